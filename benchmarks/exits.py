@@ -10,13 +10,13 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 import jcurve
+from jcurve.core.workers import Workers
 from jcurve.data.table import Checks
 from jcurve.estimation.exits.resampling import fit_draws, resample
 from jcurve.estimation.exits.sample import Accounts
 from jcurve.estimation.exits.segment import fit_stages
 from jcurve.estimation.exits.specification import Specification
 from jcurve.estimation.exits.timing import fit_timing
-from jcurve.models.workers import Workers
 from jcurve.simulation.exits.book import open_book
 from jcurve.simulation.exits.engine import months_needed
 from jcurve.simulation.exits.futures import futures_for

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import jcurve
+from jcurve.core.workers import Workers
 from jcurve.models.funds.model import PRESET
-from jcurve.models.workers import Workers
 
 TERMS = ["drawdown.rate", "drawdown.volatility", "distribution.rate", "distribution.volatility"]
 TERMS += ["value.beta", "value.idiosyncratic_volatility"]

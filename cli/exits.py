@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import jcurve
 from jcurve.cli.options import Commands, confirm_columns, finish, given, pair, reading
-from jcurve.models.errors import InputError
+from jcurve.core.errors import InputError
 
 if TYPE_CHECKING:
     from jcurve.data.market import Market

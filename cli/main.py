@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from jcurve.cli import backtest, check, demo, exits, firms, funds, nav, portfolio
 from jcurve.cli.options import Commands
-from jcurve.models.errors import JcurveError
+from jcurve.core.errors import JcurveError
 
 _INTERRUPTED = 130
 

@@ -26,7 +26,7 @@ def register(commands: Commands) -> None:
 
 
 def _var(options: Namespace) -> None:
-    from jcurve.estimation.nav.var import read_returns_or_funds
+    from jcurve.measurement.var import read_returns_or_funds
 
     how = reading(options, shared=bool(options.market))
     data = read_returns_or_funds(options.data, **given(options, "form", "dated"), **how)

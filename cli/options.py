@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from jcurve.models.errors import InputError
+from jcurve.core.errors import InputError
 
 if TYPE_CHECKING:
     from jcurve.data.result import Result

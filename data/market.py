@@ -8,12 +8,12 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
 from jcurve.data.intake.reader import read_table
-from jcurve.data.intake.schema import DATE, EQUITY_INDEX, HY_SPREAD, Schema
+from jcurve.data.intake.vocabulary.schema import DATE, EQUITY_INDEX, HY_SPREAD, Schema
 from jcurve.data.periods import as_date, month_end, month_name, month_of
 from jcurve.data.table import Checks, Reading, Table, TableSource, join_checks
-from jcurve.models.arrays import Floats
-from jcurve.models.errors import InputError
 
 _SERIES = ("equity_index", "hy_spread")
 _SCHEMA = Schema("market", (DATE, EQUITY_INDEX, HY_SPREAD), any_of=_SERIES)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from jcurve.models.arrays import Ints
-from jcurve.models.errors import InputError
+from jcurve.core.arrays import Ints
+from jcurve.core.errors import InputError
 
 DateLike = str | datetime.date | np.datetime64
 _EPOCH = 1970 * 12

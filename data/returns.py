@@ -6,13 +6,13 @@ from typing import TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
-from jcurve.data.intake.headers import fold
+from jcurve.core.errors import InputError
+from jcurve.core.limits import check_choice
 from jcurve.data.intake.reader import read_table
-from jcurve.data.intake.schema import DATE, Column, Schema
+from jcurve.data.intake.vocabulary.headers import fold
+from jcurve.data.intake.vocabulary.schema import DATE, Column, Schema
 from jcurve.data.periods import month_end, month_of
 from jcurve.data.table import Checks, Reading, Table, TableSource
-from jcurve.models.errors import InputError
-from jcurve.models.limits import check_choice
 
 FORMS = ("decimal", "percent", "gross", "index")
 # The pooled NAV indices published with Tausch's code date each return by its quarter's start.

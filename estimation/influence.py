@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 _SHOWN = 10
 

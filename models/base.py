@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from jcurve.models.errors import InputError, suggestion
+from jcurve.core.errors import InputError, suggestion
 
 
 class Parameters(BaseModel):

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from jcurve.core.errors import InputError, ModelFileError, suggestion
+from jcurve.core.limits import MAX_MODEL_BYTES, MAX_NESTING
 from jcurve.models.base import Model, first_fault
-from jcurve.models.errors import InputError, ModelFileError, suggestion
-from jcurve.models.limits import MAX_MODEL_BYTES, MAX_NESTING
 
 ModelSource = Model | str | os.PathLike[str]
 M = TypeVar("M", bound=Model)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.result import Result
-from jcurve.models.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from jcurve.models.errors import InputError
+from jcurve.core.errors import InputError
 
 RECORD = "run.json"
 # These describe a whole run, so an old one must not stand beside new tables.

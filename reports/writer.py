@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.inspection import Inspection
 from jcurve.data.result import Result
 from jcurve.data.table import Table
-from jcurve.models.errors import InputError
 from jcurve.reports.folder import publish
 from jcurve.reports.sheets import write_csv, write_workbook
 

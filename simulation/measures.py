@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 RISK_COLUMNS = ["measure", "start", "horizon", "level", "value", "std_error"]
 _Z = 1.96

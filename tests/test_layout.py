@@ -11,13 +11,16 @@ import jcurve
 
 ROOT = Path(__file__).parent.parent
 RANKS = {
-    "models": 0,
-    "data": 1,
-    "estimation": 2,
-    "simulation": 2,
-    "validation": 3,
-    "reports": 4,
-    "cli": 5,
+    "core": 0,
+    "models": 1,
+    "data": 2,
+    "measurement": 3,
+    "estimation": 4,
+    "simulation": 4,
+    "validation": 5,
+    "committee": 6,
+    "reports": 7,
+    "cli": 8,
 }
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
+from jcurve.core.arrays import Flags, Floats
 from jcurve.data.periods import quarter_of
-from jcurve.models.arrays import Flags, Floats
 from jcurve.validation.cases import KEYS, Cases
 
 TOO_LITTLE = "too little data"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 FITTED, REALISED = "fitted", "fitted_realised_market"
 PORTFOLIO = "portfolio_"

@@ -8,10 +8,10 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import FitError, InputError
+from jcurve.core.limits import check_count, check_horizons, check_seed
+from jcurve.core.workers import Workers
 from jcurve.data.periods import DateLike, as_date, quarter_end, quarter_of
-from jcurve.models.errors import FitError, InputError
-from jcurve.models.limits import check_count, check_horizons, check_seed
-from jcurve.models.workers import Workers
 from jcurve.validation.cases import Cases
 
 Origins = int | Iterable[DateLike]

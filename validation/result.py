@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Table, join_checks
-from jcurve.models.errors import InputError
 from jcurve.validation import verdict
 from jcurve.validation.breaches import breach_table
 from jcurve.validation.cases import FITTED, PORTFOLIO, Cases

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from jcurve.data.intake.reader import read_table
-from jcurve.data.intake.schema import (
+from jcurve.data.intake.vocabulary.schema import (
     COMPANY_ID,
     CONTRIBUTION,
     COST,

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.errors import InputError
 from jcurve.data.exits.columns import POOLED, covariates
 from jcurve.data.market import MonthlyMarket
 from jcurve.data.periods import month_name, month_of, quarter_end, quarter_of
 from jcurve.data.table import Checks
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.errors import InputError
 
 if TYPE_CHECKING:
     from jcurve.data.exits.ledger import Ledger

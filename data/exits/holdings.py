@@ -5,6 +5,7 @@ from typing import Unpack
 
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.exits import columns
 from jcurve.data.exits.deals import Deals
 from jcurve.data.exits.ledger import Ledger, as_ledger
@@ -17,7 +18,6 @@ from jcurve.data.exits.rows import (
 )
 from jcurve.data.periods import DateLike, as_date, month_of
 from jcurve.data.table import Checks, Reading, Table, TableSource
-from jcurve.models.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)

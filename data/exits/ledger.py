@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.exits import columns
 from jcurve.data.exits.deals import Deals, deals_as_of, watched_with
 from jcurve.data.exits.rows import (
@@ -18,7 +19,6 @@ from jcurve.data.exits.rows import (
 from jcurve.data.market import Market
 from jcurve.data.periods import DateLike, as_date
 from jcurve.data.table import Checks, Reading, Table, TableSource
-from jcurve.models.errors import InputError
 
 if TYPE_CHECKING:
     from jcurve.data.exits.holdings import Holdings

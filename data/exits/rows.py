@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.table import Checks
-from jcurve.models.errors import InputError
 
 
 def number_deals(frame: pd.DataFrame) -> pd.DataFrame:

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
 from jcurve.data.firms.shares import as_decimals
-from jcurve.data.intake.headers import snake_case
 from jcurve.data.intake.reader import read_table
-from jcurve.data.intake.schema import INDUSTRY, REGION, Column, Schema
+from jcurve.data.intake.vocabulary.headers import snake_case
+from jcurve.data.intake.vocabulary.schema import INDUSTRY, REGION, Column, Schema
 from jcurve.data.table import Checks, Reading, Source, Table, join_checks
-from jcurve.models.arrays import Floats
 from jcurve.models.base import first_fault
-from jcurve.models.errors import InputError
 from jcurve.models.files import ModelSource, as_model
 from jcurve.models.firms.correlation import nearest_valid
 from jcurve.models.firms.model import (

@@ -5,11 +5,19 @@ from typing import TypeAlias, Unpack
 
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.firms.shares import as_decimals
 from jcurve.data.intake.reader import read_table
-from jcurve.data.intake.schema import COMPANY_ID, INDUSTRY, NAV, REGION, Column, Kind, Schema
+from jcurve.data.intake.vocabulary.schema import (
+    COMPANY_ID,
+    INDUSTRY,
+    NAV,
+    REGION,
+    Column,
+    Kind,
+    Schema,
+)
 from jcurve.data.table import Checks, Reading, Table, TableSource
-from jcurve.models.errors import InputError
 
 MAX_DEALS = 50_000
 _LONGEST_HOLD = 50

@@ -6,13 +6,13 @@ from typing import TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.errors import InputError
+from jcurve.core.limits import check_choice
 from jcurve.data.firms.units import DEBT, UNIT_RULES, mend_units
 from jcurve.data.intake.reader import read_table
-from jcurve.data.intake.schema import DATE, INDUSTRY, REGION, Column, Schema
+from jcurve.data.intake.vocabulary.schema import DATE, INDUSTRY, REGION, Column, Schema
 from jcurve.data.table import Checks, Reading, Table, TableSource
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.errors import InputError
-from jcurve.models.limits import check_choice
 
 PEERS = Schema(
     "peers",

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.table import Checks
-from jcurve.models.errors import InputError
 
 
 def as_decimals(

@@ -8,8 +8,8 @@ other reports, unless the user asks for the paper's rule.
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
 from jcurve.data.table import Checks
-from jcurve.models.arrays import Floats, Ints
 
 DEBT = ("short_term_debt", "long_term_debt")
 UNIT_RULES = ("cautious", "paper", "keep")

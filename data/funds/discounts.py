@@ -4,10 +4,10 @@ from typing import Unpack
 
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.intake.reader import read_table
-from jcurve.data.intake.schema import DATE, Column, Schema
+from jcurve.data.intake.vocabulary.schema import DATE, Column, Schema
 from jcurve.data.table import Checks, Reading, Table, TableSource
-from jcurve.models.errors import InputError
 
 _SYNONYMS = ("discounts", "discount to nav", "nav discount", "secondary discount")
 DISCOUNTS = Schema("discounts", (DATE, Column("discount", "number", synonyms=_SYNONYMS)), "series")

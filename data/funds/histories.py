@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Flags
+from jcurve.core.errors import InputError
 from jcurve.data.funds.reader import LABELS, Funds
 from jcurve.data.periods import DateLike, as_date, quarter_of
 from jcurve.data.table import Checks
-from jcurve.models.arrays import Flags
-from jcurve.models.errors import InputError
 
 SNAPSHOT = 0
 _FREQUENCIES = {SNAPSHOT: "snapshot", 1: "quarterly", 2: "half-yearly", 4: "annual"}

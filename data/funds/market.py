@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.periods import month_end, month_of
 from jcurve.data.table import Table
-from jcurve.models.errors import InputError
 
 
 def monthly_index(market: Table, as_of: pd.Timestamp | None = None) -> "pd.Series[float]":

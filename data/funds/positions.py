@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.funds.histories import SNAPSHOT, Histories
 from jcurve.data.funds.reader import LABELS
 from jcurve.data.periods import quarter_end
 from jcurve.data.table import Checks
-from jcurve.models.errors import InputError
 
 # A fund whose next report is this overdue has left the file.
 _SILENT_QUARTERS = 4

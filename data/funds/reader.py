@@ -5,10 +5,10 @@ from typing import Any, TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
-from jcurve.data.intake.funds_schema import FUNDS
+from jcurve.core.errors import InputError
 from jcurve.data.intake.reader import read_table
+from jcurve.data.intake.vocabulary.funds_schema import FUNDS
 from jcurve.data.table import Checks, Reading, Table, TableSource
-from jcurve.models.errors import InputError
 
 FLOWS = ["contribution", "distribution", "recallable"]
 LABELS = ["vintage", "fund_type", "region", "currency", "industry", "manager"]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from jcurve.core.errors import InputError, suggestion
 from jcurve.data.table import Checks, Reading
-from jcurve.models.errors import InputError, suggestion
 
 _QUOTED_LENGTH = 60
 

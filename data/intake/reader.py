@@ -10,22 +10,22 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from jcurve.data.intake import amounts
-from jcurve.data.intake.cells import Grid
-from jcurve.data.intake.columns import check_filled, typed_frame
+from jcurve.core.errors import InputError
 from jcurve.data.intake.context import Context
-from jcurve.data.intake.cumulative import per_period
-from jcurve.data.intake.files import open_file
-from jcurve.data.intake.frames import frame_grid, grid_digest
-from jcurve.data.intake.layout import Layout, expected_headers, find_layout
-from jcurve.data.intake.schema import Schema
-from jcurve.data.intake.selection import Selection, select
-from jcurve.data.intake.text import as_objects
-from jcurve.data.intake.totals import without_totals
-from jcurve.data.intake.transaction_types import FLOWS
-from jcurve.data.intake.transactions import from_signed, from_transactions
+from jcurve.data.intake.files.cells import Grid
+from jcurve.data.intake.files.frames import frame_grid, grid_digest
+from jcurve.data.intake.files.opening import open_file
+from jcurve.data.intake.flows import amounts
+from jcurve.data.intake.flows.cumulative import per_period
+from jcurve.data.intake.flows.transactions import from_signed, from_transactions
+from jcurve.data.intake.tables.columns import check_filled, typed_frame
+from jcurve.data.intake.tables.layout import Layout, expected_headers, find_layout
+from jcurve.data.intake.tables.selection import Selection, select
+from jcurve.data.intake.tables.text import as_objects
+from jcurve.data.intake.tables.totals import without_totals
+from jcurve.data.intake.vocabulary.schema import Schema
+from jcurve.data.intake.vocabulary.transaction_types import FLOWS
 from jcurve.data.table import Reading, Source, Table, TableSource
-from jcurve.models.errors import InputError
 
 
 def read_table(

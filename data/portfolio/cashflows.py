@@ -5,13 +5,13 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
+from jcurve.core.limits import MAX_YEARS
 from jcurve.data.intake.reader import read_table
-from jcurve.data.intake.schema import DATE, FUND_ID, Column, Schema
+from jcurve.data.intake.vocabulary.schema import DATE, FUND_ID, Column, Schema
 from jcurve.data.periods import DateLike, as_date
 from jcurve.data.table import Checks, Reading, Table, TableSource
-from jcurve.models.arrays import Floats
-from jcurve.models.errors import InputError
-from jcurve.models.limits import MAX_YEARS
 
 _SCENARIO = Column(
     "scenario", "text", synonyms=("scenario id", "path", "run"), filled=True, identifier=True

@@ -7,12 +7,12 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.funds.reader import FLOWS, Funds
 from jcurve.data.intake.reader import read_table
-from jcurve.data.intake.schema import CURRENCY, DATE, Column, Schema
+from jcurve.data.intake.vocabulary.schema import CURRENCY, DATE, Column, Schema
 from jcurve.data.periods import month_of
 from jcurve.data.table import Checks, Reading, Table, TableSource
-from jcurve.models.errors import InputError
 from jcurve.models.portfolio.currencies import Currencies
 
 _RATE = Column("rate", "number", synonyms=("fx", "fx rate", "exchange rate", "spot"))

@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import TypeVar
 
+from jcurve.core.errors import InputError
 from jcurve.data.table import Source
-from jcurve.models.errors import InputError
 from jcurve.models.portfolio.settings import Settings
 
 S = TypeVar("S", bound=Settings)

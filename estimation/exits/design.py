@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jcurve.models.arrays import Floats
-from jcurve.models.errors import InputError
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
 from jcurve.models.exits.terms import Variables, evaluate
 
 _DEPENDENT = 1e-7

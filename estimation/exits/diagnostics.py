@@ -10,15 +10,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.errors import FitError
+from jcurve.core.workers import chunk_rng
 from jcurve.estimation.exits.dependence import rival_copulas
 from jcurve.estimation.exits.margins import fit_hurdle
 from jcurve.estimation.exits.segment import SegmentFit, Stages
 from jcurve.estimation.exits.timing import TimingFit, fit_timing
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.errors import FitError
 from jcurve.models.exits.model import MULTIPLE_PARTS
 from jcurve.models.exits.terms import INTERCEPT
-from jcurve.models.workers import chunk_rng
 
 _PAPER_SETS = {
     "set a": ("equity_return", "hy_spread", "fund_age"),

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from jcurve.core.errors import FitError
 from jcurve.estimation.exits.segment import SegmentFit
 from jcurve.estimation.exits.specification import Specification
 from jcurve.models.base import first_fault
-from jcurve.models.errors import FitError
 from jcurve.models.exits.copula import kendall_tau
 from jcurve.models.exits.model import (
     MAX_THETA,

@@ -5,6 +5,8 @@ from dataclasses import asdict
 
 import pandas as pd
 
+from jcurve.core.errors import FitError, InputError, suggestion
+from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.exits.columns import POOLED
 from jcurve.data.exits.deals import Deals
 from jcurve.data.exits.ledger import LedgerSource, read_ledger
@@ -17,9 +19,7 @@ from jcurve.estimation.exits.result import ExitFit, by_segment
 from jcurve.estimation.exits.sample import SEEN_LATE, Accounts
 from jcurve.estimation.exits.segment import SegmentFit, fit_segment, fit_stages
 from jcurve.estimation.exits.specification import Specification
-from jcurve.models.errors import FitError, InputError, suggestion
 from jcurve.models.exits.model import ExitFitting, ExitModel
-from jcurve.models.workers import Scheduler, Workers
 
 _CLEARLY_WRONG = 0.01
 _MISFIT = {

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from itertools import product
 
-from jcurve.models.errors import InputError, suggestion
+from jcurve.core.errors import InputError, suggestion
 from jcurve.models.exits.terms import (
     DEFAULT_TERMS,
     INTERCEPT,

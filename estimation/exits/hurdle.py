@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.estimation.exits.newton import Derivatives, Optimum, maximise
-from jcurve.models.arrays import Flags, Floats, Ints
 from jcurve.models.exits.margins import MARGINS, MarginDensity
 
 

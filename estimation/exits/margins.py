@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import FitError
 from jcurve.estimation.exits.design import Design, design
 from jcurve.estimation.exits.hurdle import Amount, Payout
 from jcurve.estimation.exits.newton import Optimum, maximise
-from jcurve.models.errors import FitError
 from jcurve.models.exits.terms import INTERCEPT, variables_of
 
 FEWEST_PAYOUTS = 8

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcurve.models.arrays import Flags, Floats, Ints
+from jcurve.core.arrays import Flags, Floats, Ints
 
 Derivatives = tuple[Floats, Floats, Floats]
 """Values (problems), gradients (problems × p) and Hessians (problems × p × p)."""

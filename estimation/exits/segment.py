@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import FitError, InputError
+from jcurve.core.workers import Workers
 from jcurve.data.exits.deals import Deals
 from jcurve.data.market import Market, MonthlyMarket
 from jcurve.data.periods import month_name
@@ -17,10 +20,7 @@ from jcurve.estimation.exits.specification import Specification, Terms
 from jcurve.estimation.exits.timing import TimingFit, fit_timing
 from jcurve.estimation.exits.uncertainty import Influences, ThetaEstimate, covariance_with
 from jcurve.estimation.influence import largest_shifts
-from jcurve.models.arrays import Floats
-from jcurve.models.errors import FitError, InputError
 from jcurve.models.exits.model import BASELINE_TERMS, MULTIPLE_PARTS
-from jcurve.models.workers import Workers
 
 FEWEST_EXITS = 10
 

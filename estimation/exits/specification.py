@@ -5,8 +5,15 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from jcurve.core.errors import InputError
+from jcurve.core.limits import (
+    MAX_RESAMPLES,
+    check_choice,
+    check_count,
+    check_number,
+    check_seed,
+)
 from jcurve.estimation.exits.formula import terms_of
-from jcurve.models.errors import InputError
 from jcurve.models.exits.baseline import BASELINES
 from jcurve.models.exits.margins import MARGINS
 from jcurve.models.exits.model import BASELINE_TERMS, check_timing_terms
@@ -16,13 +23,6 @@ from jcurve.models.exits.terms import (
     MONTHLY_VARIABLES,
     MULTIPLE_VARIABLES,
     variables_of,
-)
-from jcurve.models.limits import (
-    MAX_RESAMPLES,
-    check_choice,
-    check_count,
-    check_number,
-    check_seed,
 )
 
 METHODS = ("resample", "weighted", "joint")

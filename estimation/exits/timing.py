@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.errors import FitError
 from jcurve.data.market import MonthlyMarket
 from jcurve.estimation.exits.design import identified, term_values
 from jcurve.estimation.exits.newton import Derivatives, maximise
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.errors import FitError
 from jcurve.models.exits.baseline import BASELINES, log_age, per_month
 from jcurve.models.exits.model import is_monthly
 from jcurve.models.exits.terms import variables_of

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from jcurve.core.arrays import Floats, Ints
 from jcurve.estimation.exits.dependence import Joint
 from jcurve.estimation.exits.margins import HurdleFit
 from jcurve.estimation.exits.timing import TimingFit
-from jcurve.models.arrays import Floats, Ints
 
 _STEP = 1e-5
 

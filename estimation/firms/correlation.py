@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
 from jcurve.estimation.firms.returns import Steps
-from jcurve.models.arrays import Floats, Ints
 from jcurve.models.firms.listed import TRADING_DAYS
 
 _JACKKNIFE_BLOCKS = 20

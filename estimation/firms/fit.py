@@ -7,6 +7,10 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Flags, Floats, Ints
+from jcurve.core.errors import FitError, InputError
+from jcurve.core.limits import MAX_ROWS, check_choice, check_count, check_number
+from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.firms.peers import PeersSource, read_peers
 from jcurve.data.periods import DateLike, as_date
 from jcurve.data.table import Checks, Reading
@@ -15,8 +19,6 @@ from jcurve.estimation.firms.result import USED, FirmFit
 from jcurve.estimation.firms.returns import Steps, steps_of
 from jcurve.estimation.firms.segments import fit_segments, listed
 from jcurve.estimation.firms.volatility import METHODS, Volatilities, estimate_volatilities
-from jcurve.models.arrays import Flags, Floats, Ints
-from jcurve.models.errors import FitError, InputError
 from jcurve.models.firms.listed import ListedEquity, Merton, PerpetualBarrier
 from jcurve.models.firms.model import (
     DEFAULT_RATE,
@@ -25,8 +27,6 @@ from jcurve.models.firms.model import (
     Calibration,
     FirmModel,
 )
-from jcurve.models.limits import MAX_ROWS, check_choice, check_count, check_number
-from jcurve.models.workers import Scheduler, Workers
 
 # Small enough for a block's arrays to stay in the processor's cache.
 _BLOCK_STEPS = 16_384

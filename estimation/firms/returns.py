@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.data.table import Checks
-from jcurve.models.arrays import Flags, Floats, Ints
 from jcurve.models.firms.listed import TRADING_DAYS, ListedEquity
 
 _WEEKDAYS_A_YEAR = 261

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.errors import FitError
 from jcurve.estimation.firms.correlation import FEWEST_PERIODS, Panel
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.errors import FitError
 from jcurve.models.firms.correlation import from_covariance, nearest_valid
 from jcurve.models.firms.model import MAX_SEGMENTS, Segment, segment_name
 

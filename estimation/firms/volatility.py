@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.estimation.firms.returns import Steps
-from jcurve.models.arrays import Flags, Floats, Ints
 from jcurve.models.firms.listed import ListedEquity
 
 METHODS = ("iterative", "duan")

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import FitError
 from jcurve.estimation.funds.cycle import CYCLE_TERMS
 from jcurve.estimation.funds.segment import Recipe, SegmentFit
 from jcurve.estimation.funds.terms import PAPER, Terms
 from jcurve.estimation.funds.value import MEAN, TOTAL
-from jcurve.models.arrays import Floats
 from jcurve.models.base import first_fault
-from jcurve.models.errors import FitError
 from jcurve.models.funds.model import CYCLES, POOLED, FundModel
 
 SHARED_PARTS = ("market", "discount")

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import solve_triangular, toeplitz
 
+from jcurve.core.arrays import Floats
 from jcurve.estimation.funds import moments
 from jcurve.estimation.funds.likelihood import maximise
 from jcurve.estimation.funds.replicas import Panel
 from jcurve.estimation.funds.terms import Terms, Values, settle
-from jcurve.models.arrays import Floats
 
 CYCLE_TERMS = ("volatility", "memory", "market_correlation")
 _FEWEST_DATES, _FEWEST_FUNDS = 8, 10

@@ -7,6 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import FitError, InputError
+from jcurve.core.limits import MAX_RESAMPLES, check_choice, check_count, check_number, check_seed
+from jcurve.core.workers import Scheduler, Workers, chunk_rng
 from jcurve.data.funds.discounts import read_discounts
 from jcurve.data.funds.histories import SNAPSHOT, Histories, histories
 from jcurve.data.funds.market import monthly_index, quarterly_returns
@@ -21,11 +24,8 @@ from jcurve.estimation.funds.resample import covariance
 from jcurve.estimation.funds.result import FundFit
 from jcurve.estimation.funds.segment import FEWEST_FUNDS, Recipe, SegmentFit, fit_segment
 from jcurve.estimation.funds.terms import Terms
-from jcurve.models.errors import FitError, InputError
 from jcurve.models.files import as_model
 from jcurve.models.funds.model import POOLED, PRESET, SHOCKS, FundModel
-from jcurve.models.limits import MAX_RESAMPLES, check_choice, check_count, check_number, check_seed
-from jcurve.models.workers import Scheduler, Workers, chunk_rng
 
 DYNAMICS = ("extended", "no-cycle", "paper")
 METHODS = ("auto", "moments", "likelihood")

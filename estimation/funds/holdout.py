@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
+from jcurve.core.workers import chunk_rng
 from jcurve.data.funds.histories import Histories
 from jcurve.estimation.funds.replicas import Replicas
 from jcurve.estimation.funds.segment import Recipe, SegmentFit, whole_histories
 from jcurve.estimation.funds.takahashi import fit_takahashi, takahashi_curves
-from jcurve.models.arrays import Floats
 from jcurve.models.funds.dynamics import Dynamics
-from jcurve.models.workers import chunk_rng
 
 TARGETS = ("paid_in", "distributed", "nav")
 FITTED, KNOWN_MARKET = "fitted", "fitted_known_market"

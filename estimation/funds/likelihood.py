@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import log_ndtr
 
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.estimation.funds.terms import RANGES, Solution, Terms, Values, linearise, settle, slopes
-from jcurve.models.arrays import Flags, Floats, Ints
 from jcurve.models.funds import dynamics
 from jcurve.models.funds.dynamics import STEP, Dynamics, market_shocks
 

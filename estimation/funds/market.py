@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
 from jcurve.data.periods import month_of
 from jcurve.estimation.funds.likelihood import MARKET_TERMS, log_normal_density, maximise
 from jcurve.estimation.funds.terms import Terms, Values, settle
-from jcurve.models.arrays import Floats
 from jcurve.models.funds.discount import transition
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP
 

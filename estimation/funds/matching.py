@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
+from jcurve.core.arrays import Floats
 from jcurve.estimation.funds.moments import Moments
 from jcurve.estimation.funds.replicas import Panel
 from jcurve.estimation.funds.terms import RANGES, Solution, Terms, Values, linearise, settle, slopes
-from jcurve.models.arrays import Floats
 
 # An extension stays if it is this many standard errors from the paper's value. The bar is high
 # because five terms are tried, and one that is kept in error biases the paper's own.

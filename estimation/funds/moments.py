@@ -13,8 +13,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
 from jcurve.estimation.funds.replicas import Panel
-from jcurve.models.arrays import Floats, Ints
 
 Variable = Callable[[Panel], Floats]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 from jcurve.models.funds.cohort import Noise, follow_calls, follow_payouts
 from jcurve.models.funds.dynamics import Dynamics, market_shocks
 

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from jcurve.core.arrays import Floats
+from jcurve.core.workers import Workers, chunk_rng, chunks
 from jcurve.estimation.funds.terms import Terms
-from jcurve.models.arrays import Floats
-from jcurve.models.workers import Workers, chunk_rng, chunks
 
 _CHUNK = 100
 

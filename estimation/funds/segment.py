@@ -8,6 +8,8 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
+from jcurve.core.workers import chunk_rng
 from jcurve.data.funds.histories import SNAPSHOT, Histories
 from jcurve.estimation.funds import moments
 from jcurve.estimation.funds.cycle import fit_cycle, pooled_surprises
@@ -18,10 +20,8 @@ from jcurve.estimation.funds.matching import Matching
 from jcurve.estimation.funds.replicas import Panel, Replicas
 from jcurve.estimation.funds.terms import Terms, Values
 from jcurve.estimation.funds.value import ALPHA, BETA, OWN, Staleness, derive_totals, fit_value
-from jcurve.models.arrays import Floats
 from jcurve.models.funds.dynamics import STEP, Dynamics, expected_return
 from jcurve.models.funds.model import CYCLES
-from jcurve.models.workers import chunk_rng
 
 FEWEST_FUNDS = 5
 EXTENSIONS = {

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from jcurve.core.arrays import Floats
 from jcurve.data.funds.histories import Histories
 from jcurve.estimation.funds.segment import whole_histories
-from jcurve.models.arrays import Floats
 from jcurve.models.funds.takahashi import TakahashiAlexander
 
 # Each term's lowest value, first guess and highest value.

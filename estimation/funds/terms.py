@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 from jcurve.models.funds.model import CYCLES
 
 PAPER = "Buchner (2017), Table 1."

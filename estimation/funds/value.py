@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
 from jcurve.estimation.funds.market import FEWEST_QUARTERS
 from jcurve.estimation.funds.terms import Terms
-from jcurve.models.arrays import Floats
 from jcurve.models.funds.dynamics import STEP, Dynamics, expected_return
 
 ALPHA, BETA, OWN = "value.alpha", "value.beta", "value.idiosyncratic_volatility"

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 BaselineName = Literal["weibull", "log-logistic"]
 Curve = Callable[[Floats], tuple[Floats, Floats, Floats]]

@@ -8,7 +8,7 @@ logarithms, because the dependence sits where they are tiny.
 
 import numpy as np
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 
 class JoeDensity:

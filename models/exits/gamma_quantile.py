@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from jcurve.models.arrays import Floats
-from jcurve.models.compiled import kernel
+from jcurve.core.arrays import Floats
+from jcurve.core.compiled import kernel
 
 _LOGIT_LIMIT, _LOGIT_STEP = 14.0, 1 / 20
 _LOG_SIGMA_LIMIT, _LOG_SIGMA_STEP = 2.5, 1 / 50

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 MarginName = Literal["gamma", "lognormal"]
 _SERIES_TERMS = 22

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from jcurve.core.errors import InputError, suggestion
 from jcurve.models.base import Model, Parameters
-from jcurve.models.errors import InputError, suggestion
 from jcurve.models.exits.baseline import BaselineName
 from jcurve.models.exits.margins import MarginName
 from jcurve.models.exits.terms import (

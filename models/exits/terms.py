@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jcurve.models.errors import InputError
+from jcurve.core.errors import InputError
 
 INTERCEPT = "intercept"
 EQUITY_MULTIPLE = "equity_multiple_minus_1"

@@ -6,7 +6,7 @@ Equation numbers are those of Bongaerts and Charlier (2008). A barrier of 0 is n
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 
 def expected_payoff(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 # An eigenvalue this little below zero is rounding.
 _SLACK = 1e-8

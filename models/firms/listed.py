@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 TRADING_DAYS = 252
 _TOLERANCE = 1e-8

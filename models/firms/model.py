@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 from jcurve.models.base import Model, Parameters
 from jcurve.models.firms.correlation import is_valid
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 HORIZON = 0.25
 """The internal model approach takes the loss over three months…"""

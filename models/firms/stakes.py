@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from jcurve.models.arrays import Floats, Ints
+from jcurve.core.arrays import Floats, Ints
 from jcurve.models.firms.barrier import down_and_out_call, expected_payoff
 
 VALUATIONS = ("barrier", "paper")

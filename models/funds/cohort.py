@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from jcurve.models.arrays import Floats, Ints
+from jcurve.core.arrays import Floats, Ints
 from jcurve.models.funds import dynamics
 from jcurve.models.funds.dynamics import STEP, Dynamics
 

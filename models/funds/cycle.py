@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 from scipy.signal import lfilter
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 from jcurve.models.base import Parameters
 from jcurve.models.funds.dynamics import correlated
 

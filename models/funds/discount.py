@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import exprel
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP, correlated
 from jcurve.models.funds.model import Discount
 

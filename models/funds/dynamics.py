@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 Numbers: TypeAlias = Any
 """One number in the compiled loop, and an array elsewhere."""

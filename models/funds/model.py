@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from jcurve.core.errors import InputError, suggestion
 from jcurve.models.base import Model, Parameters
-from jcurve.models.errors import InputError, suggestion
 from jcurve.models.funds.cycle import Cycle
 from jcurve.models.funds.dynamics import Dynamics
 

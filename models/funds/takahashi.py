@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jcurve.models.arrays import Floats, Ints
+from jcurve.core.arrays import Floats, Ints
 from jcurve.models.base import Parameters
 from jcurve.models.funds.dynamics import STEP
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 
 
 def time_series_value(present_value: Floats, rate: float, horizon: float) -> Floats:

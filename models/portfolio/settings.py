@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from pydantic import ValidationError, model_validator
 
+from jcurve.core.errors import InputError, suggestion
 from jcurve.models.base import Parameters, first_fault
-from jcurve.models.errors import InputError, suggestion
 
 
 class Settings(Parameters):

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jcurve.core.workers import chunk_rng
 from jcurve.models.funds.model import PRESET
-from jcurve.models.workers import chunk_rng
 from jcurve.reports.folder import publish
 from jcurve.reports.sheets import write_csv
 from jcurve.simulation.funds.generate import generate_funds

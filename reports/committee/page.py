@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
+from jcurve.committee.result import TITLES, Committee
 from jcurve.reports.charts import money
-from jcurve.reports.committee.result import TITLES, Committee
 from jcurve.reports.document import Document, Grid, Section, describe
 from jcurve.reports.funds.figures import percent, subtitle
 from jcurve.reports.page import document_of

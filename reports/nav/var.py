@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from jcurve.estimation.nav.result import UNSMOOTHED, NavRisk
+from jcurve.measurement.result import UNSMOOTHED, NavRisk
 from jcurve.reports.charts import BLUE, GREY, ORANGE, money, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.errors import InputError, suggestion
 from jcurve.data.exits.columns import POOLED
 from jcurve.data.exits.deals import fund_age, segments
 from jcurve.data.exits.holdings import Holdings
 from jcurve.data.periods import month_of, quarter_of
 from jcurve.data.table import Checks
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.errors import InputError, suggestion
 from jcurve.models.exits.model import ExitModel, ExitSegment
 from jcurve.models.exits.terms import EQUITY_MULTIPLE
 from jcurve.simulation.exits.draws import HELD_IN_RANGE, Dynamics, exit_quarters

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jcurve.models.arrays import Flags, Floats, Ints
-from jcurve.models.compiled import kernel
+from jcurve.core.arrays import Flags, Floats, Ints
+from jcurve.core.compiled import kernel
 from jcurve.models.exits.baseline import monthly_hazard
 from jcurve.models.exits.copula import draw_log_u
 from jcurve.models.exits.margins import MARGINS

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.limits import MAX_YEARS
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.limits import MAX_YEARS
 from jcurve.simulation.exits.book import UNIFORMS_PER_HOLDING, Book, Exits, by_quarter
 from jcurve.simulation.exits.futures import BLOCKS, Futures
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
+from jcurve.core.limits import MAX_YEARS
 from jcurve.data.market import Market, MonthlyMarket
 from jcurve.data.periods import month_name
-from jcurve.models.arrays import Floats
-from jcurve.models.errors import InputError
 from jcurve.models.exits.model import ExitModel
-from jcurve.models.limits import MAX_YEARS
 from jcurve.simulation.exits.book import Future
 
 BLOCK_MONTHS = 24

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
+from jcurve.core.limits import check_choice, check_count, check_seed
+from jcurve.core.workers import chunk_rng
 from jcurve.data.periods import DateLike, as_date, month_end, quarter_end, quarter_of
 from jcurve.data.result import Result
 from jcurve.data.table import Source
-from jcurve.models.arrays import Floats
-from jcurve.models.errors import InputError
 from jcurve.models.exits.model import ExitModel, ExitSegment
 from jcurve.models.exits.terms import EQUITY_MULTIPLE
 from jcurve.models.files import ModelSource, as_model
-from jcurve.models.limits import check_choice, check_count, check_seed
-from jcurve.models.workers import chunk_rng
 from jcurve.simulation.exits.draws import Dynamics, exit_quarters
 
 FORMS = ("long", "deals")

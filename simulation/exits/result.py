@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from jcurve.core.arrays import Floats
 from jcurve.data.result import Result, plain_table
-from jcurve.models.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

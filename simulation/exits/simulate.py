@@ -6,15 +6,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from jcurve.data.exits.holdings import HoldingsSource, read_holdings
-from jcurve.data.market import MarketSource, read_market
-from jcurve.data.periods import DateLike, quarter_end
-from jcurve.data.table import Source, join_checks
-from jcurve.models.arrays import Floats
-from jcurve.models.errors import InputError
-from jcurve.models.exits.model import ExitModel
-from jcurve.models.files import ModelSource, as_model
-from jcurve.models.limits import (
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
+from jcurve.core.limits import (
     MAX_KEPT_VALUES,
     MAX_PATHS,
     check_count,
@@ -23,7 +17,13 @@ from jcurve.models.limits import (
     check_number,
     check_seed,
 )
-from jcurve.models.workers import Scheduler, Workers
+from jcurve.core.workers import Scheduler, Workers
+from jcurve.data.exits.holdings import HoldingsSource, read_holdings
+from jcurve.data.market import MarketSource, read_market
+from jcurve.data.periods import DateLike, quarter_end
+from jcurve.data.table import Source, join_checks
+from jcurve.models.exits.model import ExitModel
+from jcurve.models.files import ModelSource, as_model
 from jcurve.simulation.exits.book import open_book
 from jcurve.simulation.exits.draws import HELD_IN_RANGE
 from jcurve.simulation.exits.engine import Engine, Totals, months_needed

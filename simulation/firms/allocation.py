@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from jcurve.models.arrays import Flags, Floats
-from jcurve.models.workers import Workers
+from jcurve.core.arrays import Flags, Floats
+from jcurve.core.workers import Workers
 from jcurve.simulation.firms.losses import Losses
 from jcurve.simulation.measures import Estimate, Sample
 

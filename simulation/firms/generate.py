@@ -6,14 +6,14 @@ from typing import Unpack
 
 import pandas as pd
 
+from jcurve.core import limits
+from jcurve.core.workers import chunk_rng
 from jcurve.data.firms.assumptions import FirmModelSource, open_model
 from jcurve.data.firms.buyouts import MAX_DEALS
 from jcurve.data.result import Result
 from jcurve.data.table import Reading
-from jcurve.models import limits
 from jcurve.models.firms.listed import TRADING_DAYS
 from jcurve.models.firms.model import FirmModel
-from jcurve.models.workers import chunk_rng
 from jcurve.simulation.firms.synthetic_buyouts import draw_buyouts
 from jcurve.simulation.firms.synthetic_peers import draw_peers
 

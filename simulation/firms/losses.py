@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.compiled import kernel
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.compiled import kernel
+from jcurve.core.workers import Workers, chunk_rng, chunks
 from jcurve.models.firms.barrier import bridge_default_line
 from jcurve.models.firms.correlation import root
-from jcurve.models.workers import Workers, chunk_rng, chunks
 from jcurve.simulation.firms.portfolio import Match, Portfolio
 
 _CHUNK_VALUES = 2**18

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.errors import InputError, suggestion
 from jcurve.data.table import Checks
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.errors import InputError, suggestion
 from jcurve.models.firms.model import FirmModel, segment_name
 from jcurve.models.firms.stakes import Stakes
 

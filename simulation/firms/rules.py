@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 from jcurve.models.firms import regulation as rules
 from jcurve.models.firms.regulation import FROM_PAPER, Charge
 from jcurve.simulation.firms.allocation import Allocation

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
+from jcurve.core.workers import Workers
 from jcurve.models.firms.correlation import nearest_valid
 from jcurve.models.firms.regulation import BASEL_FLOOR, CRD_FLOOR, HORIZON, LEVEL
-from jcurve.models.workers import Workers
 from jcurve.simulation.firms.allocation import Allocation
 from jcurve.simulation.firms.losses import Losses
 from jcurve.simulation.firms.portfolio import Portfolio, match

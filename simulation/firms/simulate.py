@@ -6,16 +6,16 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core import limits
+from jcurve.core.errors import InputError
+from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.firms.assumptions import FirmModelSource, open_model
 from jcurve.data.firms.buyouts import BuyoutsSource, read_buyouts
 from jcurve.data.table import Checks, Reading, join_checks
-from jcurve.models import limits
-from jcurve.models.errors import InputError
 from jcurve.models.firms.barrier import default_probability
 from jcurve.models.firms.model import FirmModel
 from jcurve.models.firms.regulation import BASEL_FLOOR, CRD_FLOOR, HORIZON, LEVEL
 from jcurve.models.firms.stakes import VALUATIONS
-from jcurve.models.workers import Scheduler, Workers
 from jcurve.simulation.firms.allocation import Allocation, allocate
 from jcurve.simulation.firms.losses import Losses
 from jcurve.simulation.firms.portfolio import Match, Portfolio, match, portfolio_of, segments_of

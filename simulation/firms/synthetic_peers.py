@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jcurve.models.arrays import Floats
+from jcurve.core.arrays import Floats
 from jcurve.models.firms.correlation import root
 from jcurve.models.firms.listed import TRADING_DAYS, PerpetualBarrier
 from jcurve.models.firms.model import FirmModel

@@ -9,7 +9,7 @@ already distributed for the distributions.
 
 import numpy as np
 
-from jcurve.models.arrays import Floats, Ints
+from jcurve.core.arrays import Floats, Ints
 from jcurve.models.funds.cohort import population
 from jcurve.models.funds.dynamics import Dynamics
 from jcurve.simulation.funds.kernel import CALLABLE, DISTRIBUTION_SHOCK, DRAWDOWN_SHOCK, WAIT

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.workers import Workers
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.workers import Workers
 from jcurve.simulation.funds.engine import CHUNK, Engine
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
 from jcurve.simulation.funds.paths import Loss, Paths

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
 from jcurve.data.exits.holdings import Holdings
 from jcurve.data.funds.market import monthly_index
 from jcurve.data.funds.reader import LABELS
 from jcurve.data.market import Market
 from jcurve.data.portfolio.rates import Rates, describe_currencies, home_currency
-from jcurve.models.arrays import Floats
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.portfolio.currencies import Currencies
 from jcurve.simulation.funds.deals import Deals

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
 from jcurve.data.exits.holdings import Holdings
 from jcurve.data.market import Market
-from jcurve.models.arrays import Floats, Ints
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.funds.dynamics import STEP, monthly_returns
 from jcurve.simulation.exits.book import UNIFORMS_PER_HOLDING, Book, Future, open_book

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jcurve.models.arrays import Flags, Floats, Ints
-from jcurve.models.errors import InputError
+from jcurve.core.arrays import Flags, Floats, Ints
+from jcurve.core.errors import InputError
+from jcurve.core.limits import MAX_KEPT_VALUES, MAX_PATHS, check_count
+from jcurve.core.workers import Workers, chunk_rng, chunks
 from jcurve.models.funds.discount import discount_paths
 from jcurve.models.funds.dynamics import STEP, Dynamics, market_returns
 from jcurve.models.funds.model import FundModel
-from jcurve.models.limits import MAX_KEPT_VALUES, MAX_PATHS, check_count
 from jcurve.models.portfolio.currencies import Currencies
-from jcurve.models.workers import Workers, chunk_rng, chunks
 from jcurve.simulation.funds.analogues import ANALOGUES, has_hidden_state, hidden_state
 from jcurve.simulation.funds.kernel import NAV, UNDRAWN, Book, advance, quarters_left
 from jcurve.simulation.funds.normals import normal_table, stream_keys

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
+from jcurve.core.workers import chunks
 from jcurve.data.periods import quarter_of
-from jcurve.models.arrays import Floats
 from jcurve.models.funds.dynamics import STEP, market_shocks
 from jcurve.models.funds.model import FundModel
-from jcurve.models.workers import chunks
 from jcurve.simulation.funds.engine import CHUNK, Engine, World
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
 from jcurve.simulation.funds.segments import modelled

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.limits import check_choice, check_count, check_number, check_seed
+from jcurve.core.workers import chunk_rng
 from jcurve.data.periods import DateLike, as_date, month_end, quarter_end, quarter_of
 from jcurve.data.result import Result
 from jcurve.data.table import Source
-from jcurve.models.arrays import Floats, Ints
 from jcurve.models.files import ModelSource, as_model
 from jcurve.models.funds.cohort import Noise, follow_calls, follow_payouts
 from jcurve.models.funds.discount import transition
 from jcurve.models.funds.dynamics import STEP, Dynamics, correlated, market_returns, monthly_returns
 from jcurve.models.funds.model import POOLED, FundModel
-from jcurve.models.limits import check_choice, check_count, check_number, check_seed
-from jcurve.models.workers import chunk_rng
 from jcurve.simulation.funds.segments import configured
 
 FREQUENCIES = ("quarterly", "annual", "snapshot")

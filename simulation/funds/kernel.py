@@ -6,8 +6,8 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.compiled import kernel
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.compiled import kernel
 from jcurve.models.funds import dynamics
 from jcurve.models.funds.dynamics import STEP, Dynamics
 from jcurve.simulation.funds.normals import CELLS, Bits, bits_at, cell

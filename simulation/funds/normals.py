@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from jcurve.models.compiled import kernel
+from jcurve.core.compiled import kernel
 
 Bits = NDArray[np.uint64]
 

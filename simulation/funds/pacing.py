@@ -16,16 +16,16 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.errors import InputError
+from jcurve.core.limits import check_count, check_levels, check_number
+from jcurve.core.workers import Scheduler, Workers, chunks
 from jcurve.data.funds.positions import new_positions
 from jcurve.data.funds.reader import FundsSource
 from jcurve.data.result import Result, plain_table
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.errors import InputError
 from jcurve.models.files import ModelSource
 from jcurve.models.funds.cohort import average_rates, population
 from jcurve.models.funds.dynamics import STEP, Dynamics, expected_return
-from jcurve.models.limits import check_count, check_levels, check_number
-from jcurve.models.workers import Scheduler, Workers, chunks
 from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.engine import CHUNK, Engine, check_paths
 from jcurve.simulation.funds.kernel import NAV, UNDRAWN, quarters_left

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from jcurve.models.arrays import Floats, Ints
+from jcurve.core.arrays import Floats, Ints
 from jcurve.models.funds.dynamics import STEP
 
 Loss = Literal["var", "lvar", "cfar"]

@@ -6,6 +6,8 @@ from typing import Any, TypedDict, TypeVar, Unpack
 
 import pandas as pd
 
+from jcurve.core.errors import InputError, suggestion
+from jcurve.core.limits import check_count, check_seed
 from jcurve.data.exits.holdings import HoldingsSource, read_holdings
 from jcurve.data.funds.histories import histories
 from jcurve.data.funds.positions import live_positions, new_positions
@@ -14,12 +16,10 @@ from jcurve.data.market import Market, MarketSource, read_market
 from jcurve.data.periods import DateLike, as_date
 from jcurve.data.portfolio.rates import read_rates
 from jcurve.data.table import Source, Table, TableSource, join_checks
-from jcurve.models.errors import InputError, suggestion
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.files import ModelSource, as_model
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.model import FundModel
-from jcurve.models.limits import check_count, check_seed
 from jcurve.simulation.funds.beside import in_one_currency, open_deals, with_deals
 from jcurve.simulation.funds.deals import Deals
 from jcurve.simulation.funds.engine import Engine

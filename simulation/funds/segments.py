@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from jcurve.core.limits import check_choice
 from jcurve.models.files import ModelSource, as_model
 from jcurve.models.funds.cohort import population
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.model import POOLED, SHOCKS, FundModel
-from jcurve.models.limits import check_choice
 
 _HIGH_ALPHA = 0.06
 

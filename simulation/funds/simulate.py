@@ -7,12 +7,12 @@ from typing import Unpack
 
 import pandas as pd
 
+from jcurve.core.limits import check_horizons, check_levels
+from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.funds.reader import FundsSource
 from jcurve.data.result import Result, plain_table
 from jcurve.models.files import ModelSource
 from jcurve.models.funds.model import FundModel
-from jcurve.models.limits import check_horizons, check_levels
-from jcurve.models.workers import Scheduler, Workers
 from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.attribution import risk_shares
 from jcurve.simulation.funds.paths import LOSSES, Paths

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from jcurve.core.workers import Workers
 from jcurve.data.funds.positions import new_positions
 from jcurve.models.funds.dynamics import STEP, Dynamics, expected_return
-from jcurve.models.workers import Workers
 from jcurve.simulation.funds.engine import Engine
 from jcurve.simulation.funds.paths import LOSSES, Loss, Paths
 from jcurve.simulation.funds.tables import profile_table

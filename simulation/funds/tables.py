@@ -5,10 +5,10 @@ from itertools import chain, product
 
 import pandas as pd
 
-from jcurve.models.errors import InputError
+from jcurve.core.errors import InputError
+from jcurve.core.limits import MAX_YEARS, check_number
+from jcurve.core.workers import Workers
 from jcurve.models.funds.dynamics import STEP
-from jcurve.models.limits import MAX_YEARS, check_number
-from jcurve.models.workers import Workers
 from jcurve.simulation.funds.paths import LOSSES, Loss, Paths
 from jcurve.simulation.measures import Estimate, RiskTable, Sample
 

@@ -9,6 +9,10 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
+from jcurve.core.limits import check_horizons, check_levels, check_number, check_seed
+from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.exits.holdings import HoldingsSource, read_holdings
 from jcurve.data.funds.reader import FundsSource
 from jcurve.data.market import read_market
@@ -16,15 +20,11 @@ from jcurve.data.periods import as_date
 from jcurve.data.portfolio.cashflows import read_scenarios, value_scenarios
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Source, Table, TableSource, join_checks
-from jcurve.models.arrays import Floats
 from jcurve.models.base import Model
-from jcurve.models.errors import InputError
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.files import PRESET, ModelSource, as_model, load_model
 from jcurve.models.funds.dynamics import STEP, expected_return
-from jcurve.models.limits import check_horizons, check_levels, check_number, check_seed
 from jcurve.models.portfolio.present_value import fund_growth_value, time_series_value
-from jcurve.models.workers import Scheduler, Workers
 from jcurve.simulation.exits import engine as exits
 from jcurve.simulation.exits.book import open_book
 from jcurve.simulation.exits.futures import futures_for

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import pdist
 
-from jcurve.models.arrays import Ints
-from jcurve.models.errors import InputError
+from jcurve.core.arrays import Ints
+from jcurve.core.errors import InputError
 
 # Vintages this far apart have nothing in common: a whole investment period lies between them.
 _UNRELATED_YEARS = 5

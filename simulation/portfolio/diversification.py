@@ -8,12 +8,12 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Flags, Floats, Ints
+from jcurve.core.limits import check_levels
+from jcurve.core.workers import Scheduler, Workers, chunk_rng, chunks
 from jcurve.data.funds.reader import LABELS, FundsSource
 from jcurve.data.result import Result, plain_table
-from jcurve.models.arrays import Flags, Floats, Ints
 from jcurve.models.files import ModelSource
-from jcurve.models.limits import check_levels
-from jcurve.models.workers import Scheduler, Workers, chunk_rng, chunks
 from jcurve.simulation.funds.attribution import risk_shares
 from jcurve.simulation.funds.engine import CHUNK, Chunk, Engine
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV

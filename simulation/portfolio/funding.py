@@ -8,17 +8,17 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
+from jcurve.core.limits import check_count, check_number
+from jcurve.core.workers import Scheduler, Workers, chunks
 from jcurve.data.funds.reader import FundsSource
 from jcurve.data.periods import quarter_end, quarter_of
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Source
-from jcurve.models.arrays import Floats
 from jcurve.models.files import ModelSource
 from jcurve.models.funds.dynamics import STEP, market_returns
-from jcurve.models.limits import check_count, check_number
 from jcurve.models.portfolio.liquidity import Liquidity
 from jcurve.models.portfolio.scenarios import BASE, Scenario
-from jcurve.models.workers import Scheduler, Workers, chunks
 from jcurve.simulation.funds.engine import CHUNK, Engine
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble

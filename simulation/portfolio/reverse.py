@@ -7,12 +7,12 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from jcurve.models.arrays import Floats
-from jcurve.models.errors import InputError
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
+from jcurve.core.limits import check_choice, check_number
+from jcurve.core.workers import Workers
 from jcurve.models.funds.dynamics import STEP
-from jcurve.models.limits import check_choice, check_number
 from jcurve.models.portfolio.scenarios import COMBINED, Scenario
-from jcurve.models.workers import Workers
 from jcurve.simulation.funds.engine import Engine
 from jcurve.simulation.funds.paths import LOSSES, Paths
 from jcurve.simulation.funds.portfolio import Portfolio

@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from pydantic import Field
 
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
 from jcurve.data.funds.market import quarterly_returns
 from jcurve.data.market import Market
 from jcurve.data.portfolio.settings import read_settings
 from jcurve.data.table import Source
-from jcurve.models.arrays import Floats
-from jcurve.models.errors import InputError
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP, market_shocks
 from jcurve.models.portfolio.scenarios import BASE, Scenario
 from jcurve.models.portfolio.settings import Settings

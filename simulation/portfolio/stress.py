@@ -6,13 +6,13 @@ from typing import Unpack
 
 import pandas as pd
 
+from jcurve.core.limits import check_horizons, check_levels
+from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.funds.reader import FundsSource
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Source
 from jcurve.models.files import ModelSource
-from jcurve.models.limits import check_horizons, check_levels
 from jcurve.models.portfolio.scenarios import BASE, Scenario, standard_scenarios
-from jcurve.models.workers import Scheduler, Workers
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
 from jcurve.simulation.funds.simulate import PATHS

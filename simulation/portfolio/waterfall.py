@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcurve.models.arrays import Flags, Floats
+from jcurve.core.arrays import Flags, Floats
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.portfolio.liquidity import Liquidity
 from jcurve.simulation.funds.paths import Paths

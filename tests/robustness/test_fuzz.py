@@ -16,10 +16,10 @@ import pytest
 import xlwt
 
 import jcurve
+from jcurve.committee.config import Config
 from jcurve.data.portfolio.cashflows import read_scenarios
 from jcurve.data.portfolio.rates import read_rates
 from jcurve.data.portfolio.settings import read_settings
-from jcurve.reports.committee.config import Config
 
 SCALE = int(os.environ.get("JCURVE_FUZZ", "1"))
 NAMES = [

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import FitError, InputError
+from jcurve.core.limits import check_number
+from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.exits.columns import POOLED
 from jcurve.data.exits.deals import Deals
 from jcurve.data.exits.holdings import Holdings, open_deals
@@ -16,10 +19,7 @@ from jcurve.data.market import Market, MarketSource, read_market
 from jcurve.data.periods import DateLike, month_of
 from jcurve.estimation.exits.fit import fit_exits
 from jcurve.estimation.exits.result import ExitFit
-from jcurve.models.errors import FitError, InputError
 from jcurve.models.exits.model import ExitModel
-from jcurve.models.limits import check_number
-from jcurve.models.workers import Scheduler, Workers
 from jcurve.simulation.exits.book import Future, open_book
 from jcurve.simulation.exits.engine import Engine, months_needed
 from jcurve.simulation.exits.futures import BLOCK_MONTHS, Futures, futures_for

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.workers import chunk_rng, chunks
 from jcurve.data.exits.deals import Deals
-from jcurve.models.arrays import Floats, Ints
-from jcurve.models.workers import chunk_rng, chunks
 from jcurve.simulation.exits.book import Book
 from jcurve.simulation.exits.engine import Engine
 from jcurve.simulation.exits.futures import Futures

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.data.exits.deals import Deals
 from jcurve.data.exits.ledger import Ledger
 from jcurve.data.periods import quarter_of
-from jcurve.models.arrays import Flags, Floats, Ints
 
 # A group is still scored if deals with less than this share of its NAV stop reporting.
 _TOLERATED_LOSS = 0.1

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
 from jcurve.data.exits.deals import Deals
 from jcurve.data.exits.ledger import Ledger
 from jcurve.data.funds.histories import histories
@@ -15,7 +16,6 @@ from jcurve.data.funds.reader import Funds, read_funds
 from jcurve.data.market import Market
 from jcurve.data.periods import quarter_end, quarter_of
 from jcurve.estimation.funds.fit import fit_funds
-from jcurve.models.arrays import Floats
 from jcurve.simulation.funds.forecast import forecast_funds
 from jcurve.validation.exits.forecasts import Forecast
 from jcurve.validation.exits.outcomes import Held, unit_names

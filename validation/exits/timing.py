@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jcurve.models.arrays import Flags, Floats, Ints
+from jcurve.core.arrays import Flags, Floats, Ints
 
 
 def brier(chance: Floats, time: Ints, exited: Flags, horizon: int) -> float:

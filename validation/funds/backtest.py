@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import FitError, InputError
+from jcurve.core.limits import MAX_KEPT_VALUES, check_count
+from jcurve.core.workers import Scheduler, Workers, chunk_rng
 from jcurve.data.funds.histories import SNAPSHOT, Histories, histories
 from jcurve.data.funds.market import quarterly_returns
 from jcurve.data.funds.positions import live_positions
@@ -16,10 +20,6 @@ from jcurve.data.periods import DateLike, quarter_of
 from jcurve.estimation.funds.fit import fit_funds
 from jcurve.estimation.funds.result import FundFit
 from jcurve.estimation.influence import largest_shifts
-from jcurve.models.arrays import Floats
-from jcurve.models.errors import FitError, InputError
-from jcurve.models.limits import MAX_KEPT_VALUES, check_count
-from jcurve.models.workers import Scheduler, Workers, chunk_rng
 from jcurve.simulation.funds.forecast import Forecast, forecast_funds
 from jcurve.validation.cases import FITTED, REALISED, Cases, Units
 from jcurve.validation.funds.baselines import TARGETS, historical, takahashi

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
 from jcurve.data.funds.histories import Histories
 from jcurve.estimation.funds.takahashi import fit_takahashi
-from jcurve.models.arrays import Floats
 
 TARGETS = ("contribution", "distribution")
 _FEWEST_PEERS = 20

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jcurve import InputError
-from jcurve.data.intake.funds_schema import FUNDS
 from jcurve.data.intake.reader import read_table
+from jcurve.data.intake.vocabulary.funds_schema import FUNDS
 
 NAMES = [
     "007",

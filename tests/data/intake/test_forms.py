@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jcurve.data.intake.date_forms import parse_date
-from jcurve.data.intake.number_forms import is_nothing, parse_number
+from jcurve.data.intake.vocabulary.date_forms import parse_date
+from jcurve.data.intake.vocabulary.number_forms import is_nothing, parse_number
 
 
 @pytest.mark.parametrize(

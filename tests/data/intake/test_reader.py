@@ -11,8 +11,8 @@ import xlsxwriter
 import xlwt
 
 from jcurve import InputError
-from jcurve.data.intake.funds_schema import FUNDS
 from jcurve.data.intake.reader import read_table
+from jcurve.data.intake.vocabulary.funds_schema import FUNDS
 
 HEADER = "fund_id,date,contribution,distribution,nav"
 ROWS = ["007,2019-03-31,1250.5,0,1210", "007,2019-06-30,0,40,1265", "NA,2019-03-31,900,0,880"]

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import jcurve
+from jcurve.core.workers import Workers
 from jcurve.data.portfolio.rates import in_home_currency, read_rates
-from jcurve.models.workers import Workers
 from jcurve.simulation.funds.portfolio import assemble
 
 PRESET, EXITS = "preset:buchner-2017", "preset:tausch-2022"

@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 import jcurve
+from jcurve.core.workers import Workers
 from jcurve.data.funds.histories import histories
 from jcurve.data.funds.market import quarterly_returns
 from jcurve.data.funds.positions import live_positions
 from jcurve.models.funds.cohort import population
-from jcurve.models.workers import Workers
 from jcurve.simulation.funds.forecast import forecast_funds
 from jcurve.simulation.funds.normals import bits_at, cell, normal_table, stream_keys
 from jcurve.simulation.funds.portfolio import assemble

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jcurve
+from jcurve.core.workers import Workers
 from jcurve.models.portfolio.liquidity import Liquidity
-from jcurve.models.workers import Workers
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import assemble
 from jcurve.simulation.portfolio.waterfall import follow_cash

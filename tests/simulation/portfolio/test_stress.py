@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import jcurve
+from jcurve.core.workers import Workers
 from jcurve.data.funds.market import quarterly_returns
 from jcurve.models.portfolio.scenarios import Scenario
-from jcurve.models.workers import Workers
 from jcurve.simulation.funds.portfolio import assemble
 from jcurve.simulation.portfolio.shocks import shocked
 

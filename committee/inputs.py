@@ -1,0 +1,69 @@
+"""Read every file of a quarter-end job, before any slow work starts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+
+from jcurve.data.exits.holdings import Holdings, read_holdings
+from jcurve.data.exits.ledger import Ledger, read_ledger
+from jcurve.data.funds.discounts import Discounts, read_discounts
+from jcurve.data.funds.reader import Funds, read_funds
+from jcurve.data.market import Market, read_market
+from jcurve.data.periods import as_date
+from jcurve.data.portfolio.rates import Rates, read_rates
+from jcurve.data.returns import Returns, read_returns
+from jcurve.core.errors import InputError
+from jcurve.models.files import PRESET
+from jcurve.committee.config import Config
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The job's tables, and its models by name."""
+
+    as_of: pd.Timestamp
+    funds: Funds
+    history: Funds
+    market: Market | None
+    discounts: Discounts | None
+    fx: Rates | None
+    returns: Returns | None
+    deals: Holdings | None
+    ledger: Ledger | None
+    model: str | None
+    deal_model: str | None
+
+
+def read_inputs(config: Config, folder: Path) -> Inputs:
+    """The files that `config` names, which count from `folder`."""
+    data, deals, how = config.data, config.deals, config.data.reading()
+
+    def locate(name: str) -> str:
+        return name if name.startswith(PRESET) else str(folder / Path(name).expanduser())
+
+    def optional(reader: Callable[..., T], name: str | None, **more: object) -> T | None:
+        return None if name is None else reader(locate(name), **how, **more)
+
+    funds = read_funds(locate(data.funds), **how)
+    as_of = funds.frame["date"].max() if config.as_of is None else as_date(config.as_of)
+    markets = [data.market] if isinstance(data.market, str) else data.market
+    if deals and not markets:
+        raise InputError("The deals need a market. Add market to the [data] table.")
+    return Inputs(
+        as_of=as_of,
+        funds=funds,
+        history=optional(read_funds, config.model.history) or funds,
+        market=read_market([locate(name) for name in markets], **how) if markets else None,
+        discounts=optional(read_discounts, data.discounts),
+        fx=optional(read_rates, data.fx),
+        returns=optional(read_returns, data.returns),
+        deals=optional(read_holdings, deals.holdings if deals else None, as_of=as_of),
+        ledger=optional(read_ledger, deals.ledger if deals else None),
+        model=config.model.file and locate(config.model.file),
+        deal_model=locate(deals.model) if deals and deals.model else None,
+    )

@@ -1,0 +1,214 @@
+"""The quarter-end job: from the files, through the fits and simulations, to one result."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from jcurve.data.funds.reader import Funds
+from jcurve.data.periods import DateLike, as_date
+from jcurve.data.portfolio.rates import in_home_currency
+from jcurve.data.portfolio.settings import read_settings
+from jcurve.data.result import Result
+from jcurve.data.table import join_checks
+from jcurve.estimation.exits.fit import fit_exits
+from jcurve.estimation.funds.fit import fit_funds
+from jcurve.measurement.performance import fund_performance
+from jcurve.measurement.var import var_nav
+from jcurve.core.errors import JcurveError
+from jcurve.models.files import ModelSource
+from jcurve.models.portfolio.scenarios import COMBINED, STANDARD, standard_scenarios
+from jcurve.core.workers import Scheduler, Workers
+from jcurve.committee.config import Config
+from jcurve.committee.inputs import Inputs, read_inputs
+from jcurve.committee.result import (
+    TITLES,
+    Committee,
+    check_comparable,
+    key_figures,
+    read_earlier,
+)
+from jcurve.simulation.funds.pacing import pacing
+from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
+from jcurve.simulation.funds.simulate import measure_risk
+from jcurve.simulation.portfolio.cashflow_var import Question, of_portfolio
+from jcurve.simulation.portfolio.diversification import diversify
+from jcurve.simulation.portfolio.funding import fund_portfolio
+from jcurve.simulation.portfolio.shocks import gather
+from jcurve.simulation.portfolio.stress import stress_portfolio
+from jcurve.validation.exits.backtest import backtest_exits
+from jcurve.validation.funds.backtest import backtest_funds
+
+_HORIZONS = (1.0, 3.0, 5.0, math.inf)
+_STRESS_HORIZONS = (1.0, 3.0)
+
+
+def run(
+    config: str | os.PathLike[str],
+    *,
+    previous: str | os.PathLike[str] | None = None,
+    as_of: DateLike | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = False,
+) -> Committee:
+    """Run the job that a TOML file describes. Options that are given replace the file's.
+
+    `previous` is the output folder of an earlier run, to compare with.
+    """
+    written, source = read_settings(config, Config)
+    given = {
+        "as_of": None if as_of is None else as_date(as_of).date(),
+        "paths": paths,
+        "seed": seed,
+    }
+    settings = Config.checked(dict(written) | {k: v for k, v in given.items() if v is not None})
+    folder = Path(config).parent
+    before = previous or (settings.previous and folder / settings.previous)
+    earlier = read_earlier(Path(before)) if before else None
+    scenarios, _ = gather(standard_scenarios(), settings.scenario, None)
+    job = _Job(settings, read_inputs(settings, folder), Workers(jobs, scheduler, progress))
+
+    model, portfolio = job.portfolio()
+    currency, level, workers = portfolio.options["currency"], settings.level, job.workers
+    if earlier:
+        check_comparable(earlier, level, currency)
+    limits, years = settings.limits.model_dump(exclude_none=True), settings.funding.years
+    adverse = [s for s in scenarios if s.name == COMBINED or s.name not in STANDARD]
+    base = portfolio.engine.run(settings.paths, workers)
+    risk = measure_risk(portfolio, base, workers, (level,), _HORIZONS)
+    cashflow = of_portfolio(portfolio, base, Question(settings.discount_rate, (1.0,), (level,)))
+    stress = stress_portfolio(
+        portfolio, base, workers, scenarios, _STRESS_HORIZONS, (level,), limits
+    )
+    funding = fund_portfolio(
+        portfolio, base, workers, adverse, settings.funding, years, round(1 - level, 12)
+    )
+    spread = diversify(portfolio, base, workers, risk.shares, level)
+    job.parts |= {"risk": risk, "cashflow": cashflow, "stress": stress, "funding": funding}
+    job.parts["diversification"] = spread
+    job.look_back(currency)
+    job.plan(model)
+    job.validate()
+
+    results = job.parts.values()
+    sources = [source, *(s for result in results for s in result.sources if s.name != "model")]
+    sources += [earlier.source] if earlier else []
+    options = settings.model_dump(exclude_defaults=True) | {"title": settings.title, "level": level}
+    options |= {"as_of": job.inputs.as_of, "paths": settings.paths, "seed": settings.seed}
+    return Committee(
+        key_figures=key_figures(risk, cashflow, stress, funding, spread, limits, earlier),
+        parts=job.parts,
+        options=options | {"currency": currency, "previous": earlier and earlier.options["as_of"]},
+        sources=tuple({(s.name, s.sha256): s for s in sources}.values()),
+        checks=join_checks(result.checks for result in results).drop_duplicates(ignore_index=True),
+        warnings=job.warnings(risk.warnings),
+    )
+
+
+@dataclass
+class _Job:
+    config: Config
+    inputs: Inputs
+    workers: Workers
+    parts: dict[str, Result] = field(default_factory=dict)
+    gaps: list[str] = field(default_factory=list)
+
+    def portfolio(self) -> tuple[ModelSource, Portfolio]:
+        """Fit what is not given, and set up the holdings."""
+        inputs, fitting, deals = self.inputs, self.config.model, self.config.deals
+        model: ModelSource | None = inputs.model
+        deal_model: ModelSource | None = inputs.deal_model
+        if model is None:
+            options: dict[str, Any] = {"holdout": fitting.holdout, **self._fitting, **self._running}
+            fit = fit_funds(inputs.history, inputs.market, inputs.discounts, **options)
+            self.parts["fit"], model = fit, fit.model
+        if deal_model is None and inputs.ledger and inputs.market:
+            deal_fit = fit_exits(inputs.ledger, inputs.market, **self._running)
+            self.parts["deal_fit"], deal_model = deal_fit, deal_fit.model
+        direct = Setup(
+            deals=inputs.deals, deal_model=deal_model, deal_type=deals.type if deals else None
+        )
+        return model, assemble(model, inputs.funds, **self._setup | direct)
+
+    def look_back(self, currency: str | None) -> None:
+        """Performance to date, and VaR from NAV returns."""
+        inputs, level = self.inputs, self.config.level
+
+        def funds() -> Funds:
+            return in_home_currency(inputs.funds, inputs.fx, currency)
+
+        self._attempt(
+            "performance",
+            lambda: fund_performance(funds(), inputs.market, as_of=inputs.as_of),
+        )
+        self._attempt(
+            "nav",
+            lambda: var_nav(
+                inputs.returns or funds(), inputs.market, levels=level, as_of=inputs.as_of
+            ),
+        )
+
+    def plan(self, model: ModelSource) -> None:
+        """The commitment plan, if one is asked for."""
+        if self.config.pacing:
+            options = self.config.pacing.model_dump(exclude_none=True) | self._running
+            options.update(self._setup)
+            options |= {"paths": min(self.config.paths, 5000), "levels": self.config.level}
+            self.parts["pacing"] = pacing(model, self.inputs.funds, **options)
+
+    def validate(self) -> None:
+        """The back-tests, if they are asked for."""
+        if not self.config.backtest:
+            return
+        history, ledger, market = self.inputs.history, self.inputs.ledger, self.inputs.market
+        self._attempt(
+            "backtest",
+            lambda: backtest_funds(history, market, **self._fitting, **self._running),
+        )
+        if ledger and market:
+            self._attempt(
+                "deal_backtest",
+                lambda: backtest_exits(ledger, market, **self._running),
+            )
+
+    def warnings(self, general: tuple[str, ...]) -> tuple[str, ...]:
+        """The `general` ones, and then each step's own under its title."""
+        own = [
+            f"{TITLES[part]}: {text}"
+            for part, result in self.parts.items()
+            for text in result.warnings
+            if text not in general
+        ]
+        return (*general, *self.gaps, *own)
+
+    def _attempt(self, part: str, step: Callable[[], Result]) -> None:
+        """A step that needs more history than the funds have must not cost the whole report."""
+        try:
+            self.parts[part] = step()
+        except JcurveError as error:
+            self.gaps.append(f"{TITLES[part]}: left out. {error}")
+
+    @property
+    def _running(self) -> dict[str, Any]:
+        return {"as_of": self.inputs.as_of, "seed": self.config.seed, **vars(self.workers)}
+
+    @property
+    def _fitting(self) -> dict[str, Any]:
+        return self.config.model.model_dump(include={"shocks", "dynamics"}, exclude_none=True)
+
+    @property
+    def _setup(self) -> Setup:
+        return Setup(
+            as_of=self.inputs.as_of,
+            seed=self.config.seed,
+            shocks=self.config.model.shocks,
+            overrides=self.config.model.overrides,
+            market=self.inputs.market,
+            fx=self.inputs.fx,
+            currency=self.config.data.currency,
+        )

@@ -1,0 +1,95 @@
+"""Running totals: notice them, and turn them into flows per period."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from jcurve.data.intake.context import Context
+from jcurve.data.intake.files.cells import Floats
+from jcurve.data.intake.flows.histories import Histories
+from jcurve.data.intake.vocabulary.transaction_types import FLOWS
+
+# A running total falls only by a re-booking; a flow per period falls about every other time.
+_FEW_FALLS, _MANY_FALLS = 0.1, 0.4
+# With no NAV to ask, this many steps without a fall are too many for chance.
+_CONVINCING_STEPS = 6
+_SIGNIFICANT_DIGITS = 14
+
+
+def per_period(frame: pd.DataFrame, declared: Collection[str], context: Context) -> None:
+    """Make the flows per period. `declared` are the columns whose header says cumulative."""
+    stated = context.reading.get("cumulative")
+    if stated is False:
+        return
+    histories = Histories(frame)
+    flows = {name: frame[name].to_numpy()[histories.order] for name in FLOWS if name in frame}
+    totals = list(flows) if stated else [name for name in flows if name in declared]
+    if not totals:
+        _refuse_running_totals(flows, frame, histories, context)
+        return
+    steps, falls = np.sum([_steps_and_falls(flows[name], histories) for name in totals], axis=0)
+    if steps >= _CONVINCING_STEPS and falls > _MANY_FALLS * steps:
+        raise context.error(
+            f"the flows are said to be cumulative, but they fall in {falls:,} of {steps:,} steps. "
+            "If they are per period, pass --per-period instead of --cumulative."
+        )
+    for name in totals:
+        frame[name] = histories.restore(_differences(flows[name], histories))
+    context.note("cumulative", f"Running totals were turned into flows: {', '.join(totals)}.")
+
+
+def _steps_and_falls(values: Floats, histories: Histories) -> tuple[int, int]:
+    """How often a positive value has a next row, and how often that one is lower or empty."""
+    before = histories.previous(values)
+    steps = before > 0
+    return int(steps.sum()), int((steps & ~(values >= before)).sum())
+
+
+def _differences(totals: Floats, histories: Histories) -> Floats:
+    carried = pd.Series(totals).groupby(histories.holding).ffill()
+    known = np.asarray(carried.fillna(0.0), dtype=np.float64)
+    flows = known - np.nan_to_num(histories.previous(known))
+    # 3650.1 − 900 should be the 2750.1 that was added, without the noise of the subtraction.
+    largest = np.abs(known).max()
+    digits = _SIGNIFICANT_DIGITS - int(np.ceil(np.log10(largest))) if largest > 1e-100 else 0
+    return np.asarray(np.round(flows, digits) + 0.0)
+
+
+def _refuse_running_totals(
+    flows: dict[str, Floats], frame: pd.DataFrame, histories: Histories, context: Context
+) -> None:
+    counts = {name: _steps_and_falls(flows[name], histories) for name in FLOWS[:2]}
+    rising = [name for name, (steps, falls) in counts.items() if falls <= _FEW_FALLS * steps]
+    steps = sum(counts[name][0] for name in rising)
+    if "contribution" not in rising or steps < 2:
+        return
+    nav = frame["nav"].to_numpy()[histories.order]
+    as_flows = _unexplained(nav, flows, (), histories)
+    as_totals = _unexplained(nav, flows, rising, histories)
+    if as_totals < 0.5 * as_flows or (as_totals <= as_flows and steps >= _CONVINCING_STEPS):
+        falls = sum(counts[name][1] for name in rising)
+        remedy = (
+            "Pass --cumulative if they are running totals"
+            if len(rising) == 2
+            else 'Call the column "cumulative contribution" if it alone is a running total, '
+            "pass --cumulative if both flows are"
+        )
+        raise context.error(
+            f"the flows look cumulative: {' and '.join(rising)} rose or stayed level in "
+            f"{steps - falls:,} of {steps:,} steps from one date to the next. {remedy}, "
+            "or --per-period if they are not."
+        )
+
+
+def _unexplained(
+    nav: Floats, flows: dict[str, Floats], totals: Collection[str], histories: Histories
+) -> float:
+    """How much of the NAV's movement is left over, if the columns in `totals` are cumulative."""
+    paid_in, paid_out = (
+        _differences(flows[name], histories) if name in totals else np.nan_to_num(flows[name])
+        for name in FLOWS[:2]
+    )
+    return float(np.nansum(np.abs(nav - histories.previous(nav) - paid_in + paid_out)))

@@ -1,0 +1,1 @@
+"""The second stage: from cells to a typed table."""

@@ -1,0 +1,249 @@
+"""Find the table in a sheet: its header row, its form, and where each column is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from itertools import chain, pairwise
+from typing import Literal
+
+from jcurve.core.errors import InputError, suggestion
+from jcurve.data.intake.context import Context, quote
+from jcurve.data.intake.files.cells import Grid
+from jcurve.data.intake.tables.wide import period_of
+from jcurve.data.intake.vocabulary.date_forms import parse_date
+from jcurve.data.intake.vocabulary.headers import (
+    Header,
+    fold,
+    match_headers,
+    parse_header,
+    vocabulary,
+)
+from jcurve.data.intake.vocabulary.number_forms import parse_number
+from jcurve.data.intake.vocabulary.schema import Column, Schema
+from jcurve.data.intake.vocabulary.transaction_types import (
+    AMOUNT,
+    CASH_FLOW,
+    FLOWS,
+    TYPE,
+    meaning_of,
+)
+
+Shape = Literal["rows", "transactions", "signed", "wide"]
+HEADER_SEARCH_ROWS = 100
+_SEARCHED_CELLS = 20_000
+_NAMES_NO_COLUMN = ("", "unnamed0")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One way to understand a sheet.
+
+    Attributes:
+        schema: The form of the table that is wanted.
+        shape: How the sheet arranges it.
+        form: The columns of that arrangement.
+        grid: The sheet.
+        header_at: The position of the header row.
+        headers: That row.
+        candidates: For each column of `form` that is there, the positions that could be it.
+        missing: The required columns that are not there.
+    """
+
+    schema: Schema
+    shape: Shape
+    form: Schema
+    grid: Grid
+    header_at: int
+    headers: tuple[Header, ...]
+    candidates: dict[str, list[int]]
+    missing: tuple[str, ...]
+
+    @property
+    def positions(self) -> dict[str, int]:
+        """Where each column is, in the order of the form."""
+        return {
+            name: self.candidates[name][0] for name in self.form.names if name in self.candidates
+        }
+
+    def unused(self) -> list[int]:
+        """The positions of the headers that stand for no column."""
+        used = {at for positions in self.candidates.values() for at in positions}
+        return [
+            at
+            for at, header in enumerate(self.headers)
+            if at not in used and header.key not in _NAMES_NO_COLUMN
+        ]
+
+
+def find_layout(grids: Iterable[Grid], schemas: Sequence[Schema], context: Context) -> Layout:
+    """The one table among the sheets that has the columns of one of the schemas."""
+    stated = _stated_columns(schemas, context)
+    complete: list[Layout] = []
+    nearest: Layout | None = None
+    for grid in grids:
+        for layout in _attempts(grid, schemas, stated):
+            if not layout.missing:
+                complete.append(layout)
+                break
+            if nearest is None or _closeness(layout) > _closeness(nearest):
+                nearest = layout
+    if len(complete) > 1:
+        sheets = ", ".join(quote(layout.grid.sheet or "") for layout in complete)
+        raise context.error(
+            f"the sheets {sheets} each hold such a table. Pass --sheet to say which."
+        )
+    chosen = complete[0] if complete else nearest
+    if chosen is None:
+        raise context.error("there is no table in it. Export it again.")
+    _check_stated_were_found(chosen, stated, context)
+    if chosen.missing:
+        raise _missing_columns(chosen, context)
+    return chosen
+
+
+def expected_headers(schemas: Sequence[Schema]) -> set[str]:
+    """Every header of every form of the schemas, folded."""
+    return {name for schema in schemas for _, form in _forms(schema) for name in vocabulary(form)}
+
+
+def _closeness(layout: Layout) -> int:
+    required = [name for name in layout.candidates if layout.form.column(name).required]
+    return len(required) + 2 * (layout.shape == "wide")
+
+
+def _forms(schema: Schema) -> Iterator[tuple[Shape, Schema]]:
+    yield "rows", schema
+    if schema.layout != "flows":
+        return
+    nav = schema.column("nav")
+    others = [column for column in schema.columns if column.name not in (*FLOWS, "nav")]
+    undated = [column for column in others if column.name != "date"]
+    arrangements: tuple[tuple[Shape, list[Column]], ...] = (
+        ("transactions", [TYPE, AMOUNT, *others, nav.optional()]),
+        ("signed", [CASH_FLOW, *others, nav]),
+        ("wide", [TYPE.optional(), *undated]),
+    )
+    for shape, columns in arrangements:
+        yield shape, replace(schema, columns=tuple(columns))
+
+
+def _attempts(grid: Grid, schemas: Sequence[Schema], stated: dict[str, str]) -> Iterator[Layout]:
+    """Each row near the top as the header of each form, the likeliest first."""
+    above = [""] * len(grid.columns)
+    depth = min(HEADER_SEARCH_ROWS, 3 + _SEARCHED_CELLS // max(len(above), 1))
+    rows = chain(map(grid.show, range(min(len(grid), depth))), [above])
+    for position, (row, below) in enumerate(pairwise(rows)):
+        # In a header of two rows, some names stand in the upper one only.
+        stacked = [text or upper for text, upper in zip(row, above, strict=True)]
+        above = row
+        if not any(row) or _heads_flows(below):
+            continue
+        for texts in (row, stacked) if stacked != row and _is_wordy(row) else (row,):
+            headers = tuple(parse_header(text) for text in texts)
+            layouts = [
+                _attempt(schema, shape, form, grid, position, headers, stated)
+                for schema in schemas
+                for shape, form in _forms(schema)
+            ]
+            found = [layout for layout in layouts if layout is not None]
+            yield from sorted(found, key=_has_foreign_types)
+
+
+def _heads_flows(row: Sequence[str]) -> bool:
+    """Whether this row names both flows, so that a "Cash flows" above it is only their title."""
+    return {meaning_of(text) for text in row} >= set(FLOWS[:2])
+
+
+def _is_wordy(row: Sequence[str]) -> bool:
+    return not any(parse_number(text) or parse_date(text) for text in row)
+
+
+def _attempt(
+    schema: Schema,
+    shape: Shape,
+    form: Schema,
+    grid: Grid,
+    position: int,
+    headers: tuple[Header, ...],
+    stated: dict[str, str],
+) -> Layout | None:
+    candidates = match_headers(form, headers, stated)
+    layout = Layout(schema, shape, form, grid, position, headers, candidates, ())
+    if schema.layout == "series":
+        _name_lone_series(layout)
+    missing = [c.name for c in form.columns if c.required and c.name not in candidates]
+    if form.any_of and not candidates.keys() & set(form.any_of):
+        missing.append(" or ".join(form.any_of))
+    if shape == "wide":
+        periods = [period for at in layout.unused() if (period := period_of(headers[at].text))]
+        if len(periods) < 2 or not candidates:
+            return None
+        if TYPE.name not in candidates and not all(period.item for period in periods):
+            missing.append(TYPE.name)
+    elif shape != "rows" and match_headers(schema, headers, stated).keys() & set(FLOWS[:2]):
+        return None  # A file with one of the two flow columns lacks the other.
+    return replace(layout, missing=tuple(missing))
+
+
+def _name_lone_series(layout: Layout) -> None:
+    """Beside a date, a single other column can only be the series."""
+    wanted = [column.name for column in layout.form.columns if column.kind == "number"]
+    unused = layout.unused()
+    if len(wanted) == len(unused) == 1 and _is_wordy([layout.headers[unused[0]].text]):
+        layout.candidates.setdefault(wanted[0], unused)
+
+
+def _has_foreign_types(layout: Layout) -> bool:
+    """Whether "Type" holds no kind of transaction: then it may be the type of fund."""
+    if layout.shape != "transactions" or TYPE.name not in layout.candidates:
+        return False
+    cells = layout.grid.columns[layout.positions[TYPE.name]]
+    sample = range(layout.header_at + 1, min(len(cells), layout.header_at + HEADER_SEARCH_ROWS))
+    return not any(meaning_of(cells.show(position)) for position in sample)
+
+
+def _stated_columns(schemas: Sequence[Schema], context: Context) -> dict[str, str]:
+    known = {name for schema in schemas for _, form in _forms(schema) for name in form.names}
+    stated = {str(name): str(text) for name, text in (context.reading.get("columns") or {}).items()}
+    if not context.shared:
+        for name in sorted(stated.keys() - known):
+            raise context.error(
+                f"--column names {name}, which a {schemas[0].name} file does not have. "
+                f"{suggestion(name, known)}"
+            )
+    return {name: text for name, text in stated.items() if name in known}
+
+
+def _check_stated_were_found(layout: Layout, stated: dict[str, str], context: Context) -> None:
+    keys = {header.key for header in layout.headers}
+    for name, text in stated.items():
+        lacking = name in layout.missing or not context.shared
+        if lacking and fold(text) not in keys:
+            raise context.error(
+                f"--column {name}={text} names a header that is not there. {_listed(layout)}"
+            )
+
+
+def _listed(layout: Layout) -> str:
+    texts = [header.text for header in layout.headers if header.text]
+    listed = ", ".join(map(quote, texts[:20])) + (", …" if len(texts) > 20 else "")
+    sheet = f" of sheet {quote(layout.grid.sheet)}" if layout.grid.sheet else ""
+    return f"Row {layout.grid.rows[layout.header_at]}{sheet} has {listed}."
+
+
+def _missing_columns(layout: Layout, context: Context) -> InputError:
+    unused = {layout.headers[at].key: layout.headers[at].text for at in layout.unused()}
+    name = layout.missing[0].split(" or ")[-1]
+    # "Total value" is near to nothing: it is the NAV plus the distributions.
+    unused.pop("totalvalue", None)
+    near = get_close_matches(fold(name), unused, n=1)
+    if not near and len(unused) == len(layout.missing) == 1:
+        near = list(unused)
+    example = quote(unused[near[0]]) if near else "HEADER"
+    return context.error(
+        f"a {layout.schema.name} file needs the column{'s' * (len(layout.missing) > 1)} "
+        f"{', '.join(layout.missing)}. {_listed(layout)} Add what is missing, or say which "
+        f"header it is, as in --column {name}={example}."
+    )

@@ -1,0 +1,144 @@
+"""Cut the wanted columns and records out of a sheet."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from jcurve.data.intake.context import Context, quote
+from jcurve.data.intake.files.cells import Cells, Grid, Integers
+from jcurve.data.intake.tables.body import records
+from jcurve.data.intake.tables.columns import covariate
+from jcurve.data.intake.tables.layout import Layout
+from jcurve.data.intake.tables.wide import lengthen, period_of
+from jcurve.data.intake.vocabulary import schema
+from jcurve.data.intake.vocabulary.headers import Header, parse_header, snake_case
+from jcurve.data.intake.vocabulary.schema import Column
+from jcurve.data.intake.vocabulary.transaction_types import AMOUNT, TYPE, meaning_of
+
+_LISTED_HEADERS = 20
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The cells to be read, by jcurve's name for their column.
+
+    Attributes:
+        columns: The columns that are there.
+        cells: Their cells, one per record.
+        headers: The headers that they were found under.
+        rows: Each record's row in the file.
+        covariates: The names of the extra columns that were kept.
+        cumulative: The names of the flows that the file calls running totals.
+    """
+
+    columns: list[Column]
+    cells: dict[str, Cells]
+    headers: dict[str, Header]
+    rows: Integers
+    covariates: list[str]
+    cumulative: set[str]
+
+
+def select(layout: Layout, context: Context) -> Selection:
+    """The records of the table that `layout` found."""
+    if layout.grid.sheet is not None:
+        context.note("sheet", f"Read from the sheet {quote(layout.grid.sheet)}.")
+    unused = layout.unused()
+    found = {at: period_of(layout.headers[at].text) for at in unused if layout.shape == "wide"}
+    periods = {at: period for at, period in found.items() if period}
+    body = records(layout, [*_value_positions(layout), *periods], context)
+    joined = _year_and_period(layout, body, context)
+    _check_one_candidate(layout, body, joined.keys(), context)
+
+    positions = layout.positions
+    columns = [layout.form.column(name) for name in positions]
+    unused = [at for at in unused if at not in periods]
+    extras = _covariate_positions(layout, unused) if layout.schema.keep_extra else {}
+    columns += [
+        covariate(name, body.columns[at], body.rows, context) for name, at in extras.items()
+    ]
+    positions |= extras
+    if ignored := [layout.headers[at].text for at in unused if at not in extras.values()]:
+        listed = ", ".join(map(quote, ignored[:_LISTED_HEADERS]))
+        context.note(
+            "unused_columns", f"Not used: {listed}{', …' * (len(ignored) > _LISTED_HEADERS)}."
+        )
+
+    cells = {name: body.columns[at] for name, at in positions.items()} | joined
+    headers = {name: layout.headers[at] for name, at in positions.items()}
+    cumulative = {name for name, header in headers.items() if header.cumulative}
+    if not periods:
+        return Selection(columns, cells, headers, body.rows, list(extras), cumulative)
+    cells, rows = lengthen(body, cells, periods, context)
+    if not len(rows):
+        raise context.error("the columns of the periods are empty. Export it again.")
+    columns = [column for column in columns if column.name != TYPE.name]
+    columns += [schema.DATE, TYPE, AMOUNT]
+    items = cells[TYPE.name].distinct[0].to_pylist()
+    cumulative = {meaning_of(item) or "" for item in items if parse_header(item).cumulative}
+    return Selection(columns, cells, headers, rows, list(extras), cumulative)
+
+
+def _value_positions(layout: Layout) -> list[int]:
+    """Where the dates and numbers are, beginning with one that every record has."""
+    found = [layout.form.column(name) for name in layout.positions]
+    valued = [column for column in found if column.kind != "text"]
+    valued.sort(key=lambda column: (not column.filled, column.kind != "date", not column.required))
+    return [layout.positions[column.name] for column in valued]
+
+
+def _year_and_period(layout: Layout, body: Grid, context: Context) -> dict[str, Cells]:
+    """The date, if it stands in two columns: the year, and the quarter or the month."""
+    parts = {layout.headers[at].key: body.columns[at] for at in layout.candidates.get("date", ())}
+    if parts.keys() not in ({"year", "quarter"}, {"year", "month"}):
+        return {}
+    year = pc.utf8_trim_whitespace(parts.pop("year").as_text().text)
+    ((name, cells),) = parts.items()
+    period = pc.utf8_trim(cells.as_text().text, " qQ")
+    context.note("date_in_two_columns", f"The date was read from the year and the {name}.")
+    return {
+        "date": Cells(pc.binary_join_element_wise(year, period, "Q" if name == "quarter" else "-"))
+    }
+
+
+def _check_one_candidate(
+    layout: Layout, body: Grid, settled: Container[str], context: Context
+) -> None:
+    for name, (first, *others) in layout.candidates.items():
+        if name in settled or all(
+            _same(body.columns[first], body.columns[other]) for other in others
+        ):
+            continue
+        texts = [layout.headers[at].text for at in (first, *others)]
+        remedy = (
+            f"Pass --column {name}={quote(texts[0])} or --column {name}={quote(texts[1])}."
+            if len(set(texts)) == len(texts)
+            else "Rename one, or take it out."
+        )
+        raise context.error(
+            f"{' and '.join(map(quote, texts))} could each be the column {name}. {remedy}",
+            row=int(layout.grid.rows[layout.header_at]),
+        )
+
+
+def _same(left: Cells, right: Cells) -> bool:
+    return (
+        bool(left.text.equals(right.text))
+        and np.array_equal(left.typed_numbers(), right.typed_numbers(), equal_nan=True)
+        and np.array_equal(left.typed_days(), right.typed_days(), equal_nan=True)
+    )
+
+
+def _covariate_positions(layout: Layout, unused: list[int]) -> dict[str, int]:
+    """The extra columns by name, but none that would take a name that has a meaning."""
+    reserved = {"", TYPE.name, AMOUNT.name, *layout.schema.names, *layout.form.names}
+    extras: dict[str, int] = {}
+    for at in unused:
+        name = snake_case(layout.headers[at].text)
+        if name not in reserved:
+            extras.setdefault(name, at)
+    return extras

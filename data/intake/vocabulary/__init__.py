@@ -1,0 +1,1 @@
+"""What the stages share: the columns of each kind of file, and how people write values."""

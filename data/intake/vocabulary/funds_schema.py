@@ -1,0 +1,40 @@
+"""The columns of a funds file."""
+
+from jcurve.data.intake.vocabulary import schema
+from jcurve.data.intake.vocabulary.schema import Column, Schema
+
+MANAGER = Column(
+    "manager",
+    "text",
+    required=False,
+    synonyms=("fund manager", "general partner", "gp", "sponsor", "manager name"),
+    category=True,
+)
+
+# The part of `distribution` that the fund may call again, not a flow beside it.
+RECALLABLE = Column(
+    "recallable",
+    "amount",
+    required=False,
+    synonyms=("recallable distribution", "recallable distributions", "of which recallable"),
+)
+
+FUNDS = Schema(
+    "funds",
+    (
+        schema.FUND_ID,
+        schema.DATE,
+        schema.CONTRIBUTION,
+        schema.DISTRIBUTION,
+        schema.NAV,
+        schema.COMMITMENT,
+        schema.VINTAGE,
+        schema.FUND_TYPE,
+        schema.REGION,
+        schema.CURRENCY,
+        schema.INDUSTRY,
+        MANAGER,
+        RECALLABLE,
+    ),
+    layout="flows",
+)

@@ -1,1 +1,0 @@
-"""Risk and performance from reported NAVs and cash flows, without a model of the funds."""

@@ -1,0 +1,1 @@
+"""Figures taken straight from history, with no fitted model: IRR, PME and NAV VaR."""

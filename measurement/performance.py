@@ -1,0 +1,205 @@
+"""TVPI, DPI, RVPI, IRR and the Kaplan-Schoar PME of each fund and of the portfolio."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from jcurve.core.arrays import Floats
+from jcurve.data.funds.reader import FundsSource, read_funds
+from jcurve.data.market import MarketSource, read_market
+from jcurve.data.periods import DateLike
+from jcurve.data.result import Result, plain_table
+from jcurve.data.table import Checks, Reading, join_checks
+from jcurve.measurement.irr import internal_rates
+from jcurve.measurement.records import currencies, index_levels, rows_until
+
+UNIQUE, NOT_UNIQUE, UNDATED = "unique", "not unique", "none: the flows have no dates"
+# As a spreadsheet's XIRR counts.
+_YEAR = np.timedelta64(365, "D")
+_OLDEST_NAV = pd.Timedelta(days=370)
+# A first NAV this many times what was paid in by then was not bought with it.
+_OPENING_BALANCE = 3
+_FLOWS = ["contribution", "distribution"]
+_LABELS = ["fund_type", "vintage"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Performance(Result):
+    """Multiples, IRRs and public market equivalents."""
+
+    funds: pd.DataFrame
+    """One row per fund. `irr` is empty unless `irr_status` is "unique"."""
+    portfolio: pd.DataFrame
+    """The same for all funds pooled: one row, or one for each currency."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The funds, and the portfolio."""
+        return {"performance": self.funds, "portfolio": self.portfolio}
+
+    def summary(self) -> str:
+        """The portfolio's figures."""
+        shown = self.portfolio.drop(columns="irr_candidates").dropna(axis="columns", how="all")
+        for name in ("paid_in", "distributed", "nav"):
+            shown[name] = shown[name].map(
+                "{:,.0f}".format if self.portfolio["paid_in"].max() > 1e4 else "{:.6g}".format
+            )
+        return f"Performance of {len(self.funds):,} funds, pooled:\n{plain_table(shown)}"
+
+
+def fund_performance(
+    funds: FundsSource,
+    market: MarketSource | None = None,
+    *,
+    as_of: DateLike | None = None,
+    **reading: Unpack[Reading],
+) -> Performance:
+    """Measure what the funds have returned so far.
+
+    Flows count on the date of their row, and each fund's last NAV as a last distribution.
+
+    Args:
+        funds: A path, a DataFrame or the result of `read_funds`.
+        market: An equity index, for the PME. It should include dividends.
+        as_of: Use nothing after this date.
+        **reading: Options that settle how the files are read.
+    """
+    if market is not None:
+        reading["shared"] = True
+    table = read_funds(funds, **reading)
+    stocks = None if market is None else read_market(market, **reading)
+    checks = Checks(table.name, table.checks)
+    rows = rows_until(table.frame, as_of, checks).rename_axis("row").reset_index()
+    rows["currency"] = currencies(rows)
+    rows["residual"] = _residual_values(rows, checks)
+    rows["level"] = np.nan if stocks is None else index_levels(stocks, rows["date"])
+    # In a snapshot a fund's whole life stands on one date.
+    is_snapshot = (~rows["fund_id"].duplicated(keep=False)).sum() > rows["fund_id"].nunique() / 2
+    rows["undated"] = is_snapshot & ~rows["fund_id"].duplicated(keep=False)
+
+    by_fund = _measures(rows, "fund_id")
+    labels = rows.groupby("fund_id")[[*rows.columns.intersection(_LABELS), "currency"]].last()
+    by_fund = labels.join(by_fund).reset_index()
+    if rows["currency"][rows["currency"] != ""].nunique() < 2:
+        rows["currency"] = rows["currency"].max()
+    pooled = _measures(rows, "currency")
+    pooled.insert(0, "funds", rows.groupby("currency")["fund_id"].nunique())
+    covered = rows["fund_id"].isin(by_fund["fund_id"][by_fund["pme"].notna()])
+    pooled["pme"] = _public_market_equivalent(rows[covered], "currency")
+    unwanted = ["pme"] * (stocks is None) + ["currency"] * (rows["currency"].max() == "")
+    return Performance(
+        funds=by_fund.drop(columns=unwanted),
+        portfolio=pooled.reset_index().drop(columns=unwanted),
+        options={"as_of": as_of},
+        sources=table.sources + (stocks.sources if stocks else ()),
+        checks=join_checks([checks.frame(), *([stocks.checks] if stocks else [])]),
+        warnings=_warnings(by_fund, pooled, checks, with_market=stocks is not None),
+    )
+
+
+def _residual_values(rows: pd.DataFrame, checks: Checks) -> "pd.Series[float]":
+    """On each fund's last row its NAV, brought forward at cost if flows follow it; elsewhere 0."""
+    fund, last = rows["fund_id"], ~rows["fund_id"].duplicated(keep="last")
+    invested = (rows["contribution"] - rows["distribution"]).groupby(fund).cumsum()
+    gain = (rows["nav"] - invested).groupby(fund).ffill().fillna(0.0)
+    value = rows["nav"].fillna(invested + gain).clip(lower=0).where(last, 0.0)
+    paid = rows["contribution"].groupby(fund).cumsum()
+    first_nav = rows["nav"].notna() & (rows["nav"].notna().groupby(fund).cumsum() == 1)
+    findings = {
+        "nav_rolled_forward": (
+            last & rows["nav"].isna(),
+            "has no NAV on its last row; its last NAV, or 0, plus later net calls is used.",
+        ),
+        "old_nav": (
+            (value > 0) & (rows["date"] < rows["date"].max() - _OLDEST_NAV),
+            "stopped reporting with value left; that value counts as paid out on this date.",
+        ),
+        "opening_balance": (
+            first_nav & ~last & (rows["nav"] > _OPENING_BALANCE * paid),
+            "starts with far more NAV than it paid in; if earlier calls are missing, its figures "
+            "are too high.",
+        ),
+    }
+    for check, (which, text) in findings.items():
+        checks.add(check, "warning", rows["row"][which], "Fund " + fund[which] + " " + text)
+    return value
+
+
+def _measures(rows: pd.DataFrame, key: str) -> pd.DataFrame:
+    groups = rows.groupby(key)
+    table = groups[[*_FLOWS, "residual"]].sum().set_axis(["paid_in", "distributed", "nav"], axis=1)
+    table.insert(0, "date", groups["date"].max())
+    paid = table["paid_in"].where(table["paid_in"] > 0)
+    table["dpi"], table["rvpi"] = table["distributed"] / paid, table["nav"] / paid
+    table["tvpi"] = table["dpi"] + table["rvpi"]
+    net = rows["distribution"] + rows["residual"] - rows["contribution"]
+    by_date = net.groupby([rows[key], rows["date"]]).sum()
+    dates = by_date.index.get_level_values("date").to_numpy()
+    cuts = np.flatnonzero(np.diff(pd.factorize(by_date.index.get_level_values(key))[0])) + 1
+    years, flows = np.split((dates - dates.min()) / _YEAR, cuts), np.split(by_date.to_numpy(), cuts)
+    undated = groups["undated"].any()
+    rates = pd.DataFrame(map(_irr, years, flows, undated), index=table.index)
+    return table.join(rates).assign(pme=_public_market_equivalent(rows, key))
+
+
+def _irr(years: Floats, flows: Floats, undated: bool) -> dict[str, Any]:
+    rates = [] if undated else internal_rates(years, flows)
+    if rates:
+        status = UNIQUE if len(rates) == 1 else NOT_UNIQUE
+    elif undated:
+        status = UNDATED
+    elif len(flows) == 1:
+        status = "none: no time has passed"
+    elif not (flows > 0).any():
+        status = "none: nothing came back"
+    elif not (flows < 0).any():
+        status = "none: nothing was paid in"
+    else:
+        status = "none: no rate makes the flows worth zero"
+    return {
+        "irr": rates[0] if status == UNIQUE else np.nan,
+        "irr_status": status,
+        "irr_candidates": f"any of {', '.join(f'{r:.2%}' for r in rates)}"
+        if len(rates) > 1
+        else None,
+    }
+
+
+def _public_market_equivalent(rows: pd.DataFrame, key: str) -> "pd.Series[float]":
+    """What came back over what was paid in, both in units of the index (Kaplan and Schoar)."""
+    amounts = pd.DataFrame(
+        {"out": rows["contribution"], "back": rows["distribution"] + rows["residual"]}
+    )
+    unknown = ((amounts != 0).any(axis=1) & rows["level"].isna()) | rows["undated"]
+    units = amounts.div(rows["level"], axis=0).groupby(rows[key]).sum()
+    return (units["back"] / units["out"].where(units["out"] > 0)).mask(
+        unknown.groupby(rows[key]).any()
+    )
+
+
+def _warnings(
+    funds: pd.DataFrame, pooled: pd.DataFrame, checks: Checks, *, with_market: bool
+) -> tuple[str, ...]:
+    status, found = funds["irr_status"], checks.frame()["check"]
+    counts = {
+        "are a snapshot, whose flows have no dates, so they have no IRR or PME": status == UNDATED,
+        "have no IRR; irr_status says why": status.str.startswith("none") & (status != UNDATED),
+        "have several IRRs, which irr_candidates lists": status == NOT_UNIQUE,
+        "have paid nothing in, so they have no multiples": funds["tvpi"].isna(),
+        "outrun the market's dates, so they have no PME and are not in the portfolio's": (
+            funds["pme"].isna() & funds["tvpi"].notna() & (status != UNDATED) & with_market
+        ),
+        "stopped reporting with value left, which counts as paid out then": found == "old_nav",
+        "have no NAV on their last row, and are carried at cost from the one before": found
+        == "nav_rolled_forward",
+        "start with far more NAV than they paid in": found == "opening_balance",
+    }
+    warnings = [
+        f"{n:,} of {len(funds):,} funds {text}."
+        for text, which in counts.items()
+        if (n := which.sum())
+    ]
+    if len(pooled) > 1:
+        warnings.append("The funds are in several currencies, so each currency is pooled apart.")
+    return tuple(warnings)
