@@ -39,6 +39,8 @@ def _register_simulate(commands: Commands) -> None:
     add("--valuation", choices=["barrier", "paper"], help="default: barrier")
     add("--rate", type=float, help="risk-free rate (default: the model's)")
     add("--symmetric-adjustment", type=float, metavar="X", help="of Solvency II, such as -0.03")
+    add("--as-of", metavar="DATE", help="add the phased-in CRR3 weights of this date")
+    add("--weight-2024", type=float, metavar="X", help="risk weight on 8 July 2024, such as 1.5")
     add("--no-sensitivity", dest="sensitivity", action="store_false", help="skip the 12 cases")
 
 
@@ -64,7 +66,7 @@ def _fit(options: Namespace) -> None:
 
 def _simulate(options: Namespace) -> None:
     names = ("valuation", "rate", "symmetric_adjustment", "sensitivity", "levels", "horizons")
-    keywords = given(options, *names, "paths", "set", "seed", "workers")
+    keywords = given(options, *names, "as_of", "weight_2024", "paths", "set", "seed", "workers")
     buyouts = jcurve.read_buyouts(options.buyouts, **reading(options, shared=False))
     confirm_columns(options, buyouts)
     finish(jcurve.simulate_firms(options.model, buyouts, **keywords, **reading(options)), options)

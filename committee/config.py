@@ -5,11 +5,12 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from jcurve.data.table import Reading
 from jcurve.core.limits import MAX_PATHS
+from jcurve.data.table import Reading
 from jcurve.models.portfolio.liquidity import Liquidity
 from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.models.portfolio.settings import Settings
+from jcurve.simulation.firms.fund_capital import CapitalSettings
 
 
 class Data(Settings):
@@ -124,6 +125,7 @@ class Config(Settings):
     model: FundModelSettings = FundModelSettings()
     deals: DealSettings | None = None
     limits: Limits = Limits()
+    capital: CapitalSettings = CapitalSettings()
     funding: FundingSettings = FundingSettings()
     pacing: PacingSettings | None = None
     scenario: list[Scenario] = Field(default_factory=list)

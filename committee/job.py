@@ -7,6 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from jcurve.committee.config import Config
+from jcurve.committee.inputs import Inputs, read_inputs
+from jcurve.committee.result import (
+    TITLES,
+    Committee,
+    check_comparable,
+    key_figures,
+    read_earlier,
+)
+from jcurve.core.errors import JcurveError
+from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.funds.reader import Funds
 from jcurve.data.periods import DateLike, as_date
 from jcurve.data.portfolio.rates import in_home_currency
@@ -17,19 +28,9 @@ from jcurve.estimation.exits.fit import fit_exits
 from jcurve.estimation.funds.fit import fit_funds
 from jcurve.measurement.performance import fund_performance
 from jcurve.measurement.var import var_nav
-from jcurve.core.errors import JcurveError
 from jcurve.models.files import ModelSource
 from jcurve.models.portfolio.scenarios import COMBINED, STANDARD, standard_scenarios
-from jcurve.core.workers import Scheduler, Workers
-from jcurve.committee.config import Config
-from jcurve.committee.inputs import Inputs, read_inputs
-from jcurve.committee.result import (
-    TITLES,
-    Committee,
-    check_comparable,
-    key_figures,
-    read_earlier,
-)
+from jcurve.simulation.firms.fund_capital import fund_capital
 from jcurve.simulation.funds.pacing import pacing
 from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
 from jcurve.simulation.funds.simulate import measure_risk
@@ -91,6 +92,8 @@ def run(
     spread = diversify(portfolio, base, workers, risk.shares, level)
     job.parts |= {"risk": risk, "cashflow": cashflow, "stress": stress, "funding": funding}
     job.parts["diversification"] = spread
+    held, losses = portfolio.engine.positions, base.loss("var", 0, base.step_at(1))
+    job.parts["capital"] = fund_capital(held, losses, job.inputs.as_of, settings.capital)
     job.look_back(currency)
     job.plan(model)
     job.validate()

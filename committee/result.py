@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Source
 from jcurve.models.base import Model
-from jcurve.core.errors import InputError
 from jcurve.models.portfolio.scenarios import BASE, COMBINED
 from jcurve.simulation.funds.simulate import FundRisk
 from jcurve.simulation.funds.tables import figure
@@ -28,6 +28,7 @@ TITLES = {
     "stress": "Stress tests",
     "funding": "Funding test",
     "diversification": "Diversification",
+    "capital": "Regulatory capital",
     "nav": "VaR from NAV returns",
     "cashflow": "VaR from discounted cash flows",
     "performance": "Performance to date",

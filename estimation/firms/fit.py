@@ -7,18 +7,19 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from jcurve.core.arrays import Flags, Floats, Ints
+from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import FitError, InputError
 from jcurve.core.limits import MAX_ROWS, check_choice, check_count, check_number
 from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.firms.peers import PeersSource, read_peers
-from jcurve.data.periods import DateLike, as_date
+from jcurve.data.periods import DateLike
 from jcurve.data.table import Checks, Reading
 from jcurve.estimation.firms.correlation import Panel
 from jcurve.estimation.firms.result import USED, FirmFit
 from jcurve.estimation.firms.returns import Steps, steps_of
 from jcurve.estimation.firms.segments import fit_segments, listed
 from jcurve.estimation.firms.volatility import METHODS, Volatilities, estimate_volatilities
+from jcurve.measurement.records import rows_until
 from jcurve.models.firms.listed import ListedEquity, Merton, PerpetualBarrier
 from jcurve.models.firms.model import (
     DEFAULT_RATE,
@@ -83,7 +84,7 @@ def fit_firms(
     workers = Workers(jobs, scheduler, progress)
     table = read_peers(peers, units=units, **reading)
     checks = Checks(table.name, table.checks)
-    frame = table.frame if as_of is None else _until(table.frame, as_date(as_of), checks)
+    frame = rows_until(table.frame, as_of, checks)
 
     firm = pd.factorize(frame["firm_id"])[0]
     steps = steps_of(frame, firm, equity, keep_jumps, checks)
@@ -134,15 +135,6 @@ def _equity_model(name: str, rate: float, maturity: float) -> ListedEquity:
             "--equity-model merton."
         )
     return PerpetualBarrier(rate)
-
-
-def _until(frame: pd.DataFrame, as_of: pd.Timestamp, checks: Checks) -> pd.DataFrame:
-    late: Flags = (frame["date"] > as_of).to_numpy()
-    if late.all():
-        raise InputError(f"has no row up to --as-of {as_of:%Y-%m-%d}.", file=checks.file)
-    if late.any():
-        checks.add("after_as_of", "info", None, f"{late.sum():,} later rows were not used.")
-    return frame.take(np.flatnonzero(~late))
 
 
 def _describe_firms(

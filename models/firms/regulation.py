@@ -1,4 +1,4 @@
-"""Capital requirements for equity that rules prescribe, as shares of the holding's value."""
+"""Capital for equity under Basel II and the CRD of 2006, as shares of the holding's value."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,9 @@ EQUITY_LGD, DIVERSIFIED_LGD = 0.90, 0.65
 BASEL_LOWEST_PD, CRD_LOWEST_PD = 0.0003, 0.0009
 BASEL_FLOOR, BASEL_LISTED_FLOOR = 0.24, 0.16
 _MATURITY = 5.0
-_CRD_SCALING = 1.06
+SCALING = 1.06
+CRD_LOWEST_PD_FOR_GAINS, CRD_LOWEST_PD_LISTED = 0.0125, 0.004
+"""The Directive keeps 0.09% for long-term customers and for equity held for its income."""
 
 
 def basel_capital(default_probability: ArrayLike, lgd: float) -> Floats:
@@ -37,16 +39,20 @@ def basel_capital(default_probability: ArrayLike, lgd: float) -> Floats:
 
 def crd_capital(default_probability: ArrayLike, lgd: float) -> Floats:
     """K_CRD of equation 4, capped so that with the expected loss it is at most 100%."""
-    scaled = _CRD_SCALING * basel_capital(default_probability, lgd)
+    scaled = SCALING * basel_capital(default_probability, lgd)
     return np.minimum(scaled, 1 - np.asarray(default_probability, dtype=np.float64) * lgd)
 
 
 CRD_FLOOR = float(crd_capital(CRD_LOWEST_PD, DIVERSIFIED_LGD))
 CRD_LISTED_FLOOR = float(crd_capital(CRD_LOWEST_PD, EQUITY_LGD))
+CRD_TEXT_FLOOR = CRD_FLOOR + CRD_LOWEST_PD * DIVERSIFIED_LGD
+CRD_TEXT_LISTED_FLOOR = CRD_LISTED_FLOOR + CRD_LOWEST_PD * EQUITY_LGD
+"""The Directive's floors include the expected loss, which the paper leaves out."""
 
 FROM_PAPER = "as given by Bongaerts and Charlier (2008)"
 SECOND_HAND = "against a quotation only; official text unchecked"
-UNCHECKED = "unchecked"
+OFFICIAL = "against the official text"
+SCALED = "paragraphs 44, and 339 to 361"
 
 
 class Charge(NamedTuple):
@@ -75,28 +81,15 @@ def replaced_charges() -> list[Charge]:
         ("CRD", "simple risk weight, other, with expected loss", 0.32, 0.24, with_loss),
         ("CRD", "floor", CRD_FLOOR, CRD_LISTED_FLOOR, floor),
     )
-    return [Charge._make((*row, FROM_PAPER)) for row in rows]
-
-
-def current_charges(symmetric_adjustment: float) -> list[Charge]:
-    """Basel III and CRR3, fully phased in and before buffers; and the Solvency II equity shocks."""
-    usual, speculative = 2.5 * CAPITAL_RATIO, 4.0 * CAPITAL_RATIO
-    type_1, type_2 = 0.39 + symmetric_adjustment, 0.49 + symmetric_adjustment
-    solvency = "Regulation 2015/35, Article"
-    quoted = (
-        ("Basel III", "equity, weight 250%", usual, usual, "CRE20.57"),
-        ("Basel III", "speculative unlisted equity, weight 400%", speculative, None, "CRE20.57"),
-        ("CRR3", "equity, or held three years, weight 250%", usual, usual, "Article 133(3)"),
+    own = (
+        ("Basel II", "simple risk weight, times 1.06", SCALING * 0.32, SCALING * 0.24, SCALED),
         (
-            "CRR3",
-            "unlisted, for resale or venture, weight 400%",
-            speculative,
-            None,
-            "Article 133(4)",
+            "Basel II",
+            "floor, times 1.06",
+            SCALING * BASEL_FLOOR,
+            SCALING * BASEL_LISTED_FLOOR,
+            SCALED,
         ),
-        ("Solvency II", "type 2 equity", type_2, type_1, f"{solvency} 169(2)(c), 169(1)(c)"),
-        ("Solvency II", "through a closed unleveraged fund", type_1, None, f"{solvency} 168(6)"),
-        ("Solvency II", "long-term equity", 0.22, 0.22, f"{solvency} 169(2)(b), 171a"),
+        ("CRD", "floor, with expected loss", CRD_TEXT_FLOOR, CRD_TEXT_LISTED_FLOOR, floor),
     )
-    qualifying = ("Solvency II", "qualifying unlisted portfolio", type_1, None, f"{solvency} 168a")
-    return [*(Charge._make((*row, SECOND_HAND)) for row in quoted), Charge(*qualifying, UNCHECKED)]
+    return [*(Charge(*row, FROM_PAPER) for row in rows), *(Charge(*row, OFFICIAL) for row in own)]

@@ -142,15 +142,17 @@ def _rules(result: FirmCapital) -> list[str | Grid]:
         "against the official text before you file it.",
         Grid(
             current[columns],
-            "Today's rules. Bank figures are 8% of the fully phased-in risk weight, before "
-            "buffers. Solvency II figures are one-year shocks at 99.5%, before diversification, "
+            "Today's rules. Bank figures are 8% of the risk weight, before "
+            "buffers; --as-of adds the phase-in. Solvency II figures are one-year shocks at "
+            "99.5%, before diversification, "
             f"with a symmetric adjustment of {result.options['symmetric_adjustment']:+.1%}.",
             formats,
         ),
         Grid(
-            replaced[columns[:-1]],
-            "Replaced rules, as Bongaerts and Charlier (2008) give them. PD/LGD takes the file's "
-            "default probability, or else the model's over one year.",
+            replaced[[*columns[:-1], "basis"]],
+            "Replaced rules. The basis is the paper of Bongaerts and Charlier (2008), or the "
+            "rule's own text where that differs. PD/LGD takes the file's default probability, or "
+            "else the model's over one year.",
             formats,
         ),
     ]

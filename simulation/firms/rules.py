@@ -5,7 +5,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.models.firms import regulation as rules
-from jcurve.models.firms.regulation import FROM_PAPER, Charge
+from jcurve.models.firms.regulation import FROM_PAPER, OFFICIAL, Charge
 from jcurve.simulation.firms.allocation import Allocation
 
 _REPLACED = ("Basel II", "CRD")
@@ -15,11 +15,11 @@ def regulatory_table(
     allocation: Allocation,
     default_probability: Floats,
     fair_value: float,
-    symmetric_adjustment: float,
+    in_force: list[Charge],
 ) -> pd.DataFrame:
     """One row per rule. `default_probability` is each deal's over one year."""
     charges = [
-        *rules.current_charges(symmetric_adjustment),
+        *in_force,
         *rules.replaced_charges(),
         *_by_default_probability(default_probability, allocation.weights),
         *_by_internal_model(allocation),
@@ -28,6 +28,7 @@ def regulatory_table(
     table = pd.DataFrame(sorted(charges, key=lambda charge: order[charge.regime]))
     table.insert(3, "amount", table["capital"] * fair_value)
     table.insert(1, "in_force", ~table["regime"].isin(_REPLACED))
+    table["basis"] = np.where(table["checked"] == FROM_PAPER, "paper", "rule")
     return table.astype({"listed_equity": float})
 
 
@@ -53,7 +54,22 @@ def _by_default_probability(chance: Floats, weights: Floats) -> list[Charge]:
         ("CRD", "PD/LGD, diversified (LGD 65%)", diversified, other, "Annex VII, 1.3.2"),
         ("CRD", "PD/LGD, other (LGD 90%)", other, other, "Annex VII, 1.3.2"),
     )
-    return [Charge._make((*row, FROM_PAPER)) for row in rows]
+    own: list[tuple[str, str, float, float | None, str]] = [
+        (
+            "Basel II",
+            "PD/LGD, with the floor, times 1.06",
+            rules.SCALING * floored,
+            rules.SCALING * floored_if_listed,
+            rules.SCALED,
+        )
+    ]
+    listed = rules.crd_capital(np.maximum(chance, rules.CRD_LOWEST_PD_LISTED), rules.EQUITY_LGD)
+    for name, lgd in (("diversified", rules.DIVERSIFIED_LGD), ("other", rules.EQUITY_LGD)):
+        capital = rules.crd_capital(np.maximum(chance, rules.CRD_LOWEST_PD_FOR_GAINS), lgd)
+        approach = f"PD/LGD, {name} (LGD {lgd:.0%}), PD at least 1.25%"
+        source = "Annex VII, Part 2 item 24"
+        own.append(("CRD", approach, float(weights @ capital), float(weights @ listed), source))
+    return [*(Charge(*row, FROM_PAPER) for row in rows), *(Charge(*row, OFFICIAL) for row in own)]
 
 
 def _by_internal_model(allocation: Allocation) -> list[Charge]:
@@ -68,7 +84,18 @@ def _by_internal_model(allocation: Allocation) -> list[Charge]:
         ("Basel II", "internal model, with the floor", basel, "paragraph 347"),
         ("CRD", "internal model, with the floor", crd, "Annex VII, 1.3.3 item 25"),
     )
+    with_loss = allocation.floored(rules.CRD_TEXT_FLOOR).value
+    own = (
+        (
+            "Basel II",
+            "internal model, with the floor, times 1.06",
+            rules.SCALING * basel,
+            rules.SCALED,
+        ),
+        ("CRD", "internal model, with the floor and its expected loss", with_loss, rows[-1][-1]),
+    )
     return [
-        Charge(regime, approach, capital, None, source, FROM_PAPER)
-        for regime, approach, capital, source in rows
+        Charge(regime, approach, capital, None, source, checked)
+        for listed, checked in ((rows, FROM_PAPER), (own, OFFICIAL))
+        for regime, approach, capital, source in listed
     ]

@@ -1,5 +1,6 @@
 """Capital for a portfolio of buy-outs (Bongaerts and Charlier 2008)."""
 
+import datetime
 from collections.abc import Iterable, Mapping
 from typing import Unpack
 
@@ -11,10 +12,12 @@ from jcurve.core.errors import InputError
 from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.firms.assumptions import FirmModelSource, open_model
 from jcurve.data.firms.buyouts import BuyoutsSource, read_buyouts
+from jcurve.data.periods import DateLike, as_date
 from jcurve.data.table import Checks, Reading, join_checks
+from jcurve.models.firms import in_force
 from jcurve.models.firms.barrier import default_probability
 from jcurve.models.firms.model import FirmModel
-from jcurve.models.firms.regulation import BASEL_FLOOR, CRD_FLOOR, HORIZON, LEVEL
+from jcurve.models.firms.regulation import BASEL_FLOOR, CRD_FLOOR, HORIZON, LEVEL, Charge
 from jcurve.models.firms.stakes import VALUATIONS
 from jcurve.simulation.firms.allocation import Allocation, allocate
 from jcurve.simulation.firms.losses import Losses
@@ -25,7 +28,6 @@ from jcurve.simulation.firms.sensitivity import sensitivity_table
 from jcurve.simulation.measures import RiskTable, Sample, thin_tail_warnings
 
 _FEWEST_PATHS = 100
-_WIDEST_ADJUSTMENT = 0.13
 # Beyond this yearly growth or decay of a whole firm, the forecast decides the capital.
 _BOLD_DRIFT = 0.5
 _NAMED = 5
@@ -41,6 +43,8 @@ def simulate_firms(
     horizons: Iterable[float] | float = HORIZON,
     rate: float | None = None,
     symmetric_adjustment: float = 0.0,
+    as_of: DateLike | None = None,
+    weight_2024: float | None = None,
     sensitivity: bool = True,
     overrides: Mapping[str, float] | None = None,
     seed: int = 0,
@@ -61,6 +65,9 @@ def simulate_firms(
         horizons: Years, besides the regulatory 0.25.
         rate: The risk-free rate, if not the model's.
         symmetric_adjustment: Solvency II's adjustment of the equity shock, such as -0.03.
+        as_of: The date whose rules apply. With it, CRR3's phased-in weights are added.
+        weight_2024: The holdings' risk weight on 8 July 2024, such as 1.5, under which no
+            phased-in weight falls.
         sensitivity: Whether to run the cases of the paper's Table 2, which take most of the time.
         overrides: Parameters to change, such as `{"Energy.asset_volatility": 0.4}`.
         seed: The random seed.
@@ -78,8 +85,8 @@ def simulate_firms(
     horizons = tuple(sorted({*limits.check_horizons(horizons), HORIZON}))
     if np.isinf(horizons[-1]):
         raise InputError("A loss against the risk-free rate needs a finite horizon, such as 0.25.")
-    name = "symmetric_adjustment (a decimal, such as -0.03)"
-    limits.check_number(name, symmetric_adjustment, -_WIDEST_ADJUSTMENT, _WIDEST_ADJUSTMENT)
+    today = None if as_of is None else as_date(as_of).date()
+    charges, of_rules = _rules_of(today, symmetric_adjustment, weight_2024)
     seed, workers = limits.check_seed(seed), Workers(jobs, scheduler, progress)
     overrides = {**(overrides or {}), **({} if rate is None else {"rate": rate})}
     given = open_model(model, overrides, **reading)
@@ -111,20 +118,37 @@ def simulate_firms(
     warnings = _doubts(described, unmatched, cases, allocation.capital.value, checks)
     options = {"valuation": valuation, "paths": paths, "levels": levels, "horizons": horizons}
     options |= {"rate": portfolio.rate, "symmetric_adjustment": symmetric_adjustment}
+    options |= {"as_of": today and today.isoformat(), "weight_2024": weight_2024}
     return FirmCapital(
         risk=risk.frame(),
         deals=described.reset_index(drop=True),
         unmatched=unmatched,
         regulatory=regulatory_table(
-            allocation, chances.to_numpy(), portfolio.fair_value.sum(), symmetric_adjustment
+            allocation, chances.to_numpy(), portfolio.fair_value.sum(), charges
         ),
         sensitivity=cases,
         distribution=_distribution(sample),
         options=options | {"sensitivity": sensitivity, "overrides": overrides, "seed": seed},
         sources=(given.source, *table.sources),
         checks=join_checks([given.checks, checks.frame()]),
-        warnings=(*warnings, *given.model.warnings, *thin_tail_warnings(paths, levels)),
+        warnings=(*warnings, *of_rules, *given.model.warnings, *thin_tail_warnings(paths, levels)),
     )
+
+
+def _rules_of(
+    today: datetime.date | None, adjustment: float, weight_2024: float | None
+) -> tuple[list[Charge], list[str]]:
+    """The charges in force, and warnings about them."""
+    in_force.check_adjustment(adjustment, today)
+    if weight_2024 is not None:
+        name = "weight_2024 (a decimal, such as 1.5)"
+        limits.check_number(name, weight_2024, 0, in_force.FALL_BACK_WEIGHT)
+        if today is None:
+            raise InputError("--weight-2024 is for the phased-in weights, which need --as-of.")
+    if today is None:
+        return in_force.current_charges(adjustment), []
+    doubts = in_force.phase_in_doubts(today.year, weight_2024 is not None, "--weight-2024")
+    return in_force.current_charges(adjustment, today.year, weight_2024), doubts
 
 
 def _split_off_unmatched(

@@ -7,7 +7,7 @@ import pytest
 
 import jcurve
 
-EXAMPLE = Path(__file__).parents[3] / "examples"
+EXAMPLE = Path(__file__).parents[2] / "examples"
 PRESET = "preset:buchner-2017"
 
 
@@ -52,6 +52,10 @@ def test_the_run_gives_the_figures_of_the_single_commands(job, tmp_path):
     alone = jcurve.simulate_funds(PRESET, tmp_path / "funds.csv", paths=300, seed=3, horizons=1)
     figures = result.key_figures.set_index("figure")["value"]
     assert list(figures[["var", "lvar", "cfar"]]) == list(alone.losses().iloc[0, 1:])
+    capital = result.tables()["capital"].set_index("approach")["amount"]
+    rarer = alone.risk.query("measure == 'var' and level == 0.005")
+    assert capital["one-year VaR at 99.5%"] == rarer["value"].item()
+    assert capital["fall-back"] == pytest.approx(figures["nav"] + figures["undrawn"])
 
 
 def test_a_step_that_lacks_history_is_left_out_with_its_reason(job):

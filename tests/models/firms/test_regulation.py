@@ -1,6 +1,6 @@
 import pytest
 
-from jcurve.models.firms import regulation
+from jcurve.models.firms import in_force, regulation
 
 
 @pytest.mark.parametrize(
@@ -29,10 +29,30 @@ def test_the_requirement_peaks_at_a_default_probability_near_28_percent():
 
 
 def test_the_symmetric_adjustment_moves_all_solvency_charges_but_the_long_term_one():
-    before, after = regulation.current_charges(0.0), regulation.current_charges(-0.05)
+    before, after = in_force.current_charges(0.0), in_force.current_charges(-0.05)
     moved = {
         old.approach: round(new.capital - old.capital, 9)
         for old, new in zip(before, after, strict=True)
     }
     assert moved["type 2 equity"] == -0.05
     assert moved["long-term equity"] == moved["equity, weight 250%"] == 0
+
+
+@pytest.mark.parametrize(
+    ("year", "earlier", "weights"),
+    [
+        (2025, None, (1.0, 1.0)),
+        (2026, None, (1.3, 1.6)),
+        (2027, 1.9, (1.9, 2.2)),
+        (2029, None, (2.2, 3.4)),
+        (2026, 3.7, (2.5, 3.7)),
+        (2030, 12.5, (2.5, 4.0)),
+    ],
+)
+def test_the_phase_in_follows_article_495a(year, earlier, weights):
+    assert tuple(in_force.equity_weight(high, year, earlier) for high in (False, True)) == weights
+
+
+def test_the_directives_own_floors_include_the_expected_loss():
+    floors = regulation.CRD_TEXT_FLOOR, regulation.CRD_TEXT_LISTED_FLOOR
+    assert floors == pytest.approx((0.0563, 0.0780), abs=5e-5)
