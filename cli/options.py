@@ -209,6 +209,11 @@ def finish(result: "Result", options: Namespace, subfolder: str = "") -> None:
     out = write_report(result, Path(options.out, subfolder), report=not options.no_report)
     if not options.quiet:
         print(result.summary())
+    for note in result.notes:
+        if note.severity == "warning":
+            print(note, file=sys.stderr)
+        elif not options.quiet:
+            print(note)
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     if not options.quiet:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from jcurve.data.notes import is_announced
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Table, count_checks
 
@@ -36,11 +37,12 @@ class Inspection(Result):
         return {"clean": self.table.frame, "columns": self.columns}
 
     def summary(self) -> str:
-        """The columns, and the checks by kind."""
+        """The columns, and by kind the checks that are not among the notes."""
         lines = [f"{self.table.name}: {len(self.table.frame):,} rows", plain_table(self.columns)]
         lines += [
             f"{found.severity}: {found.check} × {found.entries:,}. {found.example}"
             for found in count_checks(self.checks).itertuples()
+            if not is_announced(str(found.check))
         ]
         return "\n".join(lines if len(self.checks) else [*lines, "No data check found anything."])
 

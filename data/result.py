@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from jcurve.data.table import Source, join_checks
+from jcurve.data.table import Checked, Source, join_checks
 from jcurve.models.base import Model
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(ABC):
+class Result(Checked, ABC):
     """The base of fits, simulations and back-tests. `jcurve.write_report` writes any of them."""
 
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -35,11 +35,13 @@ class Result(ABC):
         return {}
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary(), *(f"Warning: {text}" for text in self.warnings)])
+        warnings = (f"Warning: {text}" for text in self.warnings)
+        return "\n".join([self.summary(), *map(str, self.notes), *warnings])
 
     def _repr_html_(self) -> str:
         main = next(iter(self.tables().values()))
-        warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
+        warnings = "".join(f"<p>{escape(str(note))}</p>" for note in self.notes)
+        warnings += "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
         headline = escape(self.summary().partition("\n")[0])
         return f"<p>{headline}</p>{main.to_html(index=False, na_rep='', max_rows=80)}{warnings}"
 

@@ -11,12 +11,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jcurve.data.notes import Note, notes_on
+from jcurve.data.reconciliation import Book, Weight, change, distinct_books, reconciliation
 from jcurve.models.base import Model
 from jcurve.models.files import PRESET, ModelSource
 
 TableSource = str | os.PathLike[str] | pd.DataFrame
 Severity = Literal["info", "warning"]
 CHECK_COLUMNS = ["check", "severity", "file", "row", "message"]
+# A table of checks carries its reconciliations among its `attrs`. Every job hands its checks on,
+# so none can forget them, and the table keeps its five columns.
+_BOOKS = "books"
 
 
 class Reading(TypedDict, total=False):
@@ -54,11 +59,14 @@ class Source:
 
 
 class Checks:
-    """Collects the rows of `data_checks.csv` for one file."""
+    """Collects the rows of `data_checks.csv` for one file, and the money that they moved."""
 
     def __init__(self, file: str, earlier: pd.DataFrame | None = None) -> None:
         self.file = file
         self._parts = [] if earlier is None else [earlier]
+        books = () if earlier is None else books_of(earlier)
+        self.book = next((book for book in books if book.file == file), None)
+        self._other_books = [book for book in books if book is not self.book]
 
     def add(
         self, check: str, severity: Severity, rows: ArrayLike | None, message: str | ArrayLike
@@ -73,17 +81,49 @@ class Checks:
             values = [check, severity, self.file, numbers, texts]
             self._parts.append(pd.DataFrame(dict(zip(CHECK_COLUMNS, values, strict=True))))
 
+    def post(self, rule: str, moves: pd.DataFrame, text: str, weight: Weight = "warning") -> None:
+        """Record what a rule added to the totals: `moves` has a holding's `name`, and amounts."""
+        if self.book is not None and len(moves):
+            self.book = self.book.with_line(rule, moves, text, weight)
+
+    def step(
+        self,
+        rule: str,
+        before: pd.DataFrame,
+        after: pd.DataFrame,
+        text: str,
+        weight: Weight = "warning",
+    ) -> pd.DataFrame:
+        """Post the change from one standing of the holdings to the next, which is returned."""
+        self.post(rule, change(before, after), text, weight)
+        return after
+
+    def close(self, use: str, used: pd.DataFrame) -> None:
+        """Hold the reconciliation against the amounts that were really `used`."""
+        if self.book is not None:
+            self.book = self.book.closed(use, used)
+
     def frame(self) -> pd.DataFrame:
         """Everything recorded so far."""
-        return join_checks(self._parts)
+        frame = join_checks(self._parts)
+        frame.attrs[_BOOKS] = (*([self.book] if self.book else []), *self._other_books)
+        return frame
+
+
+def books_of(checks: pd.DataFrame) -> tuple[Book, ...]:
+    """The reconciliations that travel with a table of checks."""
+    return tuple(checks.attrs.get(_BOOKS, ()))
 
 
 def join_checks(parts: Iterable[pd.DataFrame] = ()) -> pd.DataFrame:
     """Several tables of data checks as one."""
-    filled = [part for part in parts if len(part)]
-    if not filled:
-        return pd.DataFrame(columns=CHECK_COLUMNS).astype({"row": "Int64"})
-    return pd.concat(filled, ignore_index=True)
+    parts = list(parts)
+    if filled := [part for part in parts if len(part)]:
+        joined = pd.concat(filled, ignore_index=True)
+    else:
+        joined = pd.DataFrame(columns=CHECK_COLUMNS).astype({"row": "Int64"})
+    joined.attrs[_BOOKS] = distinct_books(book for part in parts for book in books_of(part))
+    return joined
 
 
 def count_checks(checks: pd.DataFrame) -> pd.DataFrame:
@@ -93,8 +133,24 @@ def count_checks(checks: pd.DataFrame) -> pd.DataFrame:
     return counts.reset_index().sort_values("severity", ascending=False, kind="stable")
 
 
+class Checked:
+    """What follows from the data checks of a table or a result."""
+
+    checks: pd.DataFrame
+
+    @property
+    def reconciliation(self) -> pd.DataFrame:
+        """From the totals in each file of funds or deals to those used, a line for each rule."""
+        return reconciliation(books_of(self.checks))
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """The rules that moved over 0.5% of a total, and the guesses made in reading."""
+        return notes_on(self.checks, books_of(self.checks))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Table:
+class Table(Checked):
     """A user's table as jcurve understood it. `frame` is indexed by the row in the file."""
 
     frame: pd.DataFrame
@@ -107,7 +163,5 @@ class Table:
         return " + ".join(source.name for source in self.sources)
 
     def __repr__(self) -> str:
-        return (
-            f"<{type(self).__name__} {self.name}: {len(self.frame):,} rows, "
-            f"{len(self.checks):,} data checks>"
-        )
+        counts = f"{len(self.frame):,} rows, {len(self.checks):,} data checks"
+        return "\n".join([f"<{type(self).__name__} {self.name}: {counts}>", *map(str, self.notes)])

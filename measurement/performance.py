@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
+from jcurve.data.as_of import rows_until
+from jcurve.data.funds.histories import OPENING_BALANCE
 from jcurve.data.funds.reader import FundsSource, read_funds
 from jcurve.data.market import MarketSource, read_market
 from jcurve.data.periods import DateLike
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Checks, Reading, join_checks
 from jcurve.measurement.irr import internal_rates
-from jcurve.measurement.records import currencies, index_levels, rows_until
+from jcurve.measurement.records import currencies, index_levels
 
 UNIQUE, NOT_UNIQUE, UNDATED = "unique", "not unique", "none: the flows have no dates"
 # As a spreadsheet's XIRR counts.
 _YEAR = np.timedelta64(365, "D")
 _OLDEST_NAV = pd.Timedelta(days=370)
-# A first NAV this many times what was paid in by then was not bought with it.
-_OPENING_BALANCE = 3
 _FLOWS = ["contribution", "distribution"]
 _LABELS = ["fund_type", "vintage"]
 
@@ -116,7 +116,7 @@ def _residual_values(rows: pd.DataFrame, checks: Checks) -> "pd.Series[float]":
             "stopped reporting with value left; that value counts as paid out on this date.",
         ),
         "opening_balance": (
-            first_nav & ~last & (rows["nav"] > _OPENING_BALANCE * paid),
+            first_nav & ~last & (rows["nav"] > OPENING_BALANCE * paid),
             "starts with far more NAV than it paid in; if earlier calls are missing, its figures "
             "are too high.",
         ),

@@ -1,29 +1,14 @@
-"""The rows of a funds file up to a date, and the stock market on their dates."""
+"""The currency of the rows of a funds file, and the stock market on their dates."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from jcurve.core.arrays import Floats
-from jcurve.core.errors import InputError
 from jcurve.data.market import Market
-from jcurve.data.periods import DateLike, as_date
-from jcurve.data.table import Checks
 
 # A monthly index is at most this old on any day.
 _OLDEST_LEVEL = np.timedelta64(35, "D")
-
-
-def rows_until(frame: pd.DataFrame, as_of: DateLike | None, checks: Checks) -> pd.DataFrame:
-    """The rows that are dated up to `as_of`."""
-    if as_of is None:
-        return frame
-    known = (frame["date"] <= as_date(as_of)).to_numpy()
-    if not known.any():
-        raise InputError(f"has no row up to --as-of {as_date(as_of):%Y-%m-%d}.", file=checks.file)
-    if not known.all():
-        checks.add("after_as_of", "info", None, f"{(~known).sum():,} later rows were not used.")
-    return frame.take(np.flatnonzero(known))
 
 
 def currencies(frame: pd.DataFrame) -> "pd.Series[str]":

@@ -11,6 +11,7 @@ import pandas as pd
 from jcurve.core import limits
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import FitError, InputError
+from jcurve.data.as_of import rows_until
 from jcurve.data.funds.reader import Funds, read_funds
 from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary.funds_schema import FUNDS
@@ -21,7 +22,7 @@ from jcurve.data.table import Checks, Reading, TableSource, join_checks
 from jcurve.measurement.dietz import FLOW_TIMINGS, PooledReturns, pooled_returns
 from jcurve.measurement.doubts import doubts_about
 from jcurve.measurement.measures import Figure, LogReturns
-from jcurve.measurement.records import index_levels, rows_until
+from jcurve.measurement.records import index_levels
 from jcurve.measurement.result import UNSMOOTHED, NavRisk
 from jcurve.measurement.unsmoothing import Unsmoothed, best_order, orders_to_try, unsmooth
 

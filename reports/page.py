@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
+from jcurve.data.reconciliation import COLUMNS
 from jcurve.data.result import Result
 from jcurve.data.table import count_checks
 from jcurve.reports.charts import data_uri, house_style
@@ -41,14 +42,29 @@ def render(result: Result, record: Mapping[str, Any]) -> str:
     environment.filters.update(data_uri=data_uri, cells=_cells)
     environment.tests.update(chart=lambda block: isinstance(block, Chart))
     template = environment.from_string((templates / "report.html").read_text("utf-8"))
+    notes = result.notes
     with house_style():
         return template.render(
             document=document_of(result),
-            warnings=result.warnings,
+            warnings=[*(n.text for n in notes if n.severity == "warning"), *result.warnings],
+            notes=[note.text for note in notes if note.severity != "warning"],
+            books=_books(result.reconciliation),
             checks=Grid(count_checks(result.checks)),
             record=record,
             style=(templates / "report.css").read_text("utf-8"),
         )
+
+
+def _books(reconciliation: pd.DataFrame) -> list[Grid]:
+    """One table for each file and use, without the amounts that the file does not have."""
+    grids = []
+    for _, book in reconciliation.groupby((reconciliation["rule"] == "file").cumsum()):
+        amounts = [name for name in COLUMNS if book[name].any()]
+        style = ",.0f" if book[COLUMNS].abs().max(axis=None) >= 10_000 else ",.2f"
+        caption = "{file}, as used for the {use}".format(**book.iloc[0][["file", "use"]].to_dict())
+        shown = book[["explanation", *amounts, "largest"]].rename(columns={"explanation": "rule"})
+        grids.append(Grid(shown, caption, dict.fromkeys(amounts, style)))
+    return grids
 
 
 def _cells(grid: Grid) -> dict[str, Any]:

@@ -39,6 +39,8 @@ def write_report(
             f"not a {type(result).__name__}."
         )
     tables = {**result.tables(), "data_checks": result.checks}
+    if len(reconciled := result.reconciliation):
+        tables["reconciliation"] = reconciled
     record = _record(result)
     writers: dict[str, Callable[[Path], object]] = {
         f"{name}.csv": partial(write_csv, frame) for name, frame in tables.items()
@@ -69,6 +71,7 @@ def _record(result: Result) -> dict[str, Any]:
             for source in result.sources
         ],
         "warnings": list(result.warnings),
+        "notes": [note.text for note in result.notes],
     }
 
 

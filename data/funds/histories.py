@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Flags
-from jcurve.core.errors import InputError
+from jcurve.data.as_of import rows_until
 from jcurve.data.funds.reader import LABELS, Funds
+from jcurve.data.funds.unfunded import stated_unfunded
 from jcurve.data.periods import DateLike, as_date, quarter_of
+from jcurve.data.reconciliation import by_row, standing
 from jcurve.data.table import Checks
 
 SNAPSHOT = 0
@@ -18,8 +20,8 @@ _REGULAR = 0.7
 # A first period that draws nearly as fast as the second was a whole one; a random part of a
 # period draws about 5/8 as fast.
 _WHOLE_PERIOD = 0.8
-# A first NAV this many times the first call was not bought with it: earlier rows are missing.
-_OPENING_BALANCE = 3
+OPENING_BALANCE = 3
+"""A first NAV this many times what was paid in was not bought with it: earlier rows are missing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +32,8 @@ class Histories:
         funds: One row per fund, by `fund_id`: its labels; `commitment`, with recallable
             distributions added, or NaN; `size`, the commitment or else the most that it paid in;
             the `earliest` and `latest` quarter at whose end it may have had age 0, and `birth`
-            between them; `opening`, the NAV that it held before its first row; and `row`, its
-            last row in the file.
+            between them; `opening`, the NAV that it held before its first row; `unfunded`, what
+            the file says can still be called, or NaN; and `row`, its last row in the file.
         rows: One row per fund and reported quarter, from its first flow on: `fund` (an index of
             `funds`), `quarter`, `paid_in`, `distributed` and `nav`, which may be NaN.
         period: The usual number of quarters between rows, or `SNAPSHOT`.
@@ -59,6 +61,11 @@ class Histories:
         funds = self.funds[chosen]
         return replace(self, funds=funds, rows=self.rows[self.rows["fund"].isin(funds.index)])
 
+    def standing(self) -> pd.DataFrame:
+        """Each fund's `name` and its amounts in the reconciliation."""
+        last = self.rows.groupby("fund")[["paid_in", "distributed", "nav"]].last()
+        return by_row(self.funds[["fund_id", "commitment"]].join(last))
+
     def periods(self) -> pd.DataFrame:
         """`rows` per unit of `size`, with the `age` in quarters and what the period opened with.
 
@@ -80,22 +87,39 @@ def histories(funds: Funds, as_of: DateLike | None = None) -> Histories:
     """The funds as known on `as_of`, by default the file's last date."""
     date = funds.frame["date"].max() if as_of is None else as_date(as_of)
     checks = Checks(funds.name, funds.checks)
-    known = funds.frame["date"] <= date
-    if not known.any():
-        raise InputError(
-            f"has no row on or before {date:%Y-%m-%d}: it starts on "
-            f"{funds.frame['date'].min():%Y-%m-%d}. Choose a later --as-of.",
-            file=funds.name,
-        )
-    if later := int((~known).sum()):
-        checks.add("after_as_of", "info", None, f"{later:,} rows after {date:%Y-%m-%d} are unused.")
-    frame = funds.frame[known]
+    frame = rows_until(funds.frame, date, checks)
     frame = frame.assign(fund=pd.factorize(frame["fund_id"])[0], quarter=quarter_of(frame["date"]))
     rows = _quarterly(frame)
     described = _describe(frame, rows)
     period = _period(frame, rows)
     described = described.join(_births(described, frame, rows, period, checks))
-    return Histories(described, rows, period, date, checks.frame(), funds.name)
+    known = Histories(described, rows, period, date, funds.checks, funds.name)
+    _reconcile(standing(frame, frame["fund"]), known.standing(), checks)
+    _note_fiscal_quarters(frame, checks)
+    return replace(known, checks=checks.frame())
+
+
+def _reconcile(now: pd.DataFrame, used: pd.DataFrame, checks: Checks) -> None:
+    text = "Recallable distributions add to a commitment, and unfunded stands in for a missing one"
+    now = checks.step("recallable", now, now.assign(commitment=used["commitment"]), text, "info")
+    floored = now.assign(nav=now["nav"].clip(lower=0))
+    now = checks.step("negative_nav", now, floored, "A negative NAV counts as 0")
+    text = "Flows after a valuation move that NAV to the end of its quarter"
+    now = checks.step("nav_to_quarter_end", now, now.assign(nav=used["nav"]), text, "info")
+    started = (used[["contribution", "distribution", "nav"]] != 0).any(axis=1).astype(float)
+    flows = {name: now[name] * started for name in ("contribution", "distribution")}
+    checks.step("no_flows", now, now.assign(**flows), "Flows that are only negative are left out")
+    checks.close("histories", used)
+
+
+def _note_fiscal_quarters(frame: pd.DataFrame, checks: Checks) -> None:
+    days = frame.loc[frame["nav"] > 0, "date"]
+    if (days.dt.is_month_end & ~days.dt.is_quarter_end).sum() > len(days) / 2:
+        message = (
+            "Most reports do not fall on the end of a calendar quarter. The fund model counts "
+            "each for the calendar quarter in which it falls."
+        )
+        checks.add("fiscal_quarters", "info", None, message)
 
 
 def _quarterly(frame: pd.DataFrame) -> pd.DataFrame:
@@ -121,17 +145,20 @@ def _describe(frame: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     for label in set(LABELS) - {"vintage"}:
         funds[label] = funds[label].astype(object).where(funds[label].notna(), None)
     funds["commitment"] += grouped["recallable"].sum().clip(lower=0)
+    funds["unfunded"] = stated_unfunded(frame) if "unfunded" in frame else np.nan
 
     most = rows.groupby("fund")[["paid_in", "nav"]].max().reindex(funds.index)
     first = rows.drop_duplicates("fund").set_index("fund").reindex(funds.index)
     unexplained = first["nav"] + first["distributed"] - first["paid_in"]
     missing_rows = (
-        (first["nav"] > _OPENING_BALANCE * first["paid_in"])
+        (first["nav"] > OPENING_BALANCE * first["paid_in"])
         & (unexplained > 0.2 * funds["commitment"].fillna(most["nav"]))
         # A snapshot's only row holds the whole past, and its gain may be real.
         & ((grouped.size() > 1) | (first["paid_in"] <= 0))
     )
     funds["opening"] = unexplained.where(missing_rows, 0.0)
+    implied = grouped["contribution"].sum() + funds["opening"] + funds["unfunded"]
+    funds["commitment"] = funds["commitment"].fillna(implied.where(implied > 0))
     size = funds["commitment"].fillna(most["paid_in"].clip(lower=0) + funds["opening"])
     return funds.assign(size=size.where(size > 0))
 

@@ -8,20 +8,25 @@ import pandas as pd
 from jcurve.core.errors import InputError
 from jcurve.data.funds.histories import SNAPSHOT, Histories
 from jcurve.data.funds.reader import LABELS
+from jcurve.data.notes import amount_text
 from jcurve.data.periods import quarter_end
+from jcurve.data.reconciliation import by_row
 from jcurve.data.table import Checks
 
 # A fund whose next report is this overdue has left the file.
 _SILENT_QUARTERS = 4
 # A fund this young that is worth nothing may still invest the rest of its commitment.
 _YOUNG_QUARTERS = 12
+# So may one that has most of it left, whatever it has paid out, within the usual investment period.
+_INVESTING_QUARTERS = 20
 
 
 class Positions(NamedTuple):
     """The live funds, and what was decided on the way to them.
 
     `frame` has `fund_id`, the labels, the `date` of the last report, the `age` in years on that
-    date, `commitment` (NaN where none is given), `paid_in`, `distributed` and `nav`.
+    date, `commitment` (NaN where none is given), `paid_in`, `distributed` and `nav`. Where the
+    file states what is unfunded, `commitment` is that and `paid_in` together.
     """
 
     frame: pd.DataFrame
@@ -34,9 +39,8 @@ def live_positions(known: Histories) -> Positions:
     checks = Checks(known.file, known.checks)
     funds = known.funds.join(_last_reports(known))
     quarters = funds["quarter"] - funds["birth"]
-    undrawn = funds["commitment"] > funds["paid_in"]
-    unspent = (quarters < _YOUNG_QUARTERS) & (funds["distributed"] <= 0) & undrawn
-    alive = (funds["nav"] > 0) | unspent
+    funds["commitment"] = (funds["paid_in"] + funds["unfunded"]).fillna(funds["commitment"])
+    alive = (funds["nav"] > 0) | _yet_to_invest(funds, quarters, known)
     lag = known.quarter - funds["quarter"]
     silent = alive & (lag >= max(known.period, 1) + _SILENT_QUARTERS) & (quarters > 0)
     live = alive & ~silent
@@ -70,7 +74,44 @@ def live_positions(known: Histories) -> Positions:
     )
     funds = funds.assign(age=quarters / 4, date=quarter_end(funds["quarter"]))
     columns = ["fund_id", *LABELS, "date", "age", "commitment", "paid_in", "distributed", "nav"]
-    return Positions(funds.loc[live, columns].reset_index(drop=True), checks.frame(), warnings)
+    positions = funds.loc[live, columns].reset_index(drop=True)
+    _reconcile(known.standing(), by_row(funds), alive, live, checks)
+    checks.close("positions", positions)
+    return Positions(positions, checks.frame(), warnings)
+
+
+def _yet_to_invest(
+    funds: pd.DataFrame, quarters: "pd.Series[int]", known: Histories
+) -> "pd.Series[bool]":
+    """Whether a fund that is worth nothing is at the start of its life, and not at its end."""
+    undrawn = funds["commitment"] - funds["paid_in"]
+    never_valued = ~funds.index.isin(known.rows.loc[known.rows["nav"] > 0, "fund"])
+    unspent = (undrawn > 0) | (undrawn.isna() & never_valued & (funds["paid_in"] > 0))
+    young = (quarters < _YOUNG_QUARTERS) & unspent
+    young &= (funds["distributed"] <= 0) | (never_valued & (funds["distributed"] <= undrawn))
+    return young | ((quarters < _INVESTING_QUARTERS) & (undrawn > funds["paid_in"]))
+
+
+def _reconcile(
+    now: pd.DataFrame,
+    last: pd.DataFrame,
+    alive: "pd.Series[bool]",
+    live: "pd.Series[bool]",
+    checks: Checks,
+) -> None:
+    for rule, name, text in (
+        ("opening_balance", "contribution", "A first NAV that no call explains counts as paid in"),
+        ("nav_rolled_forward", "nav", "Flows after a fund's last NAV move it"),
+    ):
+        now = checks.step(rule, now, now.assign(**{name: last[name]}), text)
+    text = "A commitment is taken as paid-in plus the unfunded amount that the file gives"
+    now = checks.step("unfunded", now, now.assign(commitment=last["commitment"]), text, "info")
+    undrawn = (now["commitment"] - now["contribution"]).clip(lower=0)
+    left = "are not simulated, nor is their undrawn {}"
+    text = "Funds with no value left " + left.format(amount_text(undrawn[~alive].sum()))
+    now = checks.step("wound_up", now, now[alive], text, "info")
+    text = "Funds a year overdue " + left.format(amount_text(undrawn[alive & ~live].sum()))
+    checks.step("stopped_reporting", now, now[live[alive]], text)
 
 
 def _last_reports(known: Histories) -> pd.DataFrame:

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.errors import InputError
+from jcurve.data.funds.unfunded import check_unfunded
 from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary.funds_schema import FUNDS
+from jcurve.data.reconciliation import standing
 from jcurve.data.table import Checks, Reading, Table, TableSource
 
 FLOWS = ["contribution", "distribution", "recallable"]
@@ -37,13 +39,19 @@ def read_funds(source: FundsSource, **reading: Unpack[Reading]) -> Funds:
     days, distinct = pd.factorize(frame["date"], sort=True)
     in_order = (np.diff(frame["fund"].to_numpy() * len(distinct) + days) > 0).all()
     if not in_order:
+        frame = frame.sort_values(["fund", "date"])
+        read = standing(frame, frame["fund"])
         frame = frame.sort_values(["fund", "date", *frame.columns.intersection(FLOWS)])
     _refuse_impossible(frame, table.name)
     _check_labels(frame, checks)
     if not in_order:
         frame = _one_row_per_date(frame, checks)
+        text = "Of rows of one fund and date, repeats are left out and one commitment counts"
+        checks.step("same_date", read, standing(frame, frame["fund"]), text)
     _check_values(frame, checks)
     _check_commitments(frame, checks)
+    check_unfunded(frame, checks)
+    checks.close("table", standing(frame, frame["fund"]))
     return Funds(frame.drop(columns="fund"), checks.frame(), table.sources)
 
 

@@ -16,7 +16,9 @@ from jcurve.data.intake.files.cells import Grid
 from jcurve.data.intake.files.frames import frame_grid, grid_digest
 from jcurve.data.intake.files.opening import open_file
 from jcurve.data.intake.flows import amounts
+from jcurve.data.intake.flows.book import keep_latest, open_book
 from jcurve.data.intake.flows.cumulative import per_period
+from jcurve.data.intake.flows.histories import Histories
 from jcurve.data.intake.flows.transactions import from_signed, from_transactions
 from jcurve.data.intake.tables.columns import check_filled, typed_frame
 from jcurve.data.intake.tables.layout import Layout, expected_headers, find_layout
@@ -94,6 +96,9 @@ def _values(layout: Layout, selection: Selection, context: Context) -> pd.DataFr
         frame = from_transactions(frame, context)
     if layout.schema.layout == "flows":
         _settle_flows(frame, layout, selection, context)
+    open_book(frame, frame, context)
+    if layout.schema.layout == "flows":
+        keep_latest(frame, Histories(frame), context)
     names = [name for name in layout.schema.names if name in frame] + selection.covariates
     texts = {column.name for column in columns if column.kind == "text"}
     plain = {

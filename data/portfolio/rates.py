@@ -12,6 +12,7 @@ from jcurve.data.funds.reader import FLOWS, Funds
 from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary.schema import CURRENCY, DATE, Column, Schema
 from jcurve.data.periods import month_of
+from jcurve.data.reconciliation import standing
 from jcurve.data.table import Checks, Reading, Table, TableSource
 from jcurve.models.portfolio.currencies import Currencies
 
@@ -150,6 +151,9 @@ def in_home_currency(funds: Funds, rates: Rates | None, home: str | None) -> Fun
             f"{frame['date'][missing].iloc[0]:%Y-%m-%d}. Extend it back to the funds' first rows.",
             file=rates.name,
         )
-    amounts = frame.columns.intersection([*FLOWS, "nav", "commitment"])
+    amounts = frame.columns.intersection([*FLOWS, "nav", "commitment", "unfunded"])
     converted = frame.assign(currency=home, **{name: frame[name] * rate for name in amounts})
-    return replace(funds, frame=converted)
+    checks, fund = Checks(funds.name, funds.checks), pd.factorize(frame["fund_id"])[0]
+    text = f"Each row is converted to {home} at the rate of its date"
+    checks.step("currency", standing(frame, fund), standing(converted, fund), text, "routine")
+    return replace(funds, frame=converted, checks=checks.frame())

@@ -15,10 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from jcurve.core.arrays import Flags, Floats, Ints
+
 Days = NDArray[np.datetime64]
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 NO_DAY = np.datetime64("NaT", "D")
 
@@ -80,7 +79,7 @@ class Cells:
     def __len__(self) -> int:
         return len(self.text)
 
-    def take(self, positions: Integers | slice) -> Cells:
+    def take(self, positions: Ints | slice) -> Cells:
         """The cells at `positions`."""
         return Cells(
             self.text[positions] if isinstance(positions, slice) else self.text.take(positions),
@@ -96,7 +95,7 @@ class Cells:
         """A fresh array of the typed dates, NaT elsewhere."""
         return np.full(len(self), NO_DAY) if self.days is None else self.days.copy()
 
-    def is_typed(self) -> Mask:
+    def is_typed(self) -> Flags:
         """Which cells are typed numbers or dates."""
         typed = np.zeros(len(self), dtype=bool)
         if self.numbers is not None:
@@ -105,14 +104,14 @@ class Cells:
             typed |= ~np.isnat(self.days)
         return typed
 
-    def is_blank(self) -> Mask:
+    def is_blank(self) -> Flags:
         """Which cells hold nothing but spaces."""
         spaces = pc.equal(pc.utf8_trim_whitespace(self.text), "")
-        blank: Mask = np.asarray(spaces, dtype=bool) & ~self.is_typed()
+        blank: Flags = np.asarray(spaces, dtype=bool) & ~self.is_typed()
         return blank
 
     @cached_property
-    def distinct(self) -> tuple[pa.Array, Integers]:
+    def distinct(self) -> tuple[pa.Array, Ints]:
         """The distinct texts, and each cell's position among them.
 
         A million rows hold a few hundred dates, so parsers work on these.
@@ -170,7 +169,7 @@ class Grid:
     """
 
     columns: tuple[Cells, ...]
-    rows: Integers
+    rows: Ints
     sheet: str | None = None
     fields: int | None = None
     ragged: Mapping[int, int] = field(default_factory=dict)
@@ -178,7 +177,7 @@ class Grid:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def take(self, positions: Integers | slice) -> Grid:
+    def take(self, positions: Ints | slice) -> Grid:
         """The rows at `positions`."""
         columns = tuple(column.take(positions) for column in self.columns)
         return Grid(columns, self.rows[positions], self.sheet, self.fields, self.ragged)

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Flags, Floats
 from jcurve.data.intake.context import Context
-from jcurve.data.intake.files.cells import Floats, Mask
 from jcurve.data.intake.flows.histories import Histories
 from jcurve.data.intake.vocabulary.schema import Column
 
@@ -33,7 +33,7 @@ def without_sign_convention(values: Floats, name: str, context: Context) -> Floa
 
 
 def read_dashes(
-    frame: pd.DataFrame, columns: Sequence[Column], dashes: Mapping[str, Mask], context: Context
+    frame: pd.DataFrame, columns: Sequence[Column], dashes: Mapping[str, Flags], context: Context
 ) -> None:
     """Make dashes zeros where the file is in accounting format, which never prints a zero.
 

@@ -7,8 +7,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
 from jcurve.data.intake.context import Context
-from jcurve.data.intake.files.cells import Floats
 from jcurve.data.intake.flows.histories import Histories
 from jcurve.data.intake.vocabulary.transaction_types import FLOWS
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from jcurve.data.intake.files.cells import Floats, Integers, Mask
+from jcurve.core.arrays import Flags, Floats, Ints
 
 HOLDING_KEYS = ("fund_id", "company_id")
 
@@ -26,10 +26,10 @@ class Histories:
             holding = holding * (len(names.categories) + 1) + names.codes.to_numpy() + 1
         days, distinct_days = pd.factorize(frame["date"].to_numpy().view(np.int64), sort=True)
         moment = pd.factorize(holding)[0] * len(distinct_days) + days
-        self.order: Integers = np.argsort(moment, kind="stable")
-        self.moment: Integers = moment[self.order]
-        self.holding: Integers = self.moment // max(len(distinct_days), 1)
-        self.starts: Mask = np.diff(self.holding, prepend=-1) != 0
+        self.order: Ints = np.argsort(moment, kind="stable")
+        self.moment: Ints = moment[self.order]
+        self.holding: Ints = self.moment // max(len(distinct_days), 1)
+        self.starts: Flags = np.diff(self.holding, prepend=-1) != 0
 
     def previous(self, ordered: Floats) -> Floats:
         """For values in history order, the one before in the same holding; NaN for the first."""
@@ -41,7 +41,12 @@ class Histories:
         values[self.order] = ordered
         return values
 
-    def between(self, flags: Mask) -> Mask:
+    def sums(self, values: Floats) -> Floats:
+        """For values in the order of the rows, each holding's sum."""
+        ordered = values[self.order]
+        return np.add.reduceat(np.where(np.isnan(ordered), 0, ordered), np.flatnonzero(self.starts))
+
+    def between(self, flags: Flags) -> Flags:
         """Which rows have a flagged row both before and after them in their history."""
         seen = pd.Series(flags[self.order]).groupby(self.holding)
         so_far, in_all = seen.cumsum().to_numpy(), seen.transform("sum").to_numpy()

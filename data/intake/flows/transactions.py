@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Flags, Floats
 from jcurve.data.intake.context import Context, quote
-from jcurve.data.intake.files.cells import Floats, Mask
 from jcurve.data.intake.flows.amounts import without_sign_convention
 from jcurve.data.intake.flows.histories import HOLDING_KEYS, Histories
 from jcurve.data.intake.tables.text import as_objects
@@ -122,7 +122,7 @@ def _by_date(frame: pd.DataFrame, context: Context) -> pd.DataFrame:
     groups = ordered.groupby(histories.moment)
     merged = groups.first()
     merged[flows] = groups[flows].sum()
-    first: Mask = np.diff(histories.moment, prepend=-1) != 0
+    first: Flags = np.diff(histories.moment, prepend=-1) != 0
     merged.index = ordered.index[first]
     if "commitment" in merged:
         merged["commitment"] = merged["commitment"].groupby(histories.holding[first]).ffill()

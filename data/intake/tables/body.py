@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jcurve.core.arrays import Flags, Ints
 from jcurve.data.intake.context import Context, quote
-from jcurve.data.intake.files.cells import Cells, Grid, Integers, Mask
+from jcurve.data.intake.files.cells import Cells, Grid
 from jcurve.data.intake.tables.layout import Layout
 from jcurve.data.intake.tables.totals import BARE_TOTAL, says_total
 from jcurve.data.intake.vocabulary.date_forms import parse_date
@@ -62,7 +63,7 @@ def _is_value(text: str) -> bool:
     return bool(parse_date(text) or parse_number(text))
 
 
-def _holds_value(cells: Cells) -> Mask:
+def _holds_value(cells: Cells) -> Flags:
     texts, codes = cells.distinct
     valued = np.array(pc.match_substring_regex(texts, _PLAIN_VALUE), dtype=bool)
     valued[~valued] = [_is_value(text) for text in texts.filter(pa.array(~valued)).to_pylist()]
@@ -70,8 +71,8 @@ def _holds_value(cells: Cells) -> Mask:
 
 
 def _other_rows(
-    body: Grid, doubtful: Integers, layout: Layout, value_columns: Sequence[int], context: Context
-) -> Integers:
+    body: Grid, doubtful: Ints, layout: Layout, value_columns: Sequence[int], context: Context
+) -> Ints:
     """Those of the `doubtful` rows that are not records."""
     rows = body.take(doubtful)
     filled = np.sum([~column.is_blank() for column in rows.columns], axis=0)
@@ -117,7 +118,7 @@ def _labels(layout: Layout) -> list[int]:
     return [0, *(at for name, at in named if layout.form.column(name).kind in ("text", "date"))]
 
 
-def _says_total(cells: Cells) -> Mask:
+def _says_total(cells: Cells) -> Flags:
     texts, codes = cells.distinct
     return says_total(texts)[codes]
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.data.intake.context import Context, quote
-from jcurve.data.intake.files.cells import Cells, Floats, Integers, Mask
+from jcurve.data.intake.files.cells import Cells
 from jcurve.data.intake.tables.dates import DateColumn, settle_day_first, years_of
 from jcurve.data.intake.tables.numbers import NumberColumn, settle_decimal
 from jcurve.data.intake.tables.text import read_text
@@ -24,9 +25,9 @@ def typed_frame(
     columns: Sequence[Column],
     cells: Mapping[str, Cells],
     headers: Mapping[str, Header],
-    rows: Integers,
+    rows: Ints,
     context: Context,
-) -> tuple[pd.DataFrame, dict[str, Mask]]:
+) -> tuple[pd.DataFrame, dict[str, Flags]]:
     """The table with its values, and for each amount where a dash stood."""
     kinds = {column.name: column.kind for column in columns}
     dates = {
@@ -62,7 +63,7 @@ def typed_frame(
     return frame, {name: column.dashes() for name, column in amounts.items()}
 
 
-def covariate(name: str, cells: Cells, rows: Integers, context: Context) -> Column:
+def covariate(name: str, cells: Cells, rows: Ints, context: Context) -> Column:
     """An extra column's type. It may never be used, so nothing in it is an error."""
     numbers = NumberColumn(name, cells, rows)
     share = numbers.share_numeric()
@@ -87,7 +88,7 @@ def _in_header_unit(
     return np.where(column.has_unit(), values, values / header.divisor)
 
 
-def _years(name: str, cells: Cells, rows: Integers, context: Context) -> Floats:
+def _years(name: str, cells: Cells, rows: Ints, context: Context) -> Floats:
     cells = cells.numbers_as_text()
     texts, codes = cells.distinct
     years = np.full(len(texts), np.nan)

@@ -7,8 +7,9 @@ from datetime import date
 
 import numpy as np
 
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.data.intake.context import Context, Witness, quote
-from jcurve.data.intake.files.cells import Cells, Days, Floats, Integers, Mask
+from jcurve.data.intake.files.cells import Cells, Days
 from jcurve.data.intake.vocabulary.date_forms import (
     FIRST_YEAR,
     LAST_YEAR,
@@ -24,7 +25,7 @@ _ORDERS = {True: "day", False: "month"}
 class DateColumn:
     """A column of dates, read as far as it can be before their order is settled."""
 
-    def __init__(self, name: str, cells: Cells, rows: Integers, context: Context) -> None:
+    def __init__(self, name: str, cells: Cells, rows: Ints, context: Context) -> None:
         self.name, self.rows, self.context = name, rows, context
         self.cells = cells.numbers_as_text()
         distinct, self._codes = self.cells.distinct
@@ -102,7 +103,7 @@ class DateColumn:
 
 def years_of(days: Days) -> Floats:
     """The calendar years, NaN for NaT."""
-    missing: Mask = np.isnat(days)
+    missing: Flags = np.isnat(days)
     return np.where(missing, np.nan, days.astype("datetime64[Y]").astype(np.int64) + 1970.0)
 
 

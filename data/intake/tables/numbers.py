@@ -11,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.data.intake.context import Context, Witness, quote
-from jcurve.data.intake.files.cells import Cells, Floats, Integers, Mask
+from jcurve.data.intake.files.cells import Cells
 from jcurve.data.intake.files.xlsx_scan import UNCALCULATED
 from jcurve.data.intake.vocabulary.number_forms import Written, is_dash, is_nothing, parse_number
 
@@ -25,7 +26,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 class NumberColumn:
     """A column of numbers, read as far as it can be before the decimal mark is settled."""
 
-    def __init__(self, name: str, cells: Cells, rows: Integers) -> None:
+    def __init__(self, name: str, cells: Cells, rows: Ints) -> None:
         self.name, self.cells, self.rows = name, cells, rows
 
     @cached_property
@@ -51,7 +52,7 @@ class NumberColumn:
     def _at(self, position: int) -> Witness:
         return Witness(self.name, int(self.rows[position]), self.cells.show(position))
 
-    def _spread(self, flags: list[bool]) -> Mask:
+    def _spread(self, flags: list[bool]) -> Flags:
         """From one flag per distinct text to one per cell."""
         return np.array(flags, dtype=bool)[self.cells.distinct[1]]
 
@@ -113,20 +114,20 @@ class NumberColumn:
         values = [np.nan if found is None else found.value(decimal) for found in self._written]
         return np.array(values, dtype=np.float64)[self.cells.distinct[1]]
 
-    def _refuse(self, cells: Mask, reason: str, context: Context) -> None:
+    def _refuse(self, cells: Flags, reason: str, context: Context) -> None:
         if cells.any():
             first = self._at(int(np.argmax(cells)))
             others = f" The column has {cells.sum():,} such cells." if cells.sum() > 1 else ""
             message = f"{quote(first.text)} {reason}{others}"
             raise context.error(message, row=first.row, column=self.name)
 
-    def has_unit(self) -> Mask:
+    def has_unit(self) -> Flags:
         """Which cells are written in percent, in basis points or as a multiple."""
         if self._plain is not None:
             return np.zeros(len(self.cells), dtype=bool)
         return self._spread([bool(written and written.unit) for written in self._written])
 
-    def dashes(self) -> Mask:
+    def dashes(self) -> Flags:
         """Which cells hold a dash."""
         if self._plain is not None:
             return np.zeros(len(self.cells), dtype=bool)

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
+from jcurve.core.arrays import Ints
 from jcurve.data.intake.context import Context, quote
-from jcurve.data.intake.files.cells import Cells, Grid, Integers
+from jcurve.data.intake.files.cells import Cells, Grid
 from jcurve.data.intake.tables.body import records
 from jcurve.data.intake.tables.columns import covariate
 from jcurve.data.intake.tables.layout import Layout
@@ -38,7 +39,7 @@ class Selection:
     columns: list[Column]
     cells: dict[str, Cells]
     headers: dict[str, Header]
-    rows: Integers
+    rows: Ints
     covariates: list[str]
     cumulative: set[str]
 

@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from jcurve.core.arrays import Ints
 from jcurve.data.intake.context import Context, quote
-from jcurve.data.intake.files.cells import Cells, Integers
+from jcurve.data.intake.files.cells import Cells
 from jcurve.data.intake.vocabulary.schema import Column
 
 # Printable ASCII that neither begins with an apostrophe nor has a space at an end.
@@ -36,7 +37,7 @@ def clean_text(text: str) -> str:
     return text[1:] if _GUARDED.match(text) else text
 
 
-def read_text(column: Column, cells: Cells, rows: Integers, context: Context) -> pd.Categorical:
+def read_text(column: Column, cells: Cells, rows: Ints, context: Context) -> pd.Categorical:
     """The texts, as categories: later steps then compare whole numbers, not a million strings."""
     written, codes = cells.as_text().distinct
     texts = np.array(written.to_numpy(zero_copy_only=False), dtype=object)
@@ -67,9 +68,7 @@ def as_objects(texts: pd.Series) -> NDArray[np.object_]:
     return np.asarray(categories[texts.cat.codes.to_numpy()])
 
 
-def _refuse_errors(
-    name: str, texts: pa.Array, codes: Integers, rows: Integers, context: Context
-) -> None:
+def _refuse_errors(name: str, texts: pa.Array, codes: Ints, rows: Ints, context: Context) -> None:
     """Failed look-ups would all pass for one fund, called "#N/A"."""
     code = pc.index(pc.is_in(texts, _SPREADSHEET_ERRORS), True).as_py()
     if code >= 0:
@@ -77,9 +76,7 @@ def _refuse_errors(
         raise context.error(message, row=int(rows[codes == code][0]), column=name)
 
 
-def _doubt_rounded(
-    name: str, texts: pa.Array, codes: Integers, rows: Integers, context: Context
-) -> None:
+def _doubt_rounded(name: str, texts: pa.Array, codes: Ints, rows: Ints, context: Context) -> None:
     code = pc.index(pc.match_substring_regex(texts, _ROUNDED), True).as_py()
     if code >= 0:
         message = (
@@ -89,7 +86,7 @@ def _doubt_rounded(
         context.warn("rounded_identifier", message, rows[codes == code][0])
 
 
-def _look_alikes(texts: pa.Array, codes: Integers, rows: Integers) -> pd.DataFrame:
+def _look_alikes(texts: pa.Array, codes: Ints, rows: Ints) -> pd.DataFrame:
     """The distinct texts that share their key with another, the most frequent of a key first."""
     keys = pc.utf8_lower(pc.utf8_normalize(texts, "NFKC"))
     keys = pc.replace_substring_regex(keys, r"^0+|\s+|\.$", "")

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.data.intake.context import Context
-from jcurve.data.intake.files.cells import Floats, Integers, Mask
 from jcurve.data.intake.vocabulary.schema import Column
 
 _WORD = r"((grand |sub[- ]?)?total[se]?|totaal|sum|summe|gesamt|gesamtsumme|average):?"
@@ -21,7 +21,7 @@ _TOTAL = rf"(?i)^\s*({_WORD}|(grand |sub[- ]?)?totals?\b.*|.*\b(sub)?total:?)\s*
 _ROUNDING = 1e-3
 
 
-def says_total(texts: pa.Array) -> Mask:
+def says_total(texts: pa.Array) -> Flags:
     """Which texts are "Total", "Total Europe", "Fund A total" or the like."""
     return np.asarray(pc.match_substring_regex(texts, _TOTAL).fill_null(False), dtype=bool)
 
@@ -59,15 +59,15 @@ def without_totals(
     return frame.take(np.flatnonzero(~sums))
 
 
-def _are_sums(amounts: Floats, label: Integers) -> Mask:
+def _are_sums(amounts: Floats, label: Ints) -> Flags:
     """Whether the rows of one label add up to all records, or one row to the records above it."""
     is_record = label < 0
     records = amounts * is_record[:, None]
     of_label = pd.DataFrame(amounts).groupby(label).transform("sum").to_numpy()
-    section: Integers = np.cumsum(~is_record) - ~is_record
+    section: Ints = np.cumsum(~is_record) - ~is_record
     above = pd.DataFrame(records).groupby(section).transform("sum").to_numpy()
 
-    def agree(stated: Floats, true: Floats) -> Mask:
+    def agree(stated: Floats, true: Floats) -> Flags:
         near = np.abs(stated - true) <= _ROUNDING * np.abs(stated)
         # A total's NAV may be the latest one rather than a sum, so half of the amounts suffice.
         return np.asarray(

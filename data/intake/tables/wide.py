@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jcurve.core.arrays import Ints
 from jcurve.data.intake.context import Context
-from jcurve.data.intake.files.cells import Cells, Grid, Integers
+from jcurve.data.intake.files.cells import Cells, Grid
 from jcurve.data.intake.vocabulary.date_forms import parse_date
 from jcurve.data.intake.vocabulary.transaction_types import AMOUNT, TYPE, meaning_of
 
@@ -37,7 +38,7 @@ def period_of(header: str) -> Period | None:
 
 def lengthen(
     body: Grid, cells: Mapping[str, Cells], periods: Mapping[int, Period], context: Context
-) -> tuple[dict[str, Cells], Integers]:
+) -> tuple[dict[str, Cells], Ints]:
     """One row per filled cell of the period columns, and the sheet's row that each came from."""
     amounts = Cells.join([body.columns[at] for at in periods])
     filled = np.flatnonzero(~amounts.is_blank())

@@ -19,6 +19,18 @@ RECALLABLE = Column(
     synonyms=("recallable distribution", "recallable distributions", "of which recallable"),
 )
 
+UNFUNDED = Column(
+    "unfunded",
+    "amount",
+    required=False,
+    synonyms=tuple(
+        f"{state} {what}"
+        for state in ("unfunded", "undrawn", "uncalled", "remaining", "outstanding", "open")
+        for what in ("commitment", "commitments")
+    ),
+    loose=("undrawn", "uncalled", "uncalled capital", "unfunded amount", "undrawn amount"),
+)
+
 FUNDS = Schema(
     "funds",
     (
@@ -35,6 +47,7 @@ FUNDS = Schema(
         schema.INDUSTRY,
         MANAGER,
         RECALLABLE,
+        UNFUNDED,
     ),
     layout="flows",
 )

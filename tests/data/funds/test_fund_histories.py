@@ -125,3 +125,18 @@ def test_prices_given_as_discounts_are_refused():
     table = pd.DataFrame({"date": ["2020-12-31", "2021-12-31"], "discount": [88, 92]})
     with pytest.raises(jcurve.InputError, match="1 minus the price"):
         jcurve.read_discounts(table)
+
+
+def test_a_young_fund_without_a_nav_is_alive_whatever_it_has_paid_out():
+    rows = [("New", "2025-03-31", 2, 2, 0), ("Newer", "2025-03-31", 4, 0.001, 0)]
+    table = funds(
+        *rows, ("Old", "2025-03-31", 70, 130, 0), commitment=100, vintage=[2025, 2024, 2006]
+    )
+    found = live(table)
+    assert (found["commitment"] - found["paid_in"]).to_dict() == {"New": 98, "Newer": 96}
+
+
+@pytest.mark.parametrize("commitment", [{"commitment": 100}, {}])
+def test_the_files_unfunded_is_preferred_and_later_calls_reduce_it(commitment):
+    fund = live(funds(*ROWS, unfunded=[85, None, None], **commitment)).loc["A"]
+    assert fund["commitment"] - fund["paid_in"] == 75

@@ -1,0 +1,33 @@
+"""The rows of a funds file that were known on a date."""
+
+import numpy as np
+import pandas as pd
+
+from jcurve.core.errors import InputError
+from jcurve.data.periods import DateLike, as_date
+from jcurve.data.reconciliation import standing
+from jcurve.data.table import Checks
+
+
+def rows_until(frame: pd.DataFrame, as_of: DateLike | None, checks: Checks) -> pd.DataFrame:
+    """The rows that are dated up to `as_of`. A fund's rows stand together, in order of date."""
+    if as_of is None:
+        return frame
+    date = as_date(as_of)
+    known = (frame["date"] <= date).to_numpy()
+    if known.all():
+        return frame
+    if not known.any():
+        raise InputError(
+            f"has no row on or before {date:%Y-%m-%d}: it starts on "
+            f"{frame['date'].min():%Y-%m-%d}. Choose a later --as-of.",
+            file=checks.file,
+        )
+    later = f"after {date:%Y-%m-%d}"
+    checks.add("after_as_of", "info", None, f"{(~known).sum():,} rows {later} are unused.")
+    rows = frame.take(np.flatnonzero(known))
+    if "fund_id" in frame:
+        fund = pd.factorize(frame["fund_id"])[0]
+        before, after = standing(frame, fund), standing(rows, fund[known])
+        checks.step("after_as_of", before, after, f"Rows {later} are not used", "info")
+    return rows
