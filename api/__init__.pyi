@@ -5,6 +5,8 @@ from .core.errors import JcurveError as JcurveError
 from .core.errors import ModelFileError as ModelFileError
 from .data.exits.holdings import read_holdings as read_holdings
 from .data.exits.ledger import read_ledger as read_ledger
+from .data.fees.flows import read_flows as read_flows
+from .data.fees.terms import read_terms as read_terms
 from .data.firms.buyouts import read_buyouts as read_buyouts
 from .data.firms.peers import read_peers as read_peers
 from .data.funds.discounts import read_discounts as read_discounts
@@ -23,6 +25,7 @@ from .models.funds.model import FundModel as FundModel
 from .reports.writer import write_report as write_report
 from .simulation.exits.generate import generate_exits as generate_exits
 from .simulation.exits.simulate import simulate_exits as simulate_exits
+from .simulation.fees.waterfall import waterfall as waterfall
 from .simulation.firms.generate import generate_firms as generate_firms
 from .simulation.firms.simulate import simulate_firms as simulate_firms
 from .simulation.funds.generate import generate_funds as generate_funds

@@ -31,6 +31,7 @@ def register(commands: Commands) -> None:
     add("model", metavar="MODEL", help=_MODEL)
     add("holdings", metavar="HOLDINGS", help="a holdings file, or a ledger")
     add("--scenario", metavar="FILE", help="one fixed market future, in the market's columns")
+    add("--terms", metavar="FILE", help="each fund's fees and carry: adds the net figures")
     add("--fund-type", metavar="NAME", help="the segment of holdings that have no fund type")
     add("--draw-parameters", action="store_true", help="include the estimates' uncertainty")
     add("--tail", type=float, metavar="SHARE", help="worst paths to explain (default 0.05)")
@@ -94,12 +95,12 @@ def _simulate(options: Namespace) -> None:
     market, how = required_market(options), reading(options)
     holdings = jcurve.read_holdings(options.holdings, as_of=options.as_of, **how)
     scenario = jcurve.read_market(options.scenario, **how) if options.scenario else None
-    confirm_columns(options, holdings, market, scenario)
+    terms = jcurve.read_terms(options.terms, **how) if options.terms else None
+    confirm_columns(options, holdings, market, scenario, terms)
     names = ("paths", "levels", "horizons", "fund_type", "draw_parameters", "tail")
     chosen = given(options, *names, "set", "seed", "workers")
-    finish(
-        jcurve.simulate_exits(options.model, holdings, market, scenario=scenario, **chosen), options
-    )
+    chosen |= {"scenario": scenario, "terms": terms}
+    finish(jcurve.simulate_exits(options.model, holdings, market, **chosen), options)
 
 
 def _generate(options: Namespace) -> None:

@@ -76,6 +76,7 @@ def add_portfolio(
     add("--deals", metavar="FILE", help="co-investments and direct deals; needs --market")
     add("--deal-model", metavar="MODEL", help="the exit model that the deals follow")
     add("--deal-type", metavar="TYPE", help="its segment for deals without a type")
+    add("--terms", metavar="FILE", help="the fees and carry that the deals pay")
 
 
 def portfolio(options: Namespace, *read: "Table", of_deals: bool = False) -> dict[str, Any]:
@@ -93,6 +94,7 @@ def portfolio(options: Namespace, *read: "Table", of_deals: bool = False) -> dic
         "funds": None if options.funds is None else reader(options.funds, **how),
         "market": options.market and jcurve.read_market(options.market, **how),
         "fx": options.fx and read_rates(options.fx, **how),
+        "terms": options.terms and jcurve.read_terms(options.terms, **how),
     }
     if options.deals:
         dated = tables["funds"] and not of_deals

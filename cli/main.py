@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from jcurve.cli import backtest, check, demo, exits, firms, funds, nav, portfolio
+from jcurve.cli import backtest, check, demo, exits, fees, firms, funds, nav, portfolio
 from jcurve.cli.options import Commands
 from jcurve.core.errors import JcurveError
 
@@ -15,7 +15,7 @@ _INTERRUPTED = 130
 def build_commands() -> Commands:
     """The parser of every command."""
     commands = Commands()
-    for module in (demo, check, exits, funds, firms, nav, portfolio, backtest):
+    for module in (demo, check, exits, funds, firms, fees, nav, portfolio, backtest):
         module.register(commands)
     return commands
 

@@ -78,6 +78,7 @@ class DealSettings(Settings):
     model: str | None = None
     ledger: str | None = None
     type: str | None = None
+    terms: str | None = None
 
     @model_validator(mode="after")
     def _has_a_model(self) -> Self:

@@ -7,17 +7,18 @@ from typing import TypeVar
 
 import pandas as pd
 
+from jcurve.committee.config import Config
+from jcurve.core.errors import InputError
 from jcurve.data.exits.holdings import Holdings, read_holdings
 from jcurve.data.exits.ledger import Ledger, read_ledger
+from jcurve.data.fees.terms import Terms, read_terms
 from jcurve.data.funds.discounts import Discounts, read_discounts
 from jcurve.data.funds.reader import Funds, read_funds
 from jcurve.data.market import Market, read_market
 from jcurve.data.periods import as_date
 from jcurve.data.portfolio.rates import Rates, read_rates
 from jcurve.data.returns import Returns, read_returns
-from jcurve.core.errors import InputError
 from jcurve.models.files import PRESET
-from jcurve.committee.config import Config
 
 T = TypeVar("T")
 
@@ -35,6 +36,7 @@ class Inputs:
     returns: Returns | None
     deals: Holdings | None
     ledger: Ledger | None
+    terms: Terms | None
     model: str | None
     deal_model: str | None
 
@@ -64,6 +66,7 @@ def read_inputs(config: Config, folder: Path) -> Inputs:
         returns=optional(read_returns, data.returns),
         deals=optional(read_holdings, deals.holdings if deals else None, as_of=as_of),
         ledger=optional(read_ledger, deals.ledger if deals else None),
+        terms=optional(read_terms, deals.terms if deals else None),
         model=config.model.file and locate(config.model.file),
         deal_model=locate(deals.model) if deals and deals.model else None,
     )

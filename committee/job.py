@@ -134,7 +134,10 @@ class _Job:
             deal_fit = fit_exits(inputs.ledger, inputs.market, **self._running)
             self.parts["deal_fit"], deal_model = deal_fit, deal_fit.model
         direct = Setup(
-            deals=inputs.deals, deal_model=deal_model, deal_type=deals.type if deals else None
+            deals=inputs.deals,
+            deal_model=deal_model,
+            deal_type=deals.type if deals else None,
+            terms=inputs.terms,
         )
         return model, assemble(model, inputs.funds, **self._setup | direct)
 

@@ -11,6 +11,7 @@ from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import FitError, InputError
 from jcurve.core.limits import MAX_ROWS, check_choice, check_count, check_number
 from jcurve.core.workers import Scheduler, Workers
+from jcurve.data.as_of import rows_until
 from jcurve.data.firms.peers import PeersSource, read_peers
 from jcurve.data.periods import DateLike
 from jcurve.data.table import Checks, Reading
@@ -19,7 +20,6 @@ from jcurve.estimation.firms.result import USED, FirmFit
 from jcurve.estimation.firms.returns import Steps, steps_of
 from jcurve.estimation.firms.segments import fit_segments, listed
 from jcurve.estimation.firms.volatility import METHODS, Volatilities, estimate_volatilities
-from jcurve.measurement.records import rows_until
 from jcurve.models.firms.listed import ListedEquity, Merton, PerpetualBarrier
 from jcurve.models.firms.model import (
     DEFAULT_RATE,

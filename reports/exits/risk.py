@@ -15,6 +15,7 @@ from jcurve.reports.charts import (
     ranked_bars,
 )
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
+from jcurve.reports.exits import net
 from jcurve.simulation.exits.result import ExitSimulation, horizon_name
 
 _SHOWN = 10
@@ -44,6 +45,7 @@ def _(result: ExitSimulation) -> Document:
             f"{np.mean(result.multiples < 1):.1%} of the paths return less than today's NAV "
             f"({horizon_name(last)}).",
             _concentration(result),
+            *net.findings(result, last, level),
         ],
         sections=[
             Section("When the cash comes", [_fans(result)]),
@@ -58,6 +60,7 @@ def _(result: ExitSimulation) -> Document:
                     ),
                 ],
             ),
+            *net.sections(result),
             Section("Who makes the tail", _contributions(result)),
         ],
         method=_method(result),
@@ -166,7 +169,8 @@ def _method(result: ExitSimulation) -> list[str]:
         "Each holding's exit date is drawn from its hazard, given that it is still held today, and "
         "its multiple from the hurdle model given that date (Tausch, Buchner and Schlüchtermann "
         "2022, section 5.2). Cash is booked at the end of the exit quarter, and is not discounted. "
-        "Follow-on investments, interim distributions and fees are not simulated.",
+        "Follow-on investments, interim distributions and fees are not in the gross figures.",
+        *net.method(result),
         f"The market future is {result.market}. Holdings depend on each other only through it and "
         "any drift, so a large portfolio's risk is understated if they share anything else. "
         + uncertainty,

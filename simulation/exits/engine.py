@@ -18,6 +18,7 @@ from jcurve.core.arrays import Floats, Ints
 from jcurve.core.limits import MAX_YEARS
 from jcurve.simulation.exits.book import UNIFORMS_PER_HOLDING, Book, Exits, by_quarter
 from jcurve.simulation.exits.futures import BLOCKS, Futures
+from jcurve.simulation.fees.netting import Netting
 
 # Small enough for the processor's cache, and large enough that threads seldom wait for the GIL.
 _DRAWS_PER_BLOCK = 100_000
@@ -35,6 +36,9 @@ class Totals(NamedTuple):
     exits: Ints
     """The number of exits in each quarter."""
     capped: Ints
+    net: Floats
+    fees: Floats
+    """`quarterly` less fees and carry, and those fees. Without terms they have no rows."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Engine:
     horizon: int
     """The number of quarters over which each holding's own cash is added up."""
     draw_parameters: bool = False
+    netting: Netting | None = None
 
     @property
     def quarters(self) -> int:
@@ -68,15 +73,21 @@ class Engine:
         """Simulate the paths with these numbers, which must be in rising order."""
         quarterly, sums = [], np.zeros((2, len(self.book.frame)))
         counts, capped = np.zeros(self.quarters, dtype=np.int64), np.zeros(2, dtype=np.int64)
+        net, fees = [np.empty((0, self.quarters))], [np.empty((0, self.quarters))]
         for exits in self.blocks(paths):
             quarterly.append(by_quarter(exits, self.quarters))
+            if self.netting:
+                taken = self.netting.take(exits.quarter, exits.cash, self.quarters)
+                carry = by_quarter(exits._replace(cash=taken.carry), self.quarters)
+                fees.append(taken.fees[:, :, 0])
+                net.append(quarterly[-1] - carry - fees[-1])
             cash = exits.cash
             if self.horizon < self.quarters:
                 cash = cash * (exits.quarter < self.horizon)
             sums += cash.sum(axis=0), np.einsum("ph,ph->h", cash, cash)
             counts += np.bincount(exits.quarter.ravel(), minlength=self.quarters)
             capped += exits.capped
-        return Totals(np.vstack(quarterly), sums, counts, capped)
+        return Totals(np.vstack(quarterly), sums, counts, capped, np.vstack(net), np.vstack(fees))
 
     def blocks(self, paths: Ints) -> Iterator[Exits]:
         """Every holding's exit on these paths, a few paths at a time."""

@@ -22,6 +22,8 @@ class ExitSimulation(Result):
     """The same by fund; empty if the holdings name no fund."""
     capped: pd.DataFrame
     """How often a variable was held to the range of the fit."""
+    terms: pd.DataFrame
+    """Each fund's terms as they were applied; empty if none were given."""
     multiples: Floats
     """Each path's cash by the longest horizon, over today's NAV."""
     nav: float
@@ -36,6 +38,7 @@ class ExitSimulation(Result):
             "holding_contributions": self.holdings,
             "fund_contributions": self.funds,
             "capped": self.capped,
+            "terms_applied": self.terms,
         }
         return {name: table for name, table in tables.items() if len(table)}
 
@@ -51,11 +54,17 @@ class ExitSimulation(Result):
 
     def summary(self) -> str:
         """The multiple at each level and horizon."""
-        return (
+        gross = (
             f"Exit cash of {len(self.holdings):,} holdings with a NAV of {self.nav:,.0f} as of "
             f"{self.options['as_of']}, on {self.options['paths']:,} paths\n"
             f"Cash received by each horizon, as a multiple of today's NAV:\n"
             f"{plain_table(self.by_horizon('multiple'))}"
+        )
+        if self.terms.empty:
+            return gross
+        return (
+            f"{gross}\nThe same, net of fees and carry. Both are of the investor's share:\n"
+            f"{plain_table(self.by_horizon('net_multiple'))}"
         )
 
 

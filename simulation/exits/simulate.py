@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,9 @@ from jcurve.core.limits import (
 )
 from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.exits.holdings import HoldingsSource, read_holdings
+from jcurve.data.fees.terms import TermsSource, read_terms
 from jcurve.data.market import MarketSource, read_market
-from jcurve.data.periods import DateLike, quarter_end
+from jcurve.data.periods import DateLike
 from jcurve.data.table import Source, join_checks
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.files import ModelSource, as_model
@@ -29,11 +31,13 @@ from jcurve.simulation.exits.draws import HELD_IN_RANGE
 from jcurve.simulation.exits.engine import Engine, Totals, months_needed
 from jcurve.simulation.exits.futures import futures_for
 from jcurve.simulation.exits.result import ExitSimulation
-from jcurve.simulation.measures import Estimate, RiskTable, Sample, thin_tail_warnings
+from jcurve.simulation.exits.tables import band_table, net_risk_table, risk_table
+from jcurve.simulation.fees.netting import open_funds
+from jcurve.simulation.fees.standing import investors_part
+from jcurve.simulation.measures import thin_tail_warnings
 
 _BAND_PATHS, _BAND_QUARTERS = 50_000, 80
 _PLAUSIBLE = 4.0  # the published parameters give mean multiples of 1 to 2
-_BAND_LEVELS = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 
 
 def simulate_exits(
@@ -45,6 +49,7 @@ def simulate_exits(
     levels: Iterable[float] = (0.005, 0.01, 0.05, 0.5),
     horizons: Iterable[float] = (1, 3, 5, math.inf),
     scenario: MarketSource | None = None,
+    terms: TermsSource | None = None,
     as_of: DateLike | None = None,
     fund_type: str | None = None,
     draw_parameters: bool = False,
@@ -65,6 +70,8 @@ def simulate_exits(
         levels: Quantiles of the cash received; low ones are the bad outcomes.
         horizons: Years, in whole quarters, or infinity.
         scenario: One fixed market future. By default each path bootstraps its own.
+        terms: A row for each fund, with its fees and carry, the investor's share and its flows to
+            date. Every figure is then the investor's share, and net ones stand beside the gross.
         as_of: Today. By default the ledger's last date, or for a holdings table the market's.
         fund_type: The segment of holdings that have no fund type.
         draw_parameters: Whether each path draws the parameters from their estimated covariance.
@@ -76,7 +83,8 @@ def simulate_exits(
         progress: Whether to show a progress bar.
     """
     levels, horizons = check_levels(levels), check_horizons(horizons)
-    paths = check_count("paths", paths, 10, min(MAX_PATHS, MAX_KEPT_VALUES // len(horizons)))
+    kept = len(horizons) * (1 if terms is None else 3)
+    paths = check_count("paths", paths, 10, min(MAX_PATHS, MAX_KEPT_VALUES // kept))
     tail, seed = check_number("tail", tail, 1e-4, 0.5), check_seed(seed)
     workers = Workers(jobs, scheduler, progress)
     fitted, history = as_model(model, ExitModel, overrides), read_market(market)
@@ -92,21 +100,29 @@ def simulate_exits(
         None if scenario is None else read_market(scenario),
     )
     futures = futures_for(fitted, history, today, fixed)
+    agreed = None if terms is None else read_terms(terms)
+    held = investors_part(held, agreed) if agreed else held
     book = open_book(fitted, held, today, futures.spread_today, fund_type)
+    netting = open_funds(book.frame, agreed, today) if agreed else None
 
     months = months_needed(book, futures)
     reach = [int(min(4 * horizon, months // 3 + 1)) for horizon in horizons]
-    engine = Engine(book, futures, seed, months, reach[-1], bool(draw_parameters))
-    received, totals = _run(engine, paths, reach, workers)
+    engine = Engine(book, futures, seed, months, reach[-1], bool(draw_parameters), netting)
+    received, net, totals = _run(engine, paths, reach, workers)
     nav = float(book.frame["nav"].sum())
-    by_holding = _contributions(engine, received[-1], totals.sums[0] / paths, tail, workers)
+    gross_only = replace(engine, netting=None)
+    by_holding = _contributions(gross_only, received[-1], totals.sums[0] / paths, tail, workers)
     capped = pd.DataFrame(
         {"variable": HELD_IN_RANGE, "share_of_draws": totals.capped / totals.exits.sum()}
     )
     tables = [held, history, *([fixed] if fixed else [])]
+    risks = [risk_table(received, nav, horizons, levels)]
+    if netting:
+        risks.append(net_risk_table(received, net, nav, horizons, levels))
     return ExitSimulation(
-        risk=_risk(received, nav, horizons, levels),
-        cash_flows=_bands(totals.quarterly, book.month, workers),
+        risk=pd.concat(risks, ignore_index=True),
+        cash_flows=band_table(totals, book.month, workers),
+        terms=netting.table() if netting else pd.DataFrame(),
         holdings=by_holding,
         funds=_by_fund(by_holding),
         capped=capped,
@@ -124,65 +140,57 @@ def simulate_exits(
             "overrides": dict(overrides or {}),
             "seed": seed,
         },
-        sources=(Source.of_model(model, fitted), *(s for table in tables for s in table.sources)),
-        checks=join_checks([book.checks, *(table.checks for table in tables[1:])]),
+        sources=(
+            Source.of_model(model, fitted),
+            *(s for table in tables for s in table.sources),
+            *(agreed.sources if agreed else ()),
+        ),
+        checks=join_checks(
+            [
+                book.checks,
+                *(table.checks for table in tables[1:]),
+                *([netting.checks] if netting else []),
+            ]
+        ),
         warnings=(
             *_warnings(engine, totals, paths, capped),
             *futures.warnings,
+            *(netting.warnings if netting else ()),
             *thin_tail_warnings(paths, levels),
             *book.warnings,
         ),
     )
 
 
-def _run(engine: Engine, paths: int, reach: list[int], workers: Workers) -> tuple[Floats, Totals]:
-    """Each path's cash by each horizon, and the totals, with the first paths' quarterly cash."""
-    received = np.empty((len(reach), paths))
+def _run(
+    engine: Engine, paths: int, reach: list[int], workers: Workers
+) -> tuple[Floats, Floats, Totals]:
+    """Each path's gross cash by each horizon; its net cash and fees; and the totals.
+
+    The totals hold the quarterly cash of the first paths only.
+    """
+    kinds = 3 if engine.netting else 1
+    received = np.empty((kinds, len(reach), paths))
     # Column by column in memory, because each quarter is sorted for its bands.
     shape = min(paths, _BAND_PATHS), min(engine.quarters - 1, _BAND_QUARTERS)
-    quarterly = np.empty(shape, order="F")
-    tasks = engine.tasks(np.arange(paths))
+    quarterly, net = (
+        np.empty((rows, shape[1]), order="F") for rows in (shape[0], shape[0] * (kinds > 1))
+    )
+    tasks, within = (
+        engine.tasks(np.arange(paths)),
+        1.0 * (np.arange(engine.quarters)[:, None] < reach),
+    )
     sums, exits, capped = (np.zeros(1, dtype=kind) for kind in (float, int, int))
     for task, found in zip(tasks, workers.map(engine.run, tasks, "Simulating exits"), strict=True):
-        received[:, task] = found.quarterly.cumsum(axis=1)[:, np.array(reach) - 1].T
-        kept = task[task < len(quarterly)]
-        quarterly[kept] = found.quarterly[: len(kept), : quarterly.shape[1]]
+        received[0][:, task] = found.quarterly.cumsum(axis=1)[:, np.array(reach) - 1].T
+        first = slice(task[0], task[-1] + 1)
+        kept = len(quarterly[first])
+        quarterly[first] = found.quarterly[:kept, : shape[1]]
+        if engine.netting:
+            received[1:, :, first] = (found.net @ within).T, (found.fees @ within).T
+            net[first] = found.net[:kept, : shape[1]]
         sums, exits, capped = sums + found.sums, exits + found.exits, capped + found.capped
-    return received, Totals(quarterly, sums, exits, capped)
-
-
-def _risk(
-    received: Floats, nav: float, horizons: tuple[float, ...], levels: tuple[float, ...]
-) -> pd.DataFrame:
-    table = RiskTable()
-    for horizon, outcomes in zip(horizons, received, strict=True):
-        cash = Sample(outcomes)
-        for level in (None, *levels):
-            figure = cash.mean() if level is None else cash.quantile(level)
-            table.add("multiple", 0, horizon, level, Estimate(*(x / nav for x in figure)))
-            table.add("cash", 0, horizon, level, figure)
-            if level is not None:
-                table.add("cfar", 0, horizon, level, cash.mean_above_quantile(level))
-    return table.frame().sort_values("measure", ascending=False, kind="stable", ignore_index=True)
-
-
-def _bands(quarterly: Floats, month: int, workers: Workers) -> pd.DataFrame:
-    quarters = np.arange(quarterly.shape[1])
-    when = {"horizon": (quarters + 1) / 4, "date": quarter_end((month + 1) // 3 + quarters)}
-    measures = {"quarterly": quarterly.T, "cumulative": quarterly.T.cumsum(axis=0)}
-    # On local cores: the paths are here, and sending them would cost more than sorting.
-    found = Workers(workers.jobs).map(_quantiles, list(measures.values()), "Sorting")
-    tables = [
-        pd.DataFrame({"measure": name, **when, "mean": cash.mean(axis=1)}).join(bands)
-        for (name, cash), bands in zip(measures.items(), found, strict=True)
-    ]
-    return pd.concat(tables, ignore_index=True)
-
-
-def _quantiles(by_quarter: Floats) -> pd.DataFrame:
-    # Sorting each quarter is several times faster than np.quantile's partitions.
-    samples = (Sample(cash) for cash in by_quarter)
-    return pd.DataFrame({n: s.quantile(p).value for n, p in _BAND_LEVELS.items()} for s in samples)
+    return received[0], received[1:], Totals(quarterly, sums, exits, capped, net, net[:0])
 
 
 def _contributions(

@@ -2,9 +2,10 @@
 
 The exit model says when each deal is sold and for how much, but not what it is worth meanwhile. So
 a deal's value follows the market, and its own gain or loss accrues in a straight line to its exit.
+With terms, that exit is net of carry, and the fees are calls.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.data.exits.holdings import Holdings
+from jcurve.data.fees.terms import Terms
 from jcurve.data.market import Market
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.funds.dynamics import STEP, monthly_returns
 from jcurve.simulation.exits.book import UNIFORMS_PER_HOLDING, Book, Future, open_book
 from jcurve.simulation.exits.futures import futures_for
-from jcurve.simulation.funds.kernel import DISTRIBUTIONS, NAV
+from jcurve.simulation.fees.netting import Netting, open_funds
+from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
 
 QUARTERS = 60
 """A deal that the model has not sold by then is sold in the last of these quarters."""
@@ -29,10 +32,17 @@ class Sales(NamedTuple):
     step: Ints
     cash: Floats
     market: Floats
+    fees: Floats
+    """Steps × the funds of the terms × paths."""
 
     def select(self, columns: Ints) -> "Sales":
         """Some of the paths."""
-        return Sales(self.step[:, columns], self.cash[:, columns], self.market[:, columns])
+        return Sales(
+            self.step[:, columns],
+            self.cash[:, columns],
+            self.market[:, columns],
+            self.fees[..., columns],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +61,7 @@ class Deals:
     """Stresses: a change in the yearly return, and quarters added to every exit."""
     earliest: int = 0
     """A stress: the first step in which any deal is sold."""
+    netting: Netting | None = None
 
     @classmethod
     def of(
@@ -71,6 +82,11 @@ class Deals:
         count, seen = len(book.frame), (level.min(), level.max())
         deals = cls(book, history.spread_today, fitted, seen, np.zeros(count, int), np.ones(count))
         return deals, history.warnings + book.warnings
+
+    def under(self, terms: Terms, as_of: pd.Timestamp) -> tuple["Deals", Netting]:
+        """The deals net of fees and carry. Their amounts must already be the investor's part."""
+        netting = open_funds(self.book.frame, terms, as_of)
+        return replace(self, netting=netting), netting
 
     @property
     def steps(self) -> int:
@@ -94,8 +110,13 @@ class Deals:
         uniforms = rng.random((paths, UNIFORMS_PER_HOLDING, len(self.spot))).clip(min=1e-16)
         exits = self.book.exits(uniforms, future)
         step = np.maximum(np.minimum(exits.quarter.T, QUARTERS - 1) + self.delay, self.earliest)
-        cash = exits.cash.T * self.spot[:, None] * np.exp(self.return_change * STEP * (step + 1))
-        return Sales(step, cash, np.cumprod((1 + returns).clip(min=0.01), axis=0))
+        cash = exits.cash.T * np.exp(self.return_change * STEP * (step + 1))
+        fees = np.empty((self.steps, 0, paths))
+        if self.netting:
+            taken = self.netting.take(step.T, cash.T, self.steps, by_fund=True)
+            cash, fees = cash - taken.carry.T, taken.fees.transpose(1, 2, 0)
+        market = np.cumprod((1 + returns).clip(min=0.01), axis=0)
+        return Sales(step, cash * self.spot[:, None], market, fees)
 
     def add_flows(
         self, sales: Sales, exchange: Floats, group: Ints, slot: Ints, out: Floats
@@ -103,14 +124,26 @@ class Deals:
         """Add the deals to `out`, as `advance` adds the funds."""
         nav = self.nav[:, None]
         own_gain = sales.cash / np.take_along_axis(sales.market, sales.step, axis=0) - nav
+        fund, part = self._fee_shares()
         for step, target in enumerate(slot):
             price = exchange[self.currency, step]
+            if self.netting and step < len(sales.fees):
+                np.add.at(out[CALLS, :, target], group, sales.fees[step, fund] * part * price)
             np.add.at(
                 out[DISTRIBUTIONS, :, target], group, sales.cash * (sales.step == step) * price
             )
             if step + 1 == len(slot) or slot[step + 1] != target:
                 value = sales.market[step] * (nav + own_gain * (step + 1) / (sales.step + 1))
                 np.add.at(out[NAV, :, target], group, value * (sales.step > step) * price)
+
+    def _fee_shares(self) -> tuple[Ints, Floats]:
+        """Each deal's fund, and its part of that fund's fees, by cost and at today's rate."""
+        cost = self.book.frame["paid_in"].to_numpy()
+        fund, part = np.zeros(len(cost), np.int64), np.zeros(len(cost))
+        for number, standing in enumerate(self.netting.standings if self.netting else ()):
+            own = standing.members
+            fund[own], part[own] = number, cost[own] / cost[own].sum()
+        return fund, (part * self.spot)[:, None]
 
     def _spreads(self, returns: Floats, noise: Floats) -> Floats:
         constant, persistence, slope, deviation = self.spread_model

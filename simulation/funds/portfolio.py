@@ -9,6 +9,7 @@ import pandas as pd
 from jcurve.core.errors import InputError, suggestion
 from jcurve.core.limits import check_count, check_seed
 from jcurve.data.exits.holdings import HoldingsSource, read_holdings
+from jcurve.data.fees.terms import TermsSource, read_terms
 from jcurve.data.funds.histories import histories
 from jcurve.data.funds.positions import live_positions, new_positions
 from jcurve.data.funds.reader import FundsSource, read_funds
@@ -20,6 +21,7 @@ from jcurve.models.exits.model import ExitModel
 from jcurve.models.files import ModelSource, as_model
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.model import FundModel
+from jcurve.simulation.fees.standing import investors_part
 from jcurve.simulation.funds.beside import in_one_currency, open_deals, with_deals
 from jcurve.simulation.funds.deals import Deals
 from jcurve.simulation.funds.engine import Engine
@@ -50,6 +52,8 @@ class Setup(TypedDict, total=False):
     """The exit model that they follow."""
     deal_type: str | None
     """Its segment for deals without a type."""
+    terms: TermsSource | None
+    """The fees and carry that the deals pay, and the investor's share of them."""
     fx: Table | TableSource | None
     """Exchange rates, in the reporting currency per unit."""
     currency: str | None
@@ -151,14 +155,22 @@ def _funds(
 def _deals(
     setup: Setup, market: Market | None, as_of: pd.Timestamp, inputs: _Inputs
 ) -> tuple[Deals | None, pd.DataFrame]:
-    source, given = setup.get("deals"), setup.get("deal_model")
+    source, given, agreed = setup.get("deals"), setup.get("deal_model"), setup.get("terms")
+    if source is None and agreed is not None:
+        raise InputError("--terms is for --deals. The flows of funds are already net.")
     if source is None and given is None:
         return None, pd.DataFrame()
     if source is None or given is None or market is None:
         raise InputError("Direct deals need all three of --deals, --deal-model and --market.")
     model, holdings = as_model(given, ExitModel), read_holdings(source, as_of=as_of)
+    terms = None if agreed is None else read_terms(agreed)
+    holdings = investors_part(holdings, terms) if terms else holdings
     deals, rows, warnings = open_deals(model, holdings, market, as_of, setup.get("deal_type"))
     inputs.add(holdings, deals.book.checks)
     inputs.sources.append(Source.of_model(given, model))
     inputs.warnings += warnings
+    if terms:
+        deals, netting = deals.under(terms, as_of)
+        inputs.add(terms, netting.checks)
+        inputs.warnings += netting.warnings
     return deals, rows

@@ -255,3 +255,13 @@ def test_the_synthetic_portfolio_has_the_features_that_the_paper_lists(buyouts, 
 def test_a_bad_option_is_an_input_error(options):
     with pytest.raises(jcurve.InputError):
         simulate(deals(), **options)
+
+
+def test_the_rules_own_figures_stand_beside_the_papers_and_follow_the_date():
+    safe = deals(default_probability=0.001)
+    table = simulate(safe, paths=2000, as_of="2026-06-30", weight_2024=1.5).regulatory
+    assert table[table["source"].str.contains("495a")]["capital"].tolist() == [0.12, 0.128]
+    rows = table[table["approach"].str.startswith("PD/LGD, other")].set_index("basis")["capital"]
+    assert rows["paper"] < 0.09 < 0.2 < rows["rule"]
+    with pytest.raises(jcurve.InputError, match="before 30 January 2027"):
+        simulate(safe, as_of="2027-01-29", symmetric_adjustment=-0.12)

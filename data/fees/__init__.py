@@ -1,0 +1,1 @@
+"""A fund's gross flows, and the terms of funds."""

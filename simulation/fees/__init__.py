@@ -1,0 +1,1 @@
+"""Run the waterfall on a fund's own flows, or on simulated exits."""

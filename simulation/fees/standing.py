@@ -1,0 +1,154 @@
+"""Match holdings to the terms of their funds, and find where each waterfall stands today."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcurve.core.arrays import Ints
+from jcurve.core.errors import InputError, suggestion
+from jcurve.data.exits.holdings import Holdings
+from jcurve.data.fees.terms import AMOUNTS, Terms
+from jcurve.data.table import Checks
+from jcurve.models.fees.terms import FundTerms
+
+_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One fund today. Amounts are the investor's part."""
+
+    name: str
+    terms: FundTerms
+    share: float
+    members: Ints
+    """Its holdings' columns in the simulation."""
+    capital: float
+    """What the investors have not had back."""
+    balance: float
+    """What they lack to have earned the hurdle; negative if they are beyond it."""
+    profit: float
+    """All distributions, the manager's too, less all that was paid in."""
+    carry_paid: float
+
+
+def rows_of(holdings: pd.DataFrame, terms: Terms) -> "pd.Series[float]":
+    """Each holding's row of terms, by its fund or else by its own name; NaN if it has none."""
+    names = terms.frame["fund_id"]
+    if names.isna().all():
+        return pd.Series(float(names.index[0]), holdings.index)
+    rows = dict(zip(names, map(float, names.index), strict=True))
+    by_name = holdings["company_id"].map(rows)
+    return holdings["fund_id"].map(rows).fillna(by_name) if "fund_id" in holdings else by_name
+
+
+def investors_part(holdings: Holdings, terms: Terms) -> Holdings:
+    """The holdings, each scaled to the investor's share of its fund."""
+    frame, rows = holdings.frame, rows_of(holdings.frame, terms)
+    if rows.isna().all():
+        known = frame["fund_id" if "fund_id" in frame else "company_id"].dropna()
+        hint = suggestion(terms.frame["fund_id"].iloc[0], known)
+        raise InputError(
+            f"no holding belongs to any of its funds. {hint}",
+            file=terms.name,
+            row=int(terms.frame.index[0]),
+            column="fund_id",
+        )
+    share = rows.map(terms.frame["share"]).fillna(1.0)
+    scaled = frame.assign(nav=frame["nav"] * share, paid_in=frame["paid_in"] * share)
+    return replace(holdings, frame=scaled)
+
+
+def standings(
+    held: pd.DataFrame, terms: Terms, today: pd.Timestamp
+) -> tuple[list[Standing], pd.DataFrame, list[str]]:
+    """Each fund that has holdings, the data checks, and warnings. `held` is a book's frame."""
+    checks, rows, found = Checks(terms.name, terms.checks), rows_of(held, terms), []
+    names = terms.frame["fund_id"].astype(object).where(terms.frame["fund_id"].notna(), "all")
+    doubts: dict[tuple[str, str], list[int]] = {}
+    for row in names.sort_values().index:
+        members, notes = np.flatnonzero(rows == row), [_NO_HOLDINGS]
+        if len(members):
+            own = held.iloc[members]
+            if "currency" in own and own["currency"].dropna().str.upper().nunique() > 1:
+                raise InputError(
+                    "this fund's holdings are in several currencies. Give them in the fund's own.",
+                    file=terms.name,
+                    row=int(row),
+                )
+            standing, notes = _standing(terms, row, names[row], members, own, today)
+            found.append(standing)
+        for note in notes:
+            doubts.setdefault(note, []).append(row)
+    warnings = list(terms.checks.loc[terms.checks["check"] == "unused_term", "message"])
+    for (check, text), listed in doubts.items():
+        checks.add(check, "warning", listed, f"{text}.")
+        warnings.append(f"{text}: {_named(list(names[listed]))}.")
+    if len(without := held[rows.isna()]):
+        nav = without["nav"].sum()
+        text = f"Holdings without terms, which pay no fee or carry, with a NAV of {nav:,.6g}"
+        warnings.append(f"{text}: {_named(list(without['company_id']))}.")
+        for name in without["company_id"]:
+            checks.add("no_terms", "warning", None, f"{name} has no terms, and counts as gross.")
+    return found, checks.frame(), warnings
+
+
+_NO_HOLDINGS = "terms_without_holdings", "These terms match no holding, and are not used"
+_NO_HISTORY = (
+    "no_flows_to_date",
+    "The terms give no paid_in, so the fund is taken to have paid for today's holdings only, and "
+    "to have distributed nothing",
+)
+_UNDATED = (
+    "hurdle_estimated",
+    "The terms give no preferred_due or mean dates, so the hurdle to date is estimated from the "
+    "holdings' entry dates",
+)
+
+
+def _standing(
+    table: Terms, row: int, name: str, members: Ints, own: pd.DataFrame, today: pd.Timestamp
+) -> tuple[Standing, list[tuple[str, str]]]:
+    given: Any = table.frame.loc[row]
+    share = 1.0 if pd.isna(given["share"]) else float(given["share"])
+    terms, amounts = table.of_row(row, share), given[AMOUNTS].astype(float) * share
+    notes = [
+        ("assumed_term", f"The terms give no {term}, so it is {getattr(terms, term):.0%}")
+        for term in ("carry", "hurdle", "catch_up")
+        if pd.isna(given[term]) and terms.carry and (term != "catch_up" or terms.hurdle)
+    ]
+    cost, ages = own["paid_in"].to_numpy(), (today - own["entry_date"]).dt.days.to_numpy()
+    distributed, taken = amounts[["distributed", "carry_paid"]].fillna(0)
+    if pd.isna(paid := amounts["paid_in"]):
+        paid, balance = cost.sum(), cost @ terms.growth(ages)
+        notes += [_NO_HISTORY] * (terms.carry > 0)
+    else:
+        days = {key: (today - given[key]).days for key in _DATES if pd.notna(given[key])}
+        if any(since < 0 for since in days.values()):
+            message = f"a mean date lies after the as-of date, {today:%Y-%m-%d}. Correct it."
+            raise InputError(
+                message, file=table.name, row=row, column=min(days, key=days.__getitem__)
+            )
+        called = days.get("paid_in_date", np.average(ages, weights=cost))
+        returned = days.get("distributed_date", called / 2)
+        balance = paid * terms.growth(called) - distributed * terms.growth(returned)
+        due, dated = (
+            amounts["preferred_due"],
+            len(days) == 2 or ("paid_in_date" in days and not distributed),
+        )
+        if pd.notna(due):
+            owed = max(paid - distributed, 0) + due
+            balance = owed if owed > 0 else min(float(balance), 0)
+        elif terms.hurdle and terms.carry and not dated:
+            notes.append(_UNDATED)
+    capital, profit = max(paid - distributed, 0), distributed + taken - paid
+    return Standing(name, terms, share, members, capital, float(balance), profit, taken), notes
+
+
+_DATES = "paid_in_date", "distributed_date"
+
+
+def _named(names: list[str]) -> str:
+    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
