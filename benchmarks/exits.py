@@ -12,6 +12,7 @@ from scipy import stats
 import jcurve
 from jcurve.core.workers import Workers
 from jcurve.data.table import Checks
+from jcurve.estimation.exits.basis import fit_basis
 from jcurve.estimation.exits.resampling import fit_draws, resample
 from jcurve.estimation.exits.sample import Accounts
 from jcurve.estimation.exits.segment import fit_stages
@@ -51,7 +52,9 @@ def resampling() -> list[Row]:
     """Both margins and θ on 1,000 draws, on one core. The loop is timed on 200 of them."""
     ledger, market = _data()
     deals = ledger.deals()
-    stages = fit_stages(deals, deals.frame, market, Specification(), Accounts(Checks("")))
+    choices = Specification("weighted", 0)
+    basis = fit_basis(deals, deals.frame, market, choices, Accounts(Checks("")))
+    stages = fit_stages(basis, choices.margin)
     pool, multiple = stages.pool(), stages.rows["multiple"].to_numpy()
     ours, _ = timed(lambda: resample(pool, 1000, 1, Workers(1)), 3)
 

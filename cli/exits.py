@@ -49,7 +49,11 @@ def add_fit_options(parser: ArgumentParser, method: str) -> None:
     """The ledger, and the options that say which model is fitted to it."""
     add = parser.add_argument
     add("ledger", metavar="LEDGER", help="deal cash flows and valuations")
-    add("--method", choices=["resample", "weighted", "joint"], help=f"default: {method}")
+    add(
+        "--method",
+        choices=["resample", "weighted", "joint"],
+        help=f"default: {method}; with --prior, joint",
+    )
     add("--fund-type", metavar="NAME", help="fit only this segment")
     add("--pool", action="store_true", help="fit all fund types as one segment")
     add("--min-age", type=float, metavar="YEARS", help="youngest deal in the multiple (default 7)")
@@ -63,13 +67,19 @@ def add_fit_options(parser: ArgumentParser, method: str) -> None:
     )
     add("--baseline", metavar="NAME", help="timing baseline: weibull (default) or log-logistic")
     add("--margin", metavar="NAME", help="multiples above zero: gamma (default) or lognormal")
+    add("--cycle", action="store_true", help="let all exit rates share a cycle that fades")
     add("--drift", action="store_true", help="let all exit rates share a random walk")
+    add = parser.add_argument_group("small ledgers").add_argument
+    add("--prior", metavar="MODEL", help=f"lean each term on this model: {_MODEL}")
+    add("--prior-type", metavar="NAME", help="its segment (default: by the fund type's name)")
+    add("--prior-spread", type=float, metavar="X", help="scales how managers differ (default 1)")
 
 
 def fit_options(options: Namespace) -> dict[str, Any]:
     """What `add_fit_options` parsed, as keyword arguments."""
     names = ("method", "fund_type", "pool", "min_age", "min_rvpi", "baseline", "margin", "drift")
-    return given(options, *names, "as_of", "seed", "workers") | {
+    added = ("cycle", "prior", "prior_type", "prior_spread")
+    return given(options, *names, *added, "as_of", "seed", "workers") | {
         "formulas": dict(options.formula or ())
     }
 

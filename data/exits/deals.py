@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _NEVER = 10**6  # a quarter after all others
 _ROUNDING = 1e-9
+_Found = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
+"""The `frame`, `marks` and `states` of `Deals`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,9 @@ class Deals:
     `multiple` (Y; NaN if undisclosed) and the ledger's `row`."""
     covariates: pd.DataFrame
     """The user's own columns, by the ledger's row position."""
+    states: pd.DataFrame
+    """What was known of each `deal` when a `month` began, after each quarter that has a row: its
+    `rvpi`, and the `position` of its latest row."""
     as_of: pd.Timestamp
     checks: pd.DataFrame
 
@@ -62,13 +67,14 @@ def deals_as_of(ledger: "Ledger", as_of: pd.Timestamp) -> Deals:
     if "exit_date" in rows:
         rows["exit_date"] = rows["exit_date"].mask(rows["exit_date"] > as_of)
     stop = int(month_of(as_of.to_datetime64())) + 1
-    deals, marks = _from_long(rows, checks) if is_long else _from_per_deal(rows, stop, checks)
+    found = _from_long(rows, checks) if is_long else _from_per_deal(rows, stop, checks)
+    deals, marks, states = found
     deals["end"] = np.minimum(deals["end"], stop)
     deals["watched"] = np.minimum(deals["watched"], deals["end"])
     deals["segment"] = segments(deals)
     if "vintage" in deals:
         deals["fund_age"] = fund_age(deals, deals["start"].to_numpy() // 12, checks)
-    return Deals(deals, marks, own, as_of, checks.frame())
+    return Deals(deals, marks, own, states, as_of, checks.frame())
 
 
 def watched_with(deals: pd.DataFrame, market: MonthlyMarket, checks: Checks) -> "pd.Series[int]":
@@ -102,9 +108,7 @@ def fund_age(frame: pd.DataFrame, entry_year: Ints, checks: Checks) -> Floats:
     return np.asarray(np.maximum(entry_year - vintage.to_numpy(float), 0))
 
 
-def _from_per_deal(
-    rows: pd.DataFrame, stop: int, checks: Checks
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _from_per_deal(rows: pd.DataFrame, stop: int, checks: Checks) -> _Found:
     exited = rows["exit_date"].notna()
     start = 3 * quarter_of(rows["entry_date"])
     deals = rows.assign(
@@ -129,10 +133,10 @@ def _from_per_deal(
             "position": rows.index,
         }
     )
-    return deals, marks[exited & (marks["month"] < deals["end"])]
+    return deals, marks[exited & (marks["month"] < deals["end"])], marks[:0]
 
 
-def _from_long(rows: pd.DataFrame, checks: Checks) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _from_long(rows: pd.DataFrame, checks: Checks) -> _Found:
     rows["quarter"] = quarter_of(rows["date"])
     rows = _from_entry_on(rows.assign(position=rows.index), checks)
     quarters = rows.groupby(["deal", "quarter"], as_index=False).agg(
@@ -170,7 +174,7 @@ def _from_long(rows: pd.DataFrame, checks: Checks) -> tuple[pd.DataFrame, pd.Dat
     left = last.loc[deals["exited"] & (last["nav"] > 0) & (last["quarter"] >= exit_quarter), "row"]
     message = "NAV is left after the exit; only distributions count towards the multiple."
     checks.add("nav_at_exit", "warning", left, message)
-    return deals, _marks(quarters, exit_quarter)
+    return deals, _marks(quarters, exit_quarter), _states(quarters)
 
 
 def _from_entry_on(rows: pd.DataFrame, checks: Checks) -> pd.DataFrame:
@@ -244,6 +248,14 @@ def _marks(quarters: pd.DataFrame, exit_quarter: "pd.Series[int]") -> pd.DataFra
     )
     ends = deal.map(exit_quarter)
     return marks[(ends < _NEVER) & (quarters["quarter"] < ends)]
+
+
+def _states(quarters: pd.DataFrame) -> pd.DataFrame:
+    """A quarter without a NAV keeps the last RVPI, and a deal that has had none is at cost."""
+    rvpi = (quarters["nav"] / quarters["paid_in"]).where(quarters["paid_in"] > 0)
+    return quarters[["deal", "position"]].assign(
+        month=3 * quarters["quarter"] + 3, rvpi=rvpi.groupby(quarters["deal"]).ffill().fillna(1.0)
+    )
 
 
 def _quarters(dates: "pd.Series[Any]") -> Ints:

@@ -27,11 +27,15 @@ _PAPER_SETS = {
     "no covariates": (),
 }
 _FEWEST_AT_RISK = 10
+_Test = tuple[str, str, float, float]
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """What a validator looks at. None of it names a deal."""
+    """What a validator looks at. None of it names a deal.
+
+    With a prior there is no `comparison`, and with too few multiples no `payout` or `residuals`.
+    """
 
     by_year: pd.DataFrame
     survival: pd.DataFrame
@@ -46,30 +50,39 @@ class Diagnostics:
 def diagnose(fit: SegmentFit, method: str, seed: int) -> Diagnostics:
     """Set the fitted model against the data that it was fitted on."""
     stages = fit.stages
-    point = (
-        fit.joint[0].optimum.point if fit.joint and method == "joint" else stages.ifm_point[None]
-    )
-    log_u = stages.hurdle.amount.log_cdf(point)[0]
-    pool = stages.pool()
-    drawn = pool.draw(chunk_rng(seed), 1)[0]
-    paying = pool.paying_position[drawn[pool.payout.paid[0][drawn]]]
-    residuals = pd.DataFrame(
-        {
-            "u": np.exp(log_u[paying]),
-            "v": np.exp(stages.joint.log_v[0][paying]),
-            # A multiple so large that u rounds to 1 is drawn at the last distinct value.
-            "quantile_residual": special.ndtri_exp(np.minimum(log_u[paying], -1e-16)),
-        }
-    )
-    survival, payout = _survival(stages.timing), _payout_calibration(stages)
+    survival, payout, residuals = _survival(stages.timing), pd.DataFrame(), pd.DataFrame()
+    comparison, tests = pd.DataFrame(), _timing_tests(stages.timing, survival)
+    if isinstance(stages, Stages):
+        joint = fit.joint[0].optimum.point if fit.joint and method == "joint" else None
+        residuals = _residuals(stages, stages.ifm_point[None] if joint is None else joint, seed)
+        payout = _payout_calibration(stages)
+        tests += _multiple_tests(payout, residuals["quantile_residual"].to_numpy())
+        # AIC counts free parameters, and a prior leaves none wholly free.
+        if fit.ifm is not None:
+            comparison = _comparison(stages, fit.warnings)
     return Diagnostics(
         by_year=_by_year(stages.timed),
         survival=survival,
         cox_snell=_cox_snell(stages.timing),
         payout=payout,
         residuals=residuals,
-        comparison=_comparison(stages),
-        tests=_tests(stages.timing, survival, payout, residuals["quantile_residual"].to_numpy()),
+        comparison=comparison,
+        tests=pd.DataFrame(tests, columns=["part", "test", "statistic", "p_value"]),
+    )
+
+
+def _residuals(stages: Stages, point: Floats, seed: int) -> pd.DataFrame:
+    log_u = stages.hurdle.amount.log_cdf(point)[0]
+    pool = stages.pool()
+    drawn = pool.draw(chunk_rng(seed), 1)[0]
+    paying = pool.paying_position[drawn[pool.payout.paid[0][drawn]]]
+    return pd.DataFrame(
+        {
+            "u": np.exp(log_u[paying]),
+            "v": np.exp(stages.joint.log_v[0][paying]),
+            # A multiple so large that u rounds to 1 is drawn at the last distinct value.
+            "quantile_residual": special.ndtri_exp(np.minimum(log_u[paying], -1e-16)),
+        }
     )
 
 
@@ -142,7 +155,7 @@ def _payout_calibration(stages: Stages) -> pd.DataFrame:
     return table.assign(std_error=np.sqrt(spread)).reset_index(drop=True)
 
 
-def _comparison(stages: Stages) -> pd.DataFrame:
+def _comparison(stages: Stages, warnings: list[str]) -> pd.DataFrame:
     """AIC of each part beside its alternatives."""
     hurdle, timing = stages.hurdle, stages.timing
     lines = [("timing", "as fitted", timing.aic)]
@@ -157,7 +170,14 @@ def _comparison(stages: Stages) -> pd.DataFrame:
     for part, aic in hurdle.aic().items():
         lines += [(part, "as fitted", aic), (part, "no covariates", plain[part])]
     log_u = hurdle.amount.log_cdf(stages.ifm_point[None])[0]
-    rivals = rival_copulas(log_u, stages.joint.log_v[0], hurdle.amount.weights[0])
+    try:
+        rivals = rival_copulas(log_u, stages.joint.log_v[0], hurdle.amount.weights[0])
+    except (ImportError, OSError, RuntimeError) as error:
+        rivals = {}
+        warnings.append(
+            "The comparison with other copulas is left out, as pyvinecopulib does not run on this "
+            f"machine ({str(error).partition(chr(10))[0]}). The estimates do not need it."
+        )
     lines += [("copula", "Joe 180°", 2 - 2 * stages.theta_gain), ("copula", "independence", 0.0)]
     lines += [("copula", name, 2 - 2 * value) for name, value in rivals.items()]
     table = pd.DataFrame(lines, columns=["part", "model", "aic"])
@@ -182,26 +202,25 @@ def _pearson(observed: NDArray[Any], expected: NDArray[Any], fitted: int) -> tup
     return statistic, float(special.chdtrc(max(int(np.sum(due > 0)) - fitted, 1), statistic))
 
 
-def _tests(
-    timing: TimingFit, survival: pd.DataFrame, payout: pd.DataFrame, residuals: Floats
-) -> pd.DataFrame:
-    """One goodness-of-fit test per part. Each is approximate, as the parameters were fitted."""
+def _timing_tests(timing: TimingFit, survival: pd.DataFrame) -> list[_Test]:
+    """Like those of the multiple, these are approximate, as the parameters were fitted."""
+    by_age = _pearson(survival["exits"].to_numpy(), survival["expected_exits"].to_numpy(), fitted=2)
+    by_year = _by_calendar(timing)
+    return [
+        ("timing by age", "exits by band of age, observed against expected (χ²)", *by_age),
+        ("timing by year", "exits by calendar year, observed against expected (χ²)", *by_year),
+    ]
+
+
+def _multiple_tests(payout: pd.DataFrame, residuals: Floats) -> list[_Test]:
     from scipy import stats
 
-    by_age = _pearson(survival["exits"].to_numpy(), survival["expected_exits"].to_numpy(), fitted=2)
     varied = payout[payout["std_error"] > 0]
     by_group = (((varied["observed"] - varied["predicted"]) / varied["std_error"]) ** 2).sum()
     # Shapiro-Wilk's p-value is calibrated up to 5,000 points.
     normal = stats.shapiro(residuals[:: -(-len(residuals) // 5000)])
     group_p = special.chdtrc(max(len(payout) - 2, 1), by_group)
-    lines = [
-        ("timing by age", "exits by band of age, observed against expected (χ²)", *by_age),
-        (
-            "timing by year",
-            "exits by calendar year, observed against expected (χ²)",
-            *_by_calendar(timing),
-        ),
+    return [
         ("payout", "share that paid by group of prediction (Hosmer-Lemeshow)", by_group, group_p),
         ("mean and dispersion", "quantile residuals are normal (Shapiro-Wilk)", *normal),
     ]
-    return pd.DataFrame(lines, columns=["part", "test", "statistic", "p_value"])

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from jcurve.core.errors import FitError
+from jcurve.estimation.exits.prior import Prior, segment_called
 from jcurve.estimation.exits.segment import SegmentFit
 from jcurve.estimation.exits.specification import Specification
 from jcurve.models.base import first_fault
@@ -20,14 +21,13 @@ from jcurve.models.exits.model import (
     ExitSegment,
     Range,
 )
-from jcurve.models.exits.terms import MULTIPLE_VARIABLES
+from jcurve.models.exits.terms import MULTIPLE_VARIABLES, RVPI
 from jcurve.models.files import as_model
 
 _Z = 1.959963984540054
-_PAPER_NAMES = {"buyout": "BO", "buyouts": "BO", "venture": "VC", "venturecapital": "VC"}
 
 
-def parameters(fit: SegmentFit, choices: Specification) -> ExitSegment:
+def parameters(name: str, fit: SegmentFit, choices: Specification) -> ExitSegment:
     """The segment as the model file holds it."""
     table = fit.estimates
     parts = {
@@ -35,16 +35,19 @@ def parameters(fit: SegmentFit, choices: Specification) -> ExitSegment:
         for part, rows in table.groupby("part")
     }
     parts["copula"]["theta"] = min(parts["copula"]["theta"], MAX_THETA)
-    names = list(table["part"] + "." + table["term"])
+    drawn, cycle = (table["part"] != "cycle").to_numpy(), fit.stages.timing.cycle
+    names = list((table["part"] + "." + table["term"])[drawn])
     try:
         return ExitSegment.model_validate(
             {
                 **{part: parts[part] for part in PARTS},
                 "baseline": choices.baseline,
                 "margin": choices.margin,
-                "ranges": _ranges(fit),
+                "cycle": cycle and cycle.parameters,
+                "changing": fit.stages.changing,
+                "ranges": _ranges(fit, choices.prior_of(name)),
                 "levels": fit.stages.terms.levels,
-                "covariance": {"names": names, "matrix": fit.covariance.tolist()},
+                "covariance": {"names": names, "matrix": fit.covariance[drawn][:, drawn].tolist()},
                 "warnings": fit.warnings,
             }
         )
@@ -55,21 +58,31 @@ def parameters(fit: SegmentFit, choices: Specification) -> ExitSegment:
         ) from error
 
 
-def _ranges(fit: SegmentFit) -> dict[str, Range]:
+def _ranges(fit: SegmentFit, prior: Prior | None) -> dict[str, Range]:
     stages = fit.stages
     of_multiple = stages.terms.variables(*MULTIPLE_PARTS)
     used: dict[str, Any] = {name: stages.timed[name] for name in stages.timed.columns}
+    used |= {name: stages.spells[name] for name in stages.spells.columns}
     used |= stages.market.variables()
-    used |= {name: stages.rows[name] for name in of_multiple}
+    for name in of_multiple if len(stages.rows) else ():
+        timed = stages.spells.get(name, ())
+        used[name] = np.r_[stages.rows[name], timed]
     ranges = {}
     for name in sorted(stages.terms.variables(*stages.terms.parts) - stages.terms.levels.keys()):
-        values = np.asarray(used[name], dtype=float)
-        low, high = float(values.min()), float(values.max())
-        if name not in MULTIPLE_VARIABLES or name == "rvpi_minus_1":
-            # An extreme is one deal's own figure, which a model file must not give away.
-            low, high = -_rounded_up(-low), _rounded_up(high)
-        ranges[name] = Range(low=low, high=high, typical=float(values.mean()))
+        if prior and name in MULTIPLE_VARIABLES:
+            ranges[name] = prior.range_of(name, _range(used[name], True) if name in used else None)
+        elif name in used:
+            ranges[name] = _range(used[name], name not in MULTIPLE_VARIABLES or name == RVPI)
     return ranges
+
+
+def _range(seen: Any, rounded: bool) -> Range:
+    values = np.asarray(seen, dtype=float)
+    low, high = float(values.min()), float(values.max())
+    if rounded:
+        # An extreme is one deal's own figure, which a model file must not give away.
+        low, high = -_rounded_up(-low), _rounded_up(high)
+    return Range(low=low, high=high, typical=float(values.mean()))
 
 
 def _rounded_up(value: float) -> float:
@@ -88,10 +101,11 @@ def estimates_table(name: str, fit: SegmentFit, method: str) -> pd.DataFrame:
     lower[positive], upper[positive] = value[positive] / factor, value[positive] * factor
     lower[table["part"] == "copula"] = max(lower.iloc[-1], 1)
     lower[table["term"] == "drift"] = lower.clip(lower=0)
-    key = "".join(filter(str.isalpha, name)).casefold()
-    paper = as_model("preset:tausch-2022", ExitModel).segments.get(
-        _PAPER_NAMES.get(key, key.upper())
-    )
+    bounded = (table["part"] == "cycle") & (table["term"] != "level")
+    lower[bounded] = lower.clip(lower=0)
+    upper[bounded & (table["term"] == "persistence")] = upper.clip(upper=1)
+    preset = as_model("preset:tausch-2022", ExitModel)
+    paper = preset.segments.get(segment_called(name, preset) or "")
     published = (table["part"] + "." + table["term"]).map(paper.values() if paper else {})
     return table.drop(columns="status").assign(
         lower_95=lower,
@@ -118,6 +132,10 @@ def counts_table(fit: SegmentFit) -> pd.DataFrame:
 
 def dependence_table(fit: SegmentFit) -> pd.DataFrame:
     """θ by each estimator that was run."""
+    if fit.ifm is None:
+        theta, error, status = fit.estimates.iloc[-1][["estimate", "std_error", "status"]]
+        row = {"theta": theta, "std_error": error, "kendall_tau": kendall_tau(theta)}
+        return pd.DataFrame([{"estimator": "with the prior", **row, "status": status}])
     found = [("two-step (IFM)", fit.ifm, False)]
     if fit.joint:
         found.append(("joint", fit.joint[1], fit.joint[0].ran_away))

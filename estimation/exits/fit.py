@@ -1,7 +1,6 @@
 """Fit the exit model to a deal ledger."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
+from typing import Unpack
 
 import pandas as pd
 
@@ -9,22 +8,25 @@ from jcurve.core.errors import FitError, InputError, suggestion
 from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.exits.columns import POOLED
 from jcurve.data.exits.deals import Deals
-from jcurve.data.exits.ledger import LedgerSource, read_ledger
-from jcurve.data.market import MarketSource, read_market
+from jcurve.data.exits.ledger import Ledger, LedgerSource, read_ledger
+from jcurve.data.market import Market, MarketSource, read_market
 from jcurve.data.periods import DateLike
 from jcurve.data.table import Checks, join_checks
 from jcurve.estimation.exits import export
+from jcurve.estimation.exits.basis import fit_basis
 from jcurve.estimation.exits.diagnostics import Diagnostics, diagnose
+from jcurve.estimation.exits.leaning import fit_leaning
 from jcurve.estimation.exits.result import ExitFit, by_segment
-from jcurve.estimation.exits.sample import SEEN_LATE, Accounts
+from jcurve.estimation.exits.sample import KNOWN_LATE, SEEN_LATE, Accounts
 from jcurve.estimation.exits.segment import SegmentFit, fit_segment, fit_stages
-from jcurve.estimation.exits.specification import Specification
+from jcurve.estimation.exits.specification import Choices, Specification
 from jcurve.models.exits.model import ExitFitting, ExitModel
 
 _CLEARLY_WRONG = 0.01
+_SMALL_LEDGER = 400  # deals; see the study of small ledgers in the docs
 _MISFIT = {
     "timing by age": "Exits by age depart from the fitted curve",
-    "timing by year": "Exits vary by calendar year more than the model allows; try --drift",
+    "timing by year": "Exits vary by calendar year more than the model allows; try --cycle",
     "payout": "The shares that paid depart from the predicted ones",
     "mean and dispersion": "The multiples do not have the fitted distribution's shape",
 }
@@ -34,67 +36,73 @@ def fit_exits(
     ledger: LedgerSource,
     market: MarketSource,
     *,
-    method: str = "resample",
-    resamples: int = 1000,
-    fund_type: str | None = None,
-    pool: bool = False,
     as_of: DateLike | None = None,
-    min_age: float = 7.0,
-    min_rvpi: float = 0.1,
-    formulas: Mapping[str, str] | None = None,
-    baseline: str = "weibull",
-    margin: str = "gamma",
-    drift: bool = False,
     diagnostics: bool = True,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,
+    **choices: Unpack[Choices],
 ) -> ExitFit:
     """Fit when deals exit and for how much (Tausch, Buchner and Schlüchtermann 2022).
 
     Args:
         ledger: Deal cash flows and valuations, in either form.
         market: An equity index, and a high-yield spread if there is one.
-        method: `resample` (the paper's), `weighted` or `joint`.
-        resamples: Draws of one row per company, for `resample`.
+        method: `resample` (the paper's), `weighted` or `joint`. By default `resample`, and with
+            a prior `joint`.
+        resamples: Draws of one row per company, for `resample` (default 1000).
         fund_type: Fit only this segment.
         pool: Fit all deals as one segment.
         as_of: Use nothing after this date. By default, the ledger's last.
-        min_age: The multiple uses deals that entered at least this many years before `as_of`.
-        min_rvpi: The multiple uses valuations with at least this NAV over paid-in.
-        formulas: Terms by part, such as `{"mean": ". + sector"}`; `.` is the default terms.
+        min_age: The multiple uses deals that entered at least this many years ago (default 7).
+        min_rvpi: The multiple uses valuations with at least this NAV over paid-in (default 0.1).
+        formula: Terms by part, as `{"mean": ". + sector"}` or `"mean=. + sector"`; `.` is the
+            default terms. `formulas` is the same.
         baseline: The timing baseline: `weibull` or `log-logistic`.
         margin: The distribution of the multiples above zero: `gamma` or `lognormal`.
         drift: Whether all exit rates share a random walk over the calendar years.
+        cycle: Whether they share a cycle that fades.
+        prior: A model that each term leans on, such as `preset:tausch-2022`: for a small ledger.
+        prior_type: Its segment. By default, the one with the fund type's name, or else all.
+        prior_spread: Multiplies how far managers are taken to differ (default 1).
         diagnostics: Whether to test the fit and compare it with alternatives.
         seed: Seeds the draws.
         jobs: Cores to use; all by default.
         scheduler: A Dask scheduler's address, or a client, to run the resamples on.
         progress: Whether to show a progress bar.
     """
-    choices = Specification(
-        method,
-        resamples,
-        seed,
-        min_age,
-        min_rvpi,
-        formulas or {},
-        baseline,
-        margin,
-        bool(drift),
+    chosen, workers = (
+        Specification.of(choices, "resample", seed),
+        Workers(jobs, scheduler, progress),
     )
-    workers = Workers(jobs, scheduler, progress)
-    ledger, market = read_ledger(ledger), read_market(market)
+    return fit_specified(
+        read_ledger(ledger), read_market(market), chosen, as_of, workers, diagnostics
+    )
+
+
+def fit_specified(
+    ledger: Ledger,
+    market: Market,
+    choices: Specification,
+    as_of: DateLike | None,
+    workers: Workers,
+    diagnostics: bool = False,
+) -> ExitFit:
+    """`fit_exits`, with its input read and checked."""
+    method, seed = choices.method, choices.seed
     deals = ledger.deals(as_of)
     checks = Checks(ledger.name, deals.checks)
     fits: dict[str, SegmentFit] = {}
     samples, failures, evidence = {}, {}, {}
-    for name, segment in _segments(deals, fund_type, pool, checks).items():
-        accounts = Accounts(checks)
+    for name, segment in _segments(deals, choices.fund_type, choices.pool, checks).items():
+        accounts, prior = Accounts(checks), choices.prior_of(name)
         try:
-            stages = fit_stages(deals, segment, market, choices, accounts)
-            fit = fit_segment(stages, choices, workers, with_joint=diagnostics)
+            basis = fit_basis(deals, segment, market, choices, accounts, prior)
+            if prior:
+                fit = fit_leaning(basis, prior, choices)
+            else:
+                fit = fit_segment(fit_stages(basis, choices.margin), choices, workers, diagnostics)
             if diagnostics:
                 evidence[name] = diagnose(fit, method, seed)
             fit.warnings.extend(_doubts(accounts.frame(), evidence.get(name)))
@@ -106,12 +114,19 @@ def fit_exits(
         raise FitError(f"{ledger.name}: {' '.join(list(failures.values())[:3])}")
 
     when = f"{deals.as_of:%Y-%m-%d}"
-    drawn = {"resamples": resamples, "seed": seed} if method == "resample" else {}
-    fitting = ExitFitting.model_validate(
-        {"method": method, "as_of": when, "min_age": min_age, "min_rvpi": min_rvpi, **drawn}
-    )
-    segments = {name: export.parameters(fit, choices) for name, fit in fits.items()}
+    drawn = {"resamples": choices.resamples, "seed": seed} if method == "resample" else {}
+    options = choices.record() | {"as_of": when}
+    kept = {name: options[name] for name in ("method", "as_of", "min_age", "min_rvpi", "prior")}
+    fitting = ExitFitting.model_validate(kept | drawn)
+    segments = {name: export.parameters(name, fit, choices) for name, fit in fits.items()}
     warnings = [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
+    if not choices.prior and (
+        small := [n for n, f in fits.items() if len(f.stages.timed) < _SMALL_LEDGER]
+    ):
+        warnings.append(
+            f"{', '.join(small)}: under {_SMALL_LEDGER} deals are few for this model. --prior "
+            "preset:tausch-2022 leans each term on the published one, and usually forecasts better."
+        )
     return ExitFit(
         model=ExitModel(segments=segments, fitting=fitting),
         estimates=by_segment({n: export.estimates_table(n, f, method) for n, f in fits.items()}),
@@ -122,8 +137,8 @@ def fit_exits(
         influence=by_segment({name: fit.influence for name, fit in fits.items()}),
         resamples={name: fit.draws for name, fit in fits.items() if fit.draws is not None},
         diagnostics=evidence,
-        options={**asdict(choices), "fund_type": fund_type, "pool": pool, "as_of": when},
-        sources=ledger.sources + market.sources,
+        options=options,
+        sources=(*ledger.sources, *market.sources, *choices.sources),
         checks=join_checks([checks.frame(), market.checks]),
         warnings=(*failures.values(), *warnings),
     )
@@ -148,7 +163,8 @@ def _doubts(sample: pd.DataFrame, evidence: Diagnostics | None) -> list[str]:
     """Warnings about the sample, and about parts that clearly do not fit it."""
     doubts = []
     counts = sample.groupby("step")["count"].sum()
-    if undisclosed := int(counts.get("left out: proceeds undisclosed", 0)):
+    used = sample.loc[(sample["part"] == "multiple") & (sample["step"] == "used"), "count"].sum()
+    if used and (undisclosed := int(counts.get("left out: proceeds undisclosed", 0))):
         doubts.append(
             f"{undisclosed:,} exits are left out of the multiple because their proceeds are "
             "undisclosed. Quiet prices tend to be low, so the multiple may be too high."
@@ -158,6 +174,8 @@ def _doubts(sample: pd.DataFrame, evidence: Diagnostics | None) -> list[str]:
             f"The market series does not cover the first part of {late:,} deals; they count only "
             "from where it has every month."
         )
+    if late := int(counts.get(KNOWN_LATE, 0)):
+        doubts.append(f"{late:,} deals count for timing only from when their covariates are given.")
     if evidence is not None:
         wrong = evidence.tests[evidence.tests["p_value"] < _CLEARLY_WRONG]
         doubts += [

@@ -45,8 +45,8 @@ def fit_hurdle(rows: pd.DataFrame, terms: Mapping[str, Sequence[str]], margin: s
     if (companies := paying["company"].nunique()) < FEWEST_PAYOUTS:
         raise FitError(
             f"The multiple needs at least {FEWEST_PAYOUTS} exited companies that paid something, "
-            f"and {companies} are left after the cut-offs. Lower --min-age, join fund types with "
-            "--pool, or simulate from preset:tausch-2022."
+            f"and {companies} are left after the cut-offs. Add --prior preset:tausch-2022 to "
+            "borrow the multiple, lower --min-age, or join fund types with --pool."
         )
     notes: list[str] = []
     logit, payout, payout_fit, firth = _fit_payout(rows, terms["payout"], notes)

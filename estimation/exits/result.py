@@ -63,9 +63,12 @@ class ExitFit(Result):
         """The table of estimates, by segment."""
         fitting = self.model.fitting
         lines = [f"Exit model as of {fitting.as_of}, method {fitting.method}"]
+        lines[0] += f", leaning on {fitting.prior}" * bool(fitting.prior)
         for counts in self.likelihood.itertuples():
             table = self.estimates[self.estimates["segment"] == counts.segment]
             shown = table[["part", "term", "estimate", "std_error", "lower_95", "upper_95"]]
+            if "own_weight" in table:
+                shown = shown.assign(own_weight=table["own_weight"])
             if (table["status"] != "fitted").any():
                 shown = shown.assign(status=table["status"])
             lines += [

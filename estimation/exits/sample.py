@@ -9,9 +9,11 @@ from jcurve.data.exits.deals import Deals, watched_with
 from jcurve.data.market import MonthlyMarket
 from jcurve.data.periods import month_of
 from jcurve.data.table import Checks, Severity
+from jcurve.estimation.exits.spells import at_risk, changes
 from jcurve.models.exits.terms import EQUITY_MULTIPLE
 
 SEEN_LATE = "entered before the market series starts"
+KNOWN_LATE = "counted only from when a covariate is given"
 
 
 @dataclass
@@ -57,10 +59,11 @@ class Accounts:
 
 def timing_sample(
     deals: Deals, segment: pd.DataFrame, market: MonthlyMarket, own: list[str], accounts: Accounts
-) -> pd.DataFrame:
-    """The deals that were seen at risk while the market was, with the covariates in `own`."""
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The deals that were seen at risk while the market was, and their spells of `own`."""
     accounts.count("timing", "in the ledger", "deals", len(segment))
-    frame = segment.join(deals.covariates[own], on="first")
+    frame, changed = segment.copy(), changes(deals, segment, own)
+    known = changed.groupby("deal")["month"].first().reindex(frame.index)
     frame["watched"] = watched_with(frame, market, accounts.checks)
     early = frame["watched"] > segment["watched"]
     if early.any():
@@ -69,12 +72,23 @@ def timing_sample(
     for wrong, check, reason in (
         (unseen & early, "timing.market_coverage", "it ended before the market series starts"),
         (unseen, "timing.never_at_risk", "it was not seen before its last quarter"),
-        (frame[own].isna().any(axis=1), "timing.missing_covariate", "a covariate is empty"),
+        (known.isna(), "timing.missing_covariate", "a covariate is empty"),
     ):
         frame = accounts.without(frame, wrong[frame.index], check, reason, "warning")
+    if (late := known[frame.index] > frame["watched"]).any():
+        accounts.count("timing", KNOWN_LATE, "deals", late.sum())
+        message = (
+            "A covariate is empty at first: the deal counts from the quarter after it is given."
+        )
+        accounts.checks.add("covariate_known_late", "warning", frame.loc[late, "row"], message)
+        frame = frame.assign(watched=frame["watched"].mask(late, known).astype(int))
     accounts.count("timing", "used", "deals", len(frame))
     accounts.count("timing", "of which exited", "deals", frame["exited"].sum())
-    return frame.assign(company=pd.factorize(frame["company_id"], sort=True)[0])
+    frame = frame.assign(company=pd.factorize(frame["company_id"], sort=True)[0])
+    spells = at_risk(changed, frame)
+    if len(spells) > len(frame):
+        accounts.count("timing", "changes of a covariate", "changes", len(spells) - len(frame))
+    return frame, spells
 
 
 def multiple_sample(
@@ -103,8 +117,14 @@ def multiple_sample(
     rows = deals.marks.join(exits[facts], on="deal", how="inner")
     rows = rows.join(deals.covariates[list(own)], on="position")
     accounts.count("multiple", "quarter ends of the other deals", "valuations", len(rows))
+    unwatched = rows["month"] < rows["watched"]
     for wrong, check, reason in (
-        (rows["month"] < rows["watched"], "market_coverage", "before the market series starts"),
+        (
+            unwatched & (rows["month"] <= market.first),
+            "market_coverage",
+            "before the market series starts",
+        ),
+        (unwatched, "missing_covariate", "a covariate of timing is not yet given"),
         (rows["rvpi"].isna(), "no_rvpi", "no NAV, or nothing paid in"),
         (rows["rvpi"] < min_rvpi * (1 - 1e-12), "low_rvpi", f"RVPI below {min_rvpi:g}"),
         (rows["rvpi"] == 0, "low_rvpi", "NAV of 0"),

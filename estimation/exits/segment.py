@@ -7,33 +7,22 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from jcurve.core.arrays import Floats
-from jcurve.core.errors import FitError, InputError
+from jcurve.core.errors import FitError
 from jcurve.core.workers import Workers
-from jcurve.data.exits.deals import Deals
-from jcurve.data.market import Market, MonthlyMarket
-from jcurve.data.periods import month_name
+from jcurve.estimation.exits.basis import Basis
 from jcurve.estimation.exits.dependence import Joint, JointFit, fit_joint, fit_theta
 from jcurve.estimation.exits.margins import HurdleFit, fit_hurdle
 from jcurve.estimation.exits.resampling import Pool, resample
-from jcurve.estimation.exits.sample import Accounts, multiple_sample, timing_sample
-from jcurve.estimation.exits.specification import Specification, Terms
-from jcurve.estimation.exits.timing import TimingFit, fit_timing
+from jcurve.estimation.exits.specification import Specification
 from jcurve.estimation.exits.uncertainty import Influences, ThetaEstimate, covariance_with
 from jcurve.estimation.influence import largest_shifts
-from jcurve.models.exits.model import BASELINE_TERMS, MULTIPLE_PARTS
-
-FEWEST_EXITS = 10
+from jcurve.models.exits.model import MULTIPLE_PARTS
 
 
 @dataclass(frozen=True)
-class Stages:
+class Stages(Basis):
     """The steps that every method shares: the samples, timing, the weighted margins, and IFM."""
 
-    terms: Terms
-    market: MonthlyMarket
-    timed: pd.DataFrame
-    rows: pd.DataFrame
-    timing: TimingFit
     hurdle: HurdleFit
     joint: Joint
     log_theta: float
@@ -64,52 +53,28 @@ class Stages:
 class SegmentFit:
     """One segment's estimates by the chosen method, and what stands behind them."""
 
-    stages: Stages
+    stages: Basis
     estimates: pd.DataFrame
     covariance: Floats
     influence: pd.DataFrame
-    ifm: ThetaEstimate
+    ifm: ThetaEstimate | None
+    """None for a fit that leans on a prior."""
     joint: tuple[JointFit, ThetaEstimate] | None
     draws: pd.DataFrame | None
     warnings: list[str]
 
 
-def fit_stages(
-    deals: Deals, segment: pd.DataFrame, market: Market, choices: Specification, accounts: Accounts
-) -> Stages:
-    """Select the rows, and fit timing, the margins and θ one after another."""
-    has_vintage = "fund_age" in segment and bool(segment["fund_age"].notna().all())
-    covariates = deals.covariates.loc[np.union1d(segment["first"], segment["latest"])]
-    terms = choices.terms(covariates, has_vintage, "hy_spread" in market.observed)
-    spread = bool(terms.variables(*terms.parts) & {"hy_spread", "hy_spread_at_exit"})
-    months = market.monthly(deals.as_of, spread)
-
-    own = [name for name in covariates if name in terms.variables("timing") - {*segment}]
-    timed = timing_sample(deals, segment, months, own, accounts)
-    if (exits := int(timed["exited"].sum())) < FEWEST_EXITS:
-        if segment["exited"].sum() >= FEWEST_EXITS and months.first >= segment["start"].min():
-            raise InputError(
-                f"market_coverage: it has every month only from {month_name(months.first)}, which "
-                f"is too late for these deals. Give a daily or monthly series from "
-                f"{month_name(segment['start'].min() - 1)} on.",
-                file=market.name,
-            )
-        raise FitError(
-            f"Timing needs at least {FEWEST_EXITS} exits, and there are {exits}. Join fund types "
-            "with --pool, or simulate from preset:tausch-2022."
-        )
-    timing = fit_timing(timed, months, terms.parts["timing"], choices.baseline, choices.drift)
-
-    own = [name for name in covariates if name in terms.variables(*MULTIPLE_PARTS) - {"fund_age"}]
-    rows = multiple_sample(deals, timed, months, own, (choices.min_age, choices.min_rvpi), accounts)
-    hurdle = fit_hurdle(rows, terms.parts, choices.margin)
+def fit_stages(basis: Basis, margin: str) -> Stages:
+    """Fit the margins, and then θ."""
+    rows, timing = basis.rows, basis.timing
+    hurdle = fit_hurdle(rows, basis.terms.parts, margin)
     paying = rows[rows["multiple"] > 0]
     log_v = timing.log_survival(paying["deal"].to_numpy(), paying["month"].to_numpy())[None]
     theta = fit_theta(hurdle.amount.log_cdf(hurdle.amount_fit.point), log_v, hurdle.amount.weights)
     if not theta.converged[0]:
         raise FitError("The copula's θ did not converge. Use fewer terms, or pool fund types.")
     found = float(theta.point[0, 0]), float(theta.value[0])
-    return Stages(terms, months, timed, rows, timing, hurdle, Joint(hurdle.amount, log_v), *found)
+    return Stages(*vars(basis).values(), hurdle, Joint(hurdle.amount, log_v), *found)
 
 
 def fit_segment(
@@ -120,7 +85,7 @@ def fit_segment(
     influences = Influences(stages.timed, stages.rows, timing)
     chosen = ifm = influences.theta(stages.joint, stages.ifm_point, stages.theta_gain, True)
     point, joint = stages.ifm_point, None
-    warnings = [*stages.terms.notes, *timing.likelihood.notes, *hurdle.notes]
+    warnings = [*stages.notes, *hurdle.notes]
     if with_joint or choices.method == "joint":
         found = fit_joint(stages.joint, point[:-1])
         gain = float(found.profile["log_likelihood"].max())
@@ -142,17 +107,26 @@ def fit_segment(
         # A mean over draws lies just above the bound even then, as no draw can lie below it.
         table.loc[table["part"] == "copula", "status"] = "on bound"
         warnings.append("copula.theta sits on its bound of 1: this fit finds no dependence.")
-    if timing.drift and not timing.drift[0]:
-        warnings.append("timing.drift sits on its bound of 0: the exit rate shows no drift.")
 
-    first, on_timing = _timing_table(timing, influences.timing)
+    first, slopes = stages.timing_table()
     table = pd.concat([first, table], ignore_index=True)[table.columns]
-    influence = np.hstack([on_timing, influence])
-    covariance = covariance_with(influence, table["std_error"].to_numpy())
-    companies = stages.timed.groupby("company")["company_id"].first()
-    scaled = pd.DataFrame(influence, companies.to_numpy(), table["part"] + "." + table["term"])
-    movers = largest_shifts(scaled, np.linalg.norm(influence, axis=0))
+    influence = np.hstack([influences.timing @ slopes, influence])
+    # What is not known of a drift or a cycle acts on the timing like further companies.
+    steps = timing.likelihood.steps
+    shared = np.linalg.cholesky(timing.precision[:steps, :steps]).T @ timing.covariance[:steps]
+    shared = np.pad(shared @ slopes, ((0, 0), (0, len(table) - len(first))))
+    covariance = covariance_with(np.vstack([influence, shared]), table["std_error"].to_numpy())
+    movers = movers_of(stages.timed, table, influence, np.linalg.norm(influence, axis=0))
     return SegmentFit(stages, table, covariance, movers, ifm, joint, draws, warnings)
+
+
+def movers_of(
+    timed: pd.DataFrame, table: pd.DataFrame, influence: Floats, errors: Floats
+) -> pd.DataFrame:
+    """The companies that move an estimate most, in units of its `errors`."""
+    companies = timed.groupby("company")["company_id"].first()
+    named = pd.DataFrame(influence, companies.to_numpy(), table["part"] + "." + table["term"])
+    return largest_shifts(named, errors)
 
 
 def _multiple_table(
@@ -172,23 +146,6 @@ def _multiple_table(
     table = pd.DataFrame([*names, ("copula", "theta")], columns=["part", "term"])
     table = table.assign(estimate=values, std_error=errors, resample_sd=np.nan, status="fitted")
     return table, influence
-
-
-def _timing_table(timing: TimingFit, influence: Floats) -> tuple[pd.DataFrame, Floats]:
-    """The rows of the timing estimates, and the influence on each."""
-    names = timing.likelihood.names
-    order = sorted(
-        range(timing.likelihood.steps, len(names)), key=lambda i: names[i] in BASELINE_TERMS
-    )
-    values, slopes = timing.estimates()
-    errors = slopes * np.sqrt(np.diag(timing.covariance))
-    rows = [(names[i], values[i], errors[i], "fitted") for i in order]
-    influence = influence[:, order]
-    if timing.drift:
-        rows.append(("drift", *timing.drift, "fitted" if timing.drift[0] else "on bound"))
-        influence = np.c_[influence, np.zeros(len(influence))]
-    table = pd.DataFrame(rows, columns=["term", "estimate", "std_error", "status"])
-    return table.assign(part="timing"), influence
 
 
 def _resampled(

@@ -1,11 +1,12 @@
 """What to fit: the user's choices, checked once, and the terms that follow from them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any, TypedDict
 
 import pandas as pd
 
-from jcurve.core.errors import InputError
+from jcurve.core.errors import InputError, suggestion
 from jcurve.core.limits import (
     MAX_RESAMPLES,
     check_choice,
@@ -13,7 +14,10 @@ from jcurve.core.limits import (
     check_number,
     check_seed,
 )
+from jcurve.data.table import Source
 from jcurve.estimation.exits.formula import terms_of
+from jcurve.estimation.exits.hazard import Shared
+from jcurve.estimation.exits.prior import Prior, PriorModel
 from jcurve.models.exits.baseline import BASELINES
 from jcurve.models.exits.margins import MARGINS
 from jcurve.models.exits.model import BASELINE_TERMS, check_timing_terms
@@ -22,8 +26,10 @@ from jcurve.models.exits.terms import (
     INTERCEPT,
     MONTHLY_VARIABLES,
     MULTIPLE_VARIABLES,
+    RVPI,
     variables_of,
 )
+from jcurve.models.files import ModelSource
 
 METHODS = ("resample", "weighted", "joint")
 # A user's column must not shadow one of the model's own variables or working columns.
@@ -58,30 +64,97 @@ class Terms:
         return variables_of(term for part in parts for term in self.parts[part])
 
 
+class Choices(TypedDict, total=False):
+    """The options that say which model is fitted. `fit_exits` describes them."""
+
+    method: str | None
+    resamples: int
+    fund_type: str | None
+    pool: bool
+    min_age: float
+    min_rvpi: float
+    formula: Mapping[str, str] | Iterable[str] | str | None
+    formulas: Mapping[str, str] | None
+    baseline: str
+    margin: str
+    drift: bool
+    cycle: bool
+    prior: ModelSource | None
+    prior_type: str | None
+    prior_spread: float
+
+
 @dataclass(frozen=True)
 class Specification:
-    """The options of `fit_exits` that decide the numbers."""
+    """The `Choices` with their defaults, checked."""
 
-    method: str = "resample"
+    method: str
+    seed: int
     resamples: int = 1000
-    seed: int = 0
+    fund_type: str | None = None
+    pool: bool = False
     min_age: float = 7.0
     min_rvpi: float = 0.1
     formulas: Mapping[str, str] = field(default_factory=dict)
     baseline: str = "weibull"
     margin: str = "gamma"
     drift: bool = False
+    cycle: bool = False
+    prior: PriorModel | None = None
+    prior_type: str | None = None
+    prior_spread: float = 1.0
+
+    @classmethod
+    def of(cls, choices: Choices, method: str, seed: int) -> "Specification":
+        """`method` is the job's default. With a prior, which keeps θ in hand, that is `joint`."""
+        for name in choices.keys() - Choices.__annotations__.keys():
+            hint = suggestion(name, Choices.__annotations__)
+            raise InputError(f"There is no option {name}. {hint}")
+        given: dict[str, Any] = {name: x for name, x in choices.items() if x is not None}
+        given["formulas"] = _formulas(given.get("formulas", {})) | _formulas(
+            given.pop("formula", {})
+        )
+        given |= {name: bool(given.get(name)) for name in ("pool", "drift", "cycle")}
+        if "prior" in given:
+            given["prior"], method = PriorModel.open(given["prior"]), "joint"
+        elif given.keys() & {"prior_type", "prior_spread"}:
+            raise InputError("--prior-type and --prior-spread need --prior.")
+        return cls(**{"method": method, "seed": seed, **given})
+
+    @property
+    def shared(self) -> Shared:
+        """The movement that all exit rates share."""
+        return "drift" if self.drift else "cycle" if self.cycle else None
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """The prior, as an input of the run."""
+        return (self.prior.source,) if self.prior else ()
+
+    def prior_of(self, segment: str) -> Prior | None:
+        """What one segment leans on."""
+        if self.prior is None:
+            return None
+        form = self.baseline, self.margin
+        return self.prior.for_segment(segment, self.prior_type, self.prior_spread, form)
+
+    def record(self) -> dict[str, Any]:
+        """The options, for the record of the run."""
+        return vars(self) | {"prior": self.prior and self.prior.source.name}
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
+        check_number("prior_spread", self.prior_spread, 0.1, 10)
+        if self.drift and self.cycle:
+            raise InputError("Choose --cycle or --drift: both describe the same movement.")
+        if self.prior and self.method == "resample":
+            raise InputError("A prior needs one fit on all rows. Use --method joint or weighted.")
         check_count("resamples", self.resamples, 2, MAX_RESAMPLES)
         check_seed(self.seed)
         check_number("min_age", self.min_age, 0, 50)
         check_number("min_rvpi", self.min_rvpi, 0, 100)
         check_choice("baseline", self.baseline, list(BASELINES))
         check_choice("margin", self.margin, list(MARGINS))
-        if not isinstance(self.formulas, Mapping):
-            raise InputError("formulas must map parts to terms, such as {'mean': '. + sector'}.")
         for part, formula in self.formulas.items():
             check_choice("A formula's part", part, list(DEFAULT_TERMS))
             if not isinstance(formula, str) or not formula.strip():
@@ -99,7 +172,7 @@ class Specification:
         left_out: dict[str, str] = {}
         for part, defaults in DEFAULT_TERMS.items():
             if part in self.formulas:
-                ours = MONTHLY_VARIABLES if part == "timing" else MULTIPLE_VARIABLES
+                ours = (*MONTHLY_VARIABLES, RVPI) if part == "timing" else MULTIPLE_VARIABLES
                 known = {*ours, "fund_age", *own} - missing.keys()
                 parts[part] = terms_of(part, self.formulas[part], known, levels)
             else:
@@ -109,6 +182,16 @@ class Specification:
         used = variables_of(term for terms in parts.values() for term in terms)
         notes = [f"{term} is left out: {reason}." for term, reason in left_out.items()]
         return Terms(parts, {name: levels[name] for name in text if name in used}, notes)
+
+
+def _formulas(given: object) -> dict[str, str]:
+    """Terms by part, from a mapping or from texts as the command takes them."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    texts = list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(text, str) and "=" in text for text in texts):
+        raise InputError("formulas must map parts to terms, such as {'mean': '. + sector'}.")
+    return {part.strip(): terms for part, terms in (text.split("=", 1) for text in texts)}
 
 
 def _levels(values: "pd.Series[str]") -> tuple[str, ...]:

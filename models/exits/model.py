@@ -9,10 +9,12 @@ from pydantic import Field, model_validator
 from jcurve.core.errors import InputError, suggestion
 from jcurve.models.base import Model, Parameters
 from jcurve.models.exits.baseline import BaselineName
+from jcurve.models.exits.cycle import Cycle
 from jcurve.models.exits.margins import MarginName
 from jcurve.models.exits.terms import (
     MONTHLY_VARIABLES,
     MULTIPLE_VARIABLES,
+    RVPI,
     text_variables_of,
     variables_of,
 )
@@ -78,12 +80,17 @@ class ExitSegment(Parameters):
     dispersion: Coefficients
     """log σ. For the Gamma, Var Y = σ²μ²."""
     copula: Copula
+    cycle: Cycle | None = None
     baseline: BaselineName = "weibull"
     margin: MarginName = "gamma"
     ranges: dict[str, Range] = Field(default_factory=dict)
     levels: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """The levels of each text variable, the reference level first."""
+    changing: tuple[str, ...] = ()
+    """The deal's own variables of the hazard that changed during a deal, in the data."""
     covariance: Covariance | None = None
+    published_errors: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    """Standard errors by `part.term`, for a published set that has no covariance."""
     warnings: tuple[str, ...] = ()
 
     @model_validator(mode="after")
@@ -104,6 +111,8 @@ class ExitSegment(Parameters):
         for name in self.deal_variables - {"fund_age", *self.levels, *self.ranges}:
             known = [*MONTHLY_VARIABLES, *MULTIPLE_VARIABLES, "fund_age", *self.ranges]
             raise ValueError(f"{name} is no variable of this model. {suggestion(name, known)}")
+        if self.cycle and self.timing.get("drift"):
+            raise ValueError("a segment has a cycle or a drift, not both")
         if self.covariance and set(self.covariance.names) - self.values().keys():
             raise ValueError("the covariance names a parameter that the model does not have")
         return self
@@ -112,6 +121,11 @@ class ExitSegment(Parameters):
     def hazard_terms(self) -> list[str]:
         """The terms of the hazard, without the baseline's parameters."""
         return [term for term in self.timing if term not in BASELINE_TERMS]
+
+    @property
+    def moves(self) -> bool:
+        """Whether all exit rates share a drift or a cycle."""
+        return bool(self.cycle or self.timing.get("drift"))
 
     @property
     def multiple_terms(self) -> list[str]:
@@ -144,6 +158,7 @@ class ExitFitting(Parameters):
     seed: int | None = None
     min_age: float | None = None
     min_rvpi: float | None = None
+    prior: str | None = None
 
 
 class ExitModel(Model):
@@ -164,7 +179,7 @@ def check_timing_terms(terms: Iterable[str]) -> None:
     """Refuse a term that the hazard cannot have."""
     for term in terms:
         names = variables_of([term]) - {*MONTHLY_VARIABLES}
-        if names & {*MULTIPLE_VARIABLES}:
+        if names & {*MULTIPLE_VARIABLES} - {RVPI}:
             raise InputError(f"The timing term {term} uses a variable of the multiple only.")
         if names and is_monthly(term):
             raise InputError(

@@ -17,18 +17,19 @@ from jcurve.core.errors import InputError
 
 INTERCEPT = "intercept"
 EQUITY_MULTIPLE = "equity_multiple_minus_1"
+RVPI = "rvpi_minus_1"
 MONTHLY_VARIABLES = ("equity_return", "hy_spread")
 MULTIPLE_VARIABLES = (
     "holding_period",
     "time_to_exit",
-    "rvpi_minus_1",
+    RVPI,
     EQUITY_MULTIPLE,
     "hy_spread",
     "hy_spread_at_exit",
 )
 DEFAULT_TERMS = {
     "timing": ("equity_return", "hy_spread", "fund_age"),
-    "payout": (INTERCEPT, "holding_period", "rvpi_minus_1", EQUITY_MULTIPLE, "hy_spread"),
+    "payout": (INTERCEPT, "holding_period", RVPI, EQUITY_MULTIPLE, "hy_spread"),
     "mean": (INTERCEPT, "holding_period", "time_to_exit", EQUITY_MULTIPLE, "hy_spread"),
     "dispersion": (INTERCEPT, "holding_period", "time_to_exit"),
 }

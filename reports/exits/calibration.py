@@ -7,7 +7,7 @@ import pandas as pd
 from jcurve.estimation.exits.result import ExitFit
 from jcurve.models.exits.margins import MARGINS
 from jcurve.reports.document import Chart, Document, Grid, Section, describe, p_value
-from jcurve.reports.exits import fit_charts
+from jcurve.reports.exits import fit_charts, leaning
 
 # For each effect worth a sentence: a step of its variable, and that step in words.
 _TIMING_STEPS = {
@@ -23,6 +23,16 @@ _MEAN_STEPS = {
 _DRIFT = (
     " All exit rates also share a random walk with one step a year. Its volatility, drift, "
     "maximises the marginal likelihood, and the other estimates describe the latest year."
+)
+_MOVERS = "Who moves an estimate most: in standard errors, to first order."
+_CYCLE = (
+    " All exit rates also share a cycle: each year's level of the log hazard is the persistence "
+    "times the last one's, plus a normal shock. Its volatility and persistence are averaged over "
+    "their marginal likelihood, and a simulation starts from the latest year's level."
+)
+_CHANGING = (
+    " A deal's own covariate counts from the quarter after its date. A simulation keeps each at "
+    "today's value."
 )
 _METHODS = {
     "resample": "Method resample is the paper's: draw one row per company, fit the margins, then θ "
@@ -66,8 +76,9 @@ def _findings(fit: ExitFit, name: str) -> list[str]:
     estimates = _of(fit.estimates, name)
     timing = _effects(estimates, "timing", _TIMING_STEPS, "The exit rate")
     mean = _effects(estimates, "mean", _MEAN_STEPS, "The mean multiple of a deal that pays")
+    added = [leaning.finding(estimates), _cycle(estimates)]
     if name not in fit.diagnostics:
-        return [text for text in (timing, mean) if text]
+        return [text for text in (timing, mean, *added) if text]
     found = fit.diagnostics[name]
     curve, groups = found.survival, found.payout
     halved = curve.loc[curve["fitted"] <= 0.5, "age"]
@@ -77,13 +88,24 @@ def _findings(fit: ExitFit, name: str) -> list[str]:
         else f"{curve['fitted'].iloc[-1]:.0%} of the deals are still held "
         f"{curve['age'].iloc[-1]:g} years after entry, where the data end."
     )
-    losses = 1 - (groups["observed"] * groups["companies"]).sum() / groups["companies"].sum()
-    return [
-        f"{pace} {timing}",
-        f"{losses:.0%} of the exits in the sample paid nothing. {mean}",
-        _dependence(_of(fit.dependence, name)),
-        _verdict(found.tests),
-    ]
+    findings = [f"{pace} {timing}"]
+    if len(groups):
+        losses = 1 - (groups["observed"] * groups["companies"]).sum() / groups["companies"].sum()
+        findings.append(f"{losses:.0%} of the exits in the sample paid nothing. {mean}")
+    if not fit.options["prior"]:
+        findings.append(_dependence(_of(fit.dependence, name)))
+    return [*findings, *filter(None, added), _verdict(found.tests)]
+
+
+def _cycle(estimates: pd.DataFrame) -> str:
+    cycle = estimates[estimates["part"] == "cycle"].set_index("term")["estimate"]
+    if cycle.empty:
+        return ""
+    return (
+        f"In the latest year the exit rate stood at {math.exp(cycle['level']):.2f} times its usual "
+        f"level. It moves by about {cycle['volatility']:.0%} a year, and half of a swing has faded "
+        f"after {math.log(0.5) / math.log(cycle['persistence']):.1f} years."
+    )
 
 
 def _effects(
@@ -123,9 +145,8 @@ def _dependence(table: pd.DataFrame) -> str:
 def _verdict(tests: pd.DataFrame) -> str:
     failed = tests[tests["p_value"] < 0.01]
     if failed.empty:
-        return (
-            "The tests of timing, payout and the multiple's shape find no misfit at the 1% level."
-        )
+        tested = "timing, payout and the multiple's shape" if len(tests) > 2 else "timing"
+        return f"The tests of {tested} find no misfit at the 1% level."
     parts = " and of ".join(
         f"{part} ({p_value(p)})" for part, p in zip(failed["part"], failed["p_value"], strict=True)
     )
@@ -137,6 +158,9 @@ def _sections(fit: ExitFit, name: str) -> list[Section]:
     if (estimates["status"] == "fitted").all():
         estimates = estimates.drop(columns="status")
     caption = "Estimates with 95% intervals."
+    if "prior" in estimates:
+        estimates = estimates.drop(columns="published", errors="ignore")
+        caption += " An own weight of 0 is the prior alone, and one of 1 the ledger alone."
     if "published" in estimates:
         caption += " Published: Tausch, Buchner and Schlüchtermann (2022), on their own data."
     sample: list[str | Chart | Grid] = [Grid(_of(fit.sample, name), "What was used and left out.")]
@@ -147,14 +171,18 @@ def _sections(fit: ExitFit, name: str) -> list[Section]:
     if found := fit.diagnostics.get(name):
         sample.append(fit_charts.activity(found))
         tests = Grid(found.tests, "Goodness of fit. A small p-value rejects the model.")
+        charts = [
+            fit_charts.timing(found),
+            *([fit_charts.multiple(found)] if len(found.payout) else []),
+        ]
+        sections.append(Section(f"{name}: does the model fit?", [*charts, tests]))
+    if found and fit.options["prior"]:
+        movers = Grid(_movers(fit, name), _MOVERS)
+        sections.append(Section(f"{name}: beside the prior", [leaning.chart(estimates), movers]))
+    elif found:
         aic = "AIC beside the alternatives. Lower is better; a gap under 2 is no evidence."
         thetas = Grid(_of(fit.dependence, name), "θ by both estimators, and the test of θ = 1.")
-        movers = _of(fit.influence, name).head(5).rename(columns={"unit": "company"})
         sections += [
-            Section(
-                f"{name}: does the model fit?",
-                [fit_charts.timing(found), fit_charts.multiple(found), tests],
-            ),
             Section(
                 f"{name}: dependence",
                 [fit_charts.dependence(found, _of(fit.theta_profile, name)), thetas],
@@ -163,7 +191,7 @@ def _sections(fit: ExitFit, name: str) -> list[Section]:
                 f"{name}: alternatives and influence",
                 [
                     Grid(found.comparison, aic, {"aic": ",.1f", "above_best": ".1f"}),
-                    Grid(movers, "Who moves an estimate most: in standard errors, to first order."),
+                    Grid(_movers(fit, name), _MOVERS),
                 ],
             ),
         ]
@@ -174,20 +202,29 @@ def _sections(fit: ExitFit, name: str) -> list[Section]:
     return sections
 
 
+def _movers(fit: ExitFit, name: str) -> pd.DataFrame:
+    return _of(fit.influence, name).head(5).rename(columns={"unit": "company"})
+
+
 def _method(fit: ExitFit) -> list[str]:
     options = fit.options
-    return [
+    changing = any(segment.changing for segment in fit.model.segments.values())
+    added = _CHANGING * changing + _DRIFT * options["drift"] + _CYCLE * options["cycle"]
+    model = [
         "The model is that of Tausch, Buchner and Schlüchtermann (2022). Timing is a proportional-"
         f"hazards model on a {options['baseline']} baseline with monthly market covariates. An "
         "exit lies somewhere in its quarter, open deals are censored, and a deal first seen after "
-        "its entry is left-truncated. Its standard errors come from the Hessian."
-        + _DRIFT
-        * options["drift"],
+        "its entry is left-truncated. Its standard errors come from the Hessian." + added,
         "The multiple is later distributions over NAV plus later contributions, at each quarter "
         f"end with an RVPI of at least {options['min_rvpi']:g}, for exited deals that entered at "
         f"least {options['min_age']:g} years before the as-of date. A logit gives the chance that "
         f"it is above zero, and a {MARGINS[options['margin']].title} with log links its mean and "
         "dispersion. A Joe copula, rotated by 180°, ties it to the wait.",
+    ]
+    if options["prior"]:
+        return [*model, leaning.method(options)]
+    return [
+        *model,
         _METHODS[options["method"]],
         "Standard errors of the multiple and of θ are clustered by company, and θ's includes the "
         "errors of the earlier steps. They treat companies as independent given the market. The "

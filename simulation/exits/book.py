@@ -26,7 +26,7 @@ class Future(NamedTuple):
     returns: Floats
     spreads: Floats
     drift: Floats | None = None
-    """Standard normal steps of the exit rate's random walk (paths × years), if it has one."""
+    """Standard normal steps of the exit rate's cycle or drift (paths × years), if it has one."""
 
 
 class Exits(NamedTuple):
@@ -95,8 +95,8 @@ class Book:
 
     @property
     def drifts(self) -> bool:
-        """Whether a future needs the steps of a random walk."""
-        return any(group.dynamics.segment.timing.get("drift") for group in self.groups)
+        """Whether a future needs the steps of a cycle or a drift."""
+        return any(group.dynamics.segment.moves for group in self.groups)
 
     def exits(self, uniforms: Floats, future: Future, parameters: Floats | None = None) -> Exits:
         """Run every holding through `future`.
@@ -169,6 +169,12 @@ def open_book(
     for name, rows in frame.groupby("segment"):
         segment = model.segments[str(name)]
         notes = list(segment.warnings)
+        if segment.changing:
+            notes.append(
+                f"Each holding keeps today's {', '.join(segment.changing)} until its exit, "
+                "although that changed during the deals of the fit. Distant exits are less "
+                "certain than shown."
+            )
         variables = _variables(segment, rows, checks, notes)
         columns = slice(rows.index[0], rows.index[-1] + 1)
         ages, nav = rows["age"].to_numpy(), rows["nav"].to_numpy()

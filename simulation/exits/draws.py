@@ -60,9 +60,11 @@ class Dynamics:
         return np.exp(linear_predictor({t: self.values["timing"][t] for t in terms}, variables))
 
     def drifted(self, steps: Floats, months: int) -> Floats:
-        """The random walk's multiplier in each month, from one standard normal step a year."""
-        levels = np.exp(self.values["timing"].get("drift", 0.0) * steps.cumsum(axis=1))
-        return np.asarray(np.repeat(levels, 12, axis=1)[:, :months])
+        """The cycle's or the drift's multiplier in each month, from a standard normal a year."""
+        steps, cycle = steps[:, : -(-months // 12)], self.segment.cycle
+        drift = self.values["timing"].get("drift", 0.0)
+        levels = cycle.levels(steps) if cycle else drift * steps.cumsum(axis=1)
+        return np.asarray(np.repeat(np.exp(levels), 12, axis=1)[:, :months])
 
     def held_in_range(self, variables: Variables) -> dict[str, Any]:
         """The variables, with those that the log link would blow up kept to the fitted range."""

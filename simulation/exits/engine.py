@@ -132,7 +132,8 @@ def months_needed(book: Book, futures: Futures) -> int:
     longest = 12 * MAX_YEARS
     future = futures.average(longest)
     monthly = {"equity_return": future.returns[0], "hy_spread": future.spreads[0]}
-    needed = longest if book.drifts else 120
+    wanders = any(group.dynamics.segment.timing.get("drift") for group in book.groups)
+    needed = longest if wanders else 120
     with np.errstate(all="ignore"):
         for group in book.groups:
             dynamics = group.dynamics

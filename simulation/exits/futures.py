@@ -1,6 +1,7 @@
 """Market futures for the exit simulation: bootstrapped from history, or one fixed scenario."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ BLOCK_MONTHS = 24
 BLOCKS = 12 * MAX_YEARS // BLOCK_MONTHS
 # Close to the spread's average over the years behind the published estimates.
 _ASSUMED_SPREAD = 0.055
+_LOWEST_SPREAD = 1e-4
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Futures:
         """A future for each row of `uniforms`, which needs one column per block.
 
         Blocks of history keep returns and spreads together, and a crisis in one piece. They wrap
-        around the end, so that every month is equally likely.
+        around the end, so that every month is equally likely. The spread starts from today's.
         """
         if self.scenario is not None:
             return self.fixed(self.scenario, months)
@@ -47,7 +49,28 @@ class Futures:
             series[blocks][starts].reshape(len(starts), -1)[:, :months]
             for series in (self.returns, self.spreads)
         )
+        opening, fading = self._from_today
+        spreads *= fading[:months]
+        spreads[:, :BLOCK_MONTHS] = opening[starts[:, 0], :months]
         return Future(returns, spreads)
+
+    @cached_property
+    def _from_today(self) -> tuple[Floats, Floats]:
+        """The first block's spreads, for each start; and by month, what is left of today's gap.
+
+        The log spread reverts to its mean. The first block adds history's own shocks to today's
+        level, so it still rises when that block's equities fall.
+        """
+        level = np.log(np.append(self.spreads, self.spread_today).clip(min=_LOWEST_SPREAD))
+        gaps, today = level[:-1] - level[:-1].mean(), level[-1] - level[:-1].mean()
+        persistence = np.clip(gaps[1:] @ gaps[:-1] / max(gaps @ gaps, 1e-12), 0, 1)
+        shocks = np.r_[0, gaps[1:] - persistence * gaps[:-1]]
+        opening, gap = np.empty((len(gaps), BLOCK_MONTHS)), np.full(len(gaps), today)
+        for month in range(BLOCK_MONTHS):
+            # The exit model has seen no spread beyond history's, so none is drawn.
+            gap = (persistence * gap + np.roll(shocks, -month)).clip(gaps.min(), gaps.max())
+            opening[:, month] = np.exp(level[:-1].mean() + gap)
+        return opening, np.exp(today * persistence ** np.arange(1, 12 * MAX_YEARS + 1))
 
     def fixed(self, start: Future, months: int) -> Future:
         """One future that begins with `start`, and goes on at history's averages."""
@@ -83,6 +106,9 @@ def futures_for(
         description = (
             f"bootstrapped in blocks of {BLOCK_MONTHS} months from {month_name(past.first + 1)} "
             f"to {month_name(past.last)}"
+        )
+        description += f", starting from today's spread of {spreads[-1]:.1%}" * (
+            past.spread is not None
         )
         return Futures(*history, None, float(spreads[-1]), description, tuple(warnings))
     fixed = _continuation(past, float(spreads[-1]), scenario, needs_spread, warnings)

@@ -15,7 +15,7 @@ from jcurve.data.periods import DateLike, as_date, month_end, quarter_end, quart
 from jcurve.data.result import Result
 from jcurve.data.table import Source
 from jcurve.models.exits.model import ExitModel, ExitSegment
-from jcurve.models.exits.terms import EQUITY_MULTIPLE
+from jcurve.models.exits.terms import EQUITY_MULTIPLE, RVPI
 from jcurve.models.files import ModelSource, as_model
 from jcurve.simulation.exits.draws import Dynamics, exit_quarters
 
@@ -155,7 +155,7 @@ class _Draw:
         self.own: dict[str, Any] = {str(k): v.to_numpy() for k, v in self.facts.iloc[:, 4:].items()}
         self.own["fund_age"] = (first + self.entry) // 4 - self.facts["vintage"].to_numpy()
         self.uniforms = np.maximum(rng.random((4, size)), 1e-16)
-        self.multiplier = self.dynamics.multiplier(self.own, False) * np.ones(size)
+        self.multiplier = self.dynamics.multiplier(self.own | {RVPI: 0.0}, False) * np.ones(size)
         self.exit, self.hazard = self._exits()
 
     def _covariates(self, size: int) -> dict[str, Any]:
@@ -177,10 +177,10 @@ class _Draw:
             "hy_spread": self.spread[1:],
         }
         market = self.dynamics.multiplier(monthly, True) * np.ones(len(self.index) - 1)
-        if self.dynamics.segment.timing.get("drift"):
+        if self.dynamics.segment.moves:
             walk = self.dynamics.drifted(self.rng.standard_normal((1, len(market))), len(market))[0]
-            # The parameters describe the ledger's last year.
-            market *= walk / walk[3 * self.quarters - 1]
+            # With a drift, the parameters describe the ledger's last year.
+            market *= walk if self.dynamics.segment.cycle else walk / walk[3 * self.quarters - 1]
         windows = market[3 * np.arange(self.quarters)[:, None] + np.arange(_MONTHS_AHEAD)]
         baseline = self.dynamics.baseline(_MONTHS_AHEAD)
         targets = -np.log(self.uniforms[0]) / self.multiplier
@@ -198,7 +198,7 @@ class _Draw:
         variables = {name: values[deal] for name, values in self.own.items()} | {
             "holding_period": (quarter - self.entry[deal]) / 4,
             "time_to_exit": (then - now) / 12,
-            "rvpi_minus_1": 0.0,
+            RVPI: 0.0,
             EQUITY_MULTIPLE: self.index[then] / self.index[now] - 1,
             "hy_spread": self.spread[now],
             "hy_spread_at_exit": self.spread[then],

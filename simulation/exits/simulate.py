@@ -37,6 +37,10 @@ from jcurve.simulation.fees.standing import investors_part
 from jcurve.simulation.measures import thin_tail_warnings
 
 _BAND_PATHS, _BAND_QUARTERS = 50_000, 80
+_LEANS = (
+    "The model leans on a prior, so its parameters are far from certain. These figures take them "
+    "as known; --draw-parameters widens the bands accordingly."
+)
 _PLAUSIBLE = 4.0  # the published parameters give mean multiples of 1 to 2
 
 
@@ -155,6 +159,7 @@ def simulate_exits(
         warnings=(
             *_warnings(engine, totals, paths, capped),
             *futures.warnings,
+            *[_LEANS] * bool(fitted.fitting.prior and not draw_parameters),
             *(netting.warnings if netting else ()),
             *thin_tail_warnings(paths, levels),
             *book.warnings,

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.errors import FitError, InputError
-from jcurve.core.limits import check_number
 from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.exits.columns import POOLED
 from jcurve.data.exits.deals import Deals
@@ -17,14 +16,22 @@ from jcurve.data.exits.holdings import Holdings, open_deals
 from jcurve.data.exits.ledger import Ledger, LedgerSource, read_ledger
 from jcurve.data.market import Market, MarketSource, read_market
 from jcurve.data.periods import DateLike, month_of
-from jcurve.estimation.exits.fit import fit_exits
+from jcurve.estimation.exits.fit import fit_specified
 from jcurve.estimation.exits.result import ExitFit
+from jcurve.estimation.exits.specification import Choices, Specification
 from jcurve.models.exits.model import ExitModel
+from jcurve.models.exits.terms import variables_of
 from jcurve.simulation.exits.book import Future, open_book
 from jcurve.simulation.exits.engine import Engine, months_needed
 from jcurve.simulation.exits.futures import BLOCK_MONTHS, Futures, futures_for
 from jcurve.validation.cases import FITTED, REALISED, Cases, Units
-from jcurve.validation.exits.forecasts import Forecast, by_unit, historical_draws, model_draws
+from jcurve.validation.exits.forecasts import (
+    Forecast,
+    by_unit,
+    historical_draws,
+    model_draws,
+    past_multiples,
+)
 from jcurve.validation.exits.outcomes import Fates, Held
 from jcurve.validation.exits.pooled import Pooled
 from jcurve.validation.exits.timing import brier, concordance
@@ -33,6 +40,7 @@ from jcurve.validation.result import Backtest, assemble
 from jcurve.validation.verdict import PARTLY
 
 _PROBE_AGES = (1, 4, 8)
+_YEARS_WITH_A_PRIOR = 2  # a prior stands in for the multiples that --min-age waits for
 _COMPLETE = (
     PARTLY,
     "The model covers the exits of today's holdings. It has no undrawn commitments, follow-on "
@@ -48,20 +56,12 @@ def backtest_exits(
     horizons: Iterable[float] = (1, 3, 5),
     paths: int = 1000,
     as_of: DateLike | None = None,
-    method: str = "weighted",
-    fund_type: str | None = None,
-    pool: bool = False,
-    min_age: float = 7.0,
-    min_rvpi: float = 0.1,
-    formulas: Mapping[str, str] | None = None,
-    baseline: str = "weibull",
-    margin: str = "gamma",
-    drift: bool = False,
     compare_funds: bool = True,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,
+    **choices: Unpack[Choices],
 ) -> Backtest:
     """Fit at each origin, forecast the exits and cash of the deals then held, and score them.
 
@@ -72,27 +72,24 @@ def backtest_exits(
         horizons: Years ahead.
         paths: Monte Carlo paths of each forecast.
         as_of: Use no outcome after this date. By default, the ledger's last.
-        method: As in `fit_exits`, and so are the options from `fund_type` to `drift`.
         compare_funds: Whether to add the fund-level model, if the ledger has dated rows by fund.
+        **choices: The model's options, as in `fit_exits`. The default method is `weighted`.
     """
-    workers = Workers(jobs, scheduler, progress)
+    chosen, workers = (
+        Specification.of(choices, "weighted", seed),
+        Workers(jobs, scheduler, progress),
+    )
     table, history = read_ledger(ledger), read_market(market)
     final = table.deals(as_of)
     span = final.frame["entry_date"].min(), final.as_of
-    fit_years = check_number("min_age", min_age, 0, 50) + 1
+    fit_years = _YEARS_WITH_A_PRIOR if chosen.prior else chosen.min_age + 1
     plan = make_plan(span, fit_years, origins, horizons, paths, seed, table.name)
-    options: dict[str, Any] = {
-        "method": method,
-        "fund_type": fund_type,
-        "pool": pool,
-        "min_age": min_age,
-    }
-    options |= {"min_rvpi": min_rvpi, "formulas": formulas, "baseline": baseline, "margin": margin}
-    options["drift"] = bool(drift)
     by_fund = bool(compare_funds) and {"date", "fund_id"} <= {*table.frame}
-    rolled = roll(_Origin(table, history, final, plan, options, by_fund), plan, workers, table.name)
+    rolled = roll(_Origin(table, history, final, plan, chosen, by_fund), plan, workers, table.name)
     tables = [replace(table, checks=final.checks), history]
-    return assemble("exits", _COMPLETE, plan, rolled, tables, {**options, "compare_funds": by_fund})
+    options = chosen.record() | {"compare_funds": by_fund}
+    result = assemble("exits", _COMPLETE, plan, rolled, tables, options)
+    return replace(result, sources=result.sources + chosen.sources)
 
 
 @dataclass(frozen=True)
@@ -103,7 +100,7 @@ class _Origin:
     market: Market
     final: Deals
     plan: Plan
-    options: Mapping[str, Any]
+    choices: Specification
     by_fund: bool
 
     def __call__(self, origin: pd.Timestamp) -> Forecasts:
@@ -123,21 +120,36 @@ class _Origin:
         }
         runs |= {name: (book, futures) for name, book in books.items()}
         exits = known.frame[known.frame["exited"]]
-        disclosed = float(exits["proceeds"].notna().mean()) if "proceeds" in exits else 1.0
+        disclosed = 1.0
+        if "proceeds" in exits and len(exits):
+            disclosed = float(exits["proceeds"].notna().mean())
+        elif "proceeds" in exits and self.final.frame["proceeds"].isna().all():
+            disclosed = 0.0
 
-        draws = {name: model_draws(*run, steps[-1], plan.paths, seed) for name, run in runs.items()}
-        draws["historical_average"] = historical_draws(known, held, steps[-1], plan.paths, seed)
+        # A fit that leans on a prior has too few deals for its parameters to be taken as known.
+        size = steps[-1], plan.paths, seed, self.choices.prior is not None
+        draws = {name: model_draws(*run, *size) for name, run in runs.items()}
         forecasts = {k: by_unit(d, held, steps, disclosed, seed) for k, d in draws.items()}
+        past = historical_draws(known, held, steps[-1], plan.paths, seed)
+        priced = disclosed if len(past_multiples(known)) else 0.0
+        forecasts["historical_average"] = by_unit(past, held, steps, priced, seed)
         notes = [note for note in fit.warnings if "ran away" in note or "not fitted" in note]
-        if disclosed < 1:
-            notes.append("Some proceeds are undisclosed, so forecasts are of disclosed cash only.")
-        try:
-            pooled = Pooled(self.ledger, known, held, plan.horizons)
-            forecasts |= pooled.takahashi()
-            if self.by_fund:
-                forecasts["fund_level"] = pooled.fund_model(self.market, plan.paths, seed)
-        except FitError:
-            notes.append("At some origins there were too few funds for a fund-level forecast.")
+        if not disclosed:
+            notes.append(
+                "Where no proceeds are disclosed, only the exits are scored, not the cash."
+            )
+        else:
+            if disclosed < 1:
+                notes.append(
+                    "Some proceeds are undisclosed, so forecasts are of disclosed cash only."
+                )
+            try:
+                pooled = Pooled(self.ledger, known, held, plan.horizons)
+                forecasts |= pooled.takahashi()
+                if self.by_fund:
+                    forecasts["fund_level"] = pooled.fund_model(self.market, plan.paths, seed)
+            except FitError:
+                notes.append("At some origins there were too few funds for a fund-level forecast.")
 
         cases, timing = self._scored(forecasts, held, origin, fit.model)
         spread = _spread_by_age(fit.model, holdings, futures, seed)
@@ -145,12 +157,14 @@ class _Origin:
 
     def _fits(self, origin: pd.Timestamp, seed: int) -> tuple[ExitFit, dict[str, ExitModel]]:
         """The fit under test; and its model, that without a copula, and a plain Weibull."""
-        quick: dict[str, Any] = {"as_of": origin, "diagnostics": False, "seed": seed, "jobs": 1}
-        fit = partial(fit_exits, self.ledger, self.market, **quick, **self.options)
-        chosen = fit()
-        two_step = fit(method="weighted") if self.options["method"] == "joint" else chosen
-        formulas = {**(self.options["formulas"] or {}), "timing": "1"}
-        plain = fit(method="weighted", formulas=formulas, baseline="weibull", drift=False)
+        fit = partial(fit_specified, self.ledger, self.market, as_of=origin, workers=Workers(1))
+        choices = replace(self.choices, seed=seed)
+        chosen, simple = fit(choices), replace(choices, method="weighted")
+        two_step = fit(simple) if choices.method == "joint" else chosen
+        formulas = {**choices.formulas, "timing": "1"}
+        # A prior's baseline is the only one that it can be fitted with.
+        baseline = choices.baseline if choices.prior else "weibull"
+        plain = fit(replace(simple, formulas=formulas, baseline=baseline, drift=False, cycle=False))
         return chosen, {
             FITTED: chosen.model,
             "no_copula": two_step.model.with_values({"copula.theta": 1.0}),
@@ -160,7 +174,7 @@ class _Origin:
     def _in_scope(self, known: Deals, models: Iterable[ExitModel]) -> Deals:
         """The deals of the segments that every model has."""
         frame, covered = known.frame, set.intersection(*(set(model.segments) for model in models))
-        if wanted := self.options["fund_type"]:
+        if wanted := self.choices.fund_type:
             frame = frame[frame["segment"].str.casefold() == wanted.casefold()]
         return replace(
             known, frame=frame if covered == {POOLED} else frame[frame["segment"].isin(covered)]
@@ -198,7 +212,11 @@ class _Origin:
             "distribution": held.units["nav"].to_numpy(),
         }
         # Deals with the same hazard share their chance, which removes most Monte Carlo noise.
-        own = {name for segment in model.segments.values() for name in segment.deal_variables}
+        own = {
+            name
+            for segment in model.segments.values()
+            for name in variables_of(segment.hazard_terms)
+        }
         alike = [
             held.frame[name] for name in held.frame.columns.intersection(["segment", "age", *own])
         ]

@@ -36,6 +36,7 @@ def by_unit(
     """Add up blocks of (exit quarter, cash), each paths × holdings.
 
     Only disclosed proceeds can be scored, so each simulated exit is disclosed with the same chance.
+    If none is, there is no forecast of cash.
     """
     rng = chunk_rng(seed, 1)
     units, slots, holdings = len(held.units), len(steps) + 1, np.arange(len(held.frame))
@@ -51,16 +52,18 @@ def by_unit(
     targets = {
         name: np.concatenate(blocks).cumsum(axis=2, dtype=float)[:, :, :-1].transpose(1, 2, 0)
         for name, blocks in (("exits", exits), ("distribution", received))
+        if disclosed or name == "exits"
     }
     chances = counts.reshape(-1, slots).cumsum(axis=1)
     return Forecast(targets, chances[:, :-1] / chances[:, -1:])
 
 
 def model_draws(
-    book: Book, futures: Futures, quarters: int, paths: int, seed: int
+    book: Book, futures: Futures, quarters: int, paths: int, seed: int, draw_parameters: bool
 ) -> Iterator[tuple[Ints, Floats]]:
     """Exits from an exit model. Models share their random numbers, so they differ only in kind."""
-    for block in Engine(book, futures, seed, 3 * quarters, quarters).blocks(np.arange(paths)):
+    engine = Engine(book, futures, seed, 3 * quarters, quarters, draw_parameters)
+    for block in engine.blocks(np.arange(paths)):
         yield block.quarter, block.cash
 
 
@@ -79,11 +82,17 @@ def historical_draws(
     rate = pd.Series(events / np.maximum(exposure, 1)).where(exposure >= _FEWEST_AT_RISK).ffill()
     hazard = np.repeat(rate.fillna(events.sum() / exposure.sum()).to_numpy(), 4)
     survival = np.cumprod(1 - hazard[age[:, None] + np.arange(quarters)], axis=1)
-    marks = known.marks[known.marks["deal"].isin(deals.index)].dropna(subset="multiple")
-    marks = marks[marks["rvpi"] >= min(marks["rvpi"].max(), _LOWEST_RVPI)]
-    weights = 1 / marks.groupby("deal")["deal"].transform("size").to_numpy()
-    multiples = rng.choice(marks["multiple"].to_numpy(), 100_000, p=weights / weights.sum())
+    marks, multiples = past_multiples(known), np.zeros(1)
+    if len(marks):
+        weights = 1 / marks.groupby("deal")["deal"].transform("size").to_numpy()
+        multiples = rng.choice(marks["multiple"].to_numpy(), 100_000, p=weights / weights.sum())
     for _, block in chunks(paths, max(100_000 // len(age), 1)):
         uniform = rng.random((block, len(age), 1))
         drawn = multiples[rng.integers(len(multiples), size=(block, len(age)))]
         yield (survival > uniform).sum(axis=2), drawn * held.frame["nav"].to_numpy()
+
+
+def past_multiples(known: Deals) -> pd.DataFrame:
+    """The valuations of past exits whose proceeds are disclosed."""
+    marks = known.marks[known.marks["deal"].isin(known.frame.index)].dropna(subset="multiple")
+    return marks[marks["rvpi"] >= min(marks["rvpi"].max(), _LOWEST_RVPI)]

@@ -7,6 +7,7 @@ from scipy import optimize, special, stats
 
 import jcurve
 from jcurve.data.table import Checks
+from jcurve.estimation.exits.basis import fit_basis
 from jcurve.estimation.exits.dependence import fit_joint
 from jcurve.estimation.exits.hurdle import Payout
 from jcurve.estimation.exits.resampling import fit_draws
@@ -27,7 +28,9 @@ def data():
 @pytest.fixture(scope="module")
 def stages(data):
     deals = data[0].deals()
-    return fit_stages(deals, deals.frame, data[1], Specification(), Accounts(Checks("")))
+    choices = Specification("weighted", 0)
+    basis = fit_basis(deals, deals.frame, data[1], choices, Accounts(Checks("")))
+    return fit_stages(basis, choices.margin)
 
 
 def glm(rows, outcome, family, ours):

@@ -1,0 +1,126 @@
+"""What every fit of a segment starts from: its terms, its samples, and the fit of its timing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import FitError, InputError
+from jcurve.data.exits.deals import Deals
+from jcurve.data.market import Market, MonthlyMarket
+from jcurve.data.periods import month_name
+from jcurve.estimation.exits.prior import Prior
+from jcurve.estimation.exits.sample import Accounts, multiple_sample, timing_sample
+from jcurve.estimation.exits.specification import Specification, Terms
+from jcurve.estimation.exits.timing import TimingFit, fit_timing
+from jcurve.models.exits.model import BASELINE_TERMS, MULTIPLE_PARTS
+from jcurve.models.exits.terms import RVPI
+
+FEWEST_EXITS = 10
+
+
+@dataclass(frozen=True)
+class Basis:
+    """One segment's data as the fit uses it, and its timing."""
+
+    terms: Terms
+    market: MonthlyMarket
+    timed: pd.DataFrame
+    spells: pd.DataFrame
+    rows: pd.DataFrame
+    timing: TimingFit
+
+    @property
+    def changing(self) -> list[str]:
+        """The covariates of timing that changed during some deal."""
+        own = self.spells.drop(columns=["watched", "end"])
+        return sorted(own.columns.drop("deal")[own.groupby("deal").nunique().gt(1).any()])
+
+    @property
+    def notes(self) -> list[str]:
+        """Warnings about the terms and the timing."""
+        notes, timing = [*self.terms.notes, *self.timing.likelihood.notes], self.timing
+        if timing.drift and not timing.drift[0]:
+            notes.append("timing.drift sits on its bound of 0: the exit rate shows no drift.")
+        if timing.cycle and not timing.cycle.is_clear:
+            notes.append(
+                "The exits show no clear cycle, so its volatility and persistence are not "
+                "identified: they are averages over the values that the data allow."
+            )
+        return notes
+
+    def timing_table(self) -> tuple[pd.DataFrame, Floats]:
+        """The rows of the timing estimates, and the derivative of each (columns) by the point."""
+        timing, names = self.timing, self.timing.likelihood.names
+        order = sorted(
+            range(timing.likelihood.steps, len(names)), key=lambda i: names[i] in BASELINE_TERMS
+        )
+        values, slopes = timing.estimates()
+        errors = slopes * np.sqrt(np.diag(timing.covariance))
+        rows = [("timing", names[i], values[i], errors[i], "fitted") for i in order]
+        if timing.drift:
+            rows.append(
+                ("timing", "drift", *timing.drift, "fitted" if timing.drift[0] else "on bound")
+            )
+        if timing.cycle:
+            status = "fitted" if timing.cycle.is_clear else "not identified"
+            rows += [("cycle", *row, status) for row in timing.cycle.estimates()]
+        table = pd.DataFrame(rows, columns=["part", "term", "estimate", "std_error", "status"])
+        return table, np.pad(np.diag(slopes)[:, order], ((0, 0), (0, len(rows) - len(order))))
+
+
+def fit_basis(
+    deals: Deals,
+    segment: pd.DataFrame,
+    market: Market,
+    choices: Specification,
+    accounts: Accounts,
+    prior: Prior | None = None,
+) -> Basis:
+    """Select the deals, fit their timing, and select the rows of the multiple."""
+    has_vintage = "fund_age" in segment and bool(segment["fund_age"].notna().all())
+    covariates = _covariates(deals, segment, bool(choices.formulas))
+    terms = choices.terms(covariates, has_vintage, "hy_spread" in market.observed)
+    spread = bool(terms.variables(*terms.parts) & {"hy_spread", "hy_spread_at_exit"})
+    months = market.monthly(deals.as_of, spread)
+
+    wanted = terms.variables("timing") - {*segment, *months.variables()}
+    own = [name for name in dict.fromkeys([*covariates, RVPI]) if name in wanted]
+    timed, spells = timing_sample(deals, segment, months, own, accounts)
+    fewest = 0 if prior else FEWEST_EXITS
+    if (exits := int(timed["exited"].sum())) < fewest or timed.empty:
+        if segment["exited"].sum() >= fewest and months.first >= segment["start"].min():
+            raise InputError(
+                f"market_coverage: it has every month only from {month_name(months.first)}, which "
+                f"is too late for these deals. Give a daily or monthly series from "
+                f"{month_name(segment['start'].min() - 1)} on.",
+                file=market.name,
+            )
+        raise FitError(
+            "No deal was seen at risk of an exit."
+            if prior
+            else f"Timing needs at least {FEWEST_EXITS} exits, and there are {exits}. Add --prior "
+            "preset:tausch-2022 to lean on the published model, or join fund types with --pool."
+        )
+    shape = choices.baseline, choices.shared
+    timing = fit_timing(timed, months, terms.parts["timing"], *shape, spells, prior)
+
+    wanted = terms.variables(*MULTIPLE_PARTS) - {"fund_age"}
+    own, cutoffs = (
+        [name for name in covariates if name in wanted],
+        (choices.min_age, choices.min_rvpi),
+    )
+    rows = multiple_sample(deals, timed, months, own, cutoffs, accounts)
+    return Basis(terms, months, timed, spells, rows, timing)
+
+
+def _covariates(deals: Deals, segment: pd.DataFrame, used: bool) -> pd.DataFrame:
+    """Each deal's first and latest values, and a row for each level that lies between them."""
+    ends = np.union1d(segment["first"], segment["latest"])
+    if used:
+        between = deals.states.loc[deals.states["deal"].isin(segment.index), "position"]
+        for _, values in deals.covariates.loc[between].select_dtypes(object).items():
+            unseen = values[~values.isin(deals.covariates.loc[ends, values.name])]
+            ends = np.union1d(ends, unseen.drop_duplicates().index)
+    return deals.covariates.loc[ends]

@@ -1,0 +1,198 @@
+"""What another model says of one manager's parameters, before that manager's deals are seen.
+
+Each parameter is normal around the other model's. Its variance is that model's own sampling
+variance, plus how far managers are assumed to differ. A manager differs in the level of each part
+for a typical deal and, independently, in each slope; so an intercept moves against the slopes.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError, suggestion
+from jcurve.data.table import Source
+from jcurve.models.exits.model import BASELINE_TERMS, ExitModel, ExitSegment, Range
+from jcurve.models.exits.terms import EQUITY_MULTIPLE, INTERCEPT, RVPI, evaluate
+from jcurve.models.files import ModelSource, as_model
+
+# Assumptions, as no study publishes the spread between managers. The slopes' are of the size of
+# the gap between the paper's buy-outs and venture. Those of scale, shape and θ are of logarithms.
+BETWEEN_MANAGERS: dict[str, dict[str, float]] = {
+    "timing": {"equity_return": 2, "hy_spread": 2.5, "fund_age": 0.04, "scale": 0.3, "shape": 0.15},
+    "payout": {
+        INTERCEPT: 0.6,
+        "holding_period": 0.05,
+        RVPI: 0.4,
+        EQUITY_MULTIPLE: 0.3,
+        "hy_spread": 2,
+    },
+    "mean": {
+        INTERCEPT: 0.3,
+        "holding_period": 0.04,
+        "time_to_exit": 0.03,
+        EQUITY_MULTIPLE: 0.2,
+        "hy_spread": 1.5,
+    },
+    "dispersion": {INTERCEPT: 0.3, "holding_period": 0.02, "time_to_exit": 0.03},
+    "copula": {"theta": 0.08},
+}
+TYPICAL = {
+    "equity_return": 0.005,
+    "hy_spread": 0.055,
+    "hy_spread_at_exit": 0.055,
+    "fund_age": 2.0,
+    "holding_period": 2.0,
+    "time_to_exit": 3.0,
+    RVPI: 0.0,
+    EQUITY_MULTIPLE: 0.2,
+}
+# The spread of the effect of one standard deviation of a user's own term: if the other model has
+# the term, and if it does not.
+_OWN_TERM, _NEW_TERM = 0.15, 1.0
+_PAPER_NAMES = {"buyout": "bo", "buyouts": "bo", "venture": "vc", "venturecapital": "vc"}
+
+
+class Normal(NamedTuple):
+    """A multivariate normal distribution."""
+
+    mean: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The prior of one segment. With several `segments`, the manager may be like any of them."""
+
+    name: str
+    segments: dict[str, ExitSegment]
+    spread: float
+
+    def of_part(self, part: str, terms: Sequence[str], means: Floats, deviations: Floats) -> Normal:
+        """Of a part's coefficients, with the logarithms of scale and shape among those of timing.
+
+        `means` and `deviations` describe the terms in the data.
+        """
+        return self._mixed(lambda s: self._regression(s, part, terms, means, deviations))
+
+    def of_log_theta(self) -> Normal:
+        """Of log θ."""
+
+        def of(segment: ExitSegment) -> Normal:
+            theta, between = segment.copula.theta, BETWEEN_MANAGERS["copula"]["theta"]
+            error = np.hypot(self.spread * between, _error(segment, "copula.theta") / theta)
+            return Normal(np.log([theta]), np.array([[error**2]]))
+
+        return self._mixed(of)
+
+    def range_of(self, name: str, own: Range | None) -> Range:
+        """The range that the prior's data and the manager's cover together."""
+        known = [segment.ranges.get(name, Range()) for segment in self.segments.values()]
+        known += [own] if own else []
+        lows, highs = (
+            [r.low for r in known if r.low is not None],
+            [r.high for r in known if r.high is not None],
+        )
+        return Range(
+            low=min(lows) if len(lows) == len(known) else None,
+            high=max(highs) if len(highs) == len(known) else None,
+            typical=known[0].typical,
+        )
+
+    def _mixed(self, of: Callable[[ExitSegment], Normal]) -> Normal:
+        means, covariances = map(np.array, zip(*map(of, self.segments.values()), strict=True))
+        gaps = means - means.mean(axis=0)
+        return Normal(means.mean(axis=0), covariances.mean(axis=0) + gaps.T @ gaps / len(gaps))
+
+    def _regression(
+        self,
+        segment: ExitSegment,
+        part: str,
+        terms: Sequence[str],
+        means: Floats,
+        deviations: Floats,
+    ) -> Normal:
+        given, between = getattr(segment, part), BETWEEN_MANAGERS[part]
+        typical = TYPICAL | {name: levels[0] for name, levels in segment.levels.items()}
+        typical |= {name: r.typical for name, r in segment.ranges.items() if r.typical is not None}
+        mean, error, centre = np.zeros((3, len(terms)))
+        for i, term in enumerate(terms):
+            mean[i], sampling = given.get(term, 0.0), _error(segment, f"{part}.{term}")
+            if term in (INTERCEPT, "scale", "shape"):
+                # An intercept's published error is mostly that of the slopes, which count below.
+                mean[i] = mean[i] if term == INTERCEPT else np.log(mean[i])
+                error[i] = self.spread * between[term]
+            elif term in between:
+                error[i], centre[i] = np.hypot(self.spread * between[term], sampling), typical[term]
+            else:
+                effect = self.spread * _OWN_TERM if term in given else _NEW_TERM
+                error[i], centre[i] = np.hypot(effect / deviations[i], sampling), means[i]
+        # The level of the log hazard is −shape · log scale.
+        level, unit = ("scale", -1 / given["shape"]) if part == "timing" else (INTERCEPT, 1.0)
+        at = list(terms).index(level)
+        for term in sorted(given.keys() - {*terms, *BASELINE_TERMS}):
+            with np.errstate(all="ignore"):
+                mean[at] += (
+                    unit
+                    * given[term]
+                    * np.nan_to_num(evaluate(term, _Known(typical)), posinf=0, neginf=0)
+                )
+        root = np.diag(error)
+        root[at] -= unit * centre * error
+        return Normal(mean, root @ root.T)
+
+
+class _Known(dict[str, object]):
+    """Typical values, in which a variable without one is 0."""
+
+    def __missing__(self, name: str) -> float:
+        return 0.0
+
+
+def _error(segment: ExitSegment, name: str) -> float:
+    if (known := segment.covariance) and name in known.names:
+        at = known.names.index(name)
+        return float(np.sqrt(max(known.matrix[at][at], 0)))
+    return segment.published_errors.get(name, 0.0)
+
+
+def segment_called(name: str, model: ExitModel) -> str | None:
+    """The model's segment of this fund type, in whatever usual spelling."""
+
+    def key(text: str) -> str:
+        letters = "".join(filter(str.isalnum, text)).casefold()
+        return _PAPER_NAMES.get(letters, letters)
+
+    return next((known for known in model.segments if key(known) == key(name)), None)
+
+
+@dataclass(frozen=True)
+class PriorModel:
+    """The model behind `--prior`."""
+
+    model: ExitModel
+    source: Source
+
+    @classmethod
+    def open(cls, given: ModelSource) -> "PriorModel":
+        """From a model, its file or a preset."""
+        model = as_model(given, ExitModel)
+        return cls(model, Source.of_model(given, model))
+
+    def for_segment(
+        self, fund_type: str, chosen: str | None, spread: float, form: tuple[str, str]
+    ) -> Prior:
+        """The `chosen` segment, or else the fund type's own, or else all of them."""
+        found, segments = segment_called(chosen or fund_type, self.model), self.model.segments
+        if chosen and found is None:
+            raise InputError(f"The prior has no segment {chosen}. {suggestion(chosen, segments)}")
+        segments = {found: segments[found]} if found else segments
+        for segment in segments.values():
+            if (segment.baseline, segment.margin) != form:
+                raise InputError(
+                    f"The prior's parameters belong to --baseline {segment.baseline} and --margin "
+                    f"{segment.margin}. Use those, or another prior."
+                )
+        return Prior(self.source.name, segments, spread)

@@ -1,0 +1,40 @@
+"""Cut each deal's life into spells, in each of which its own covariates are constant."""
+
+import numpy as np
+import pandas as pd
+
+from jcurve.data.exits.deals import Deals
+from jcurve.models.exits.terms import RVPI
+
+
+def changes(deals: Deals, chosen: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """One row for each `month` from which a `deal` has new values, all of them known.
+
+    An exit is only known to lie in its quarter, and a row of that quarter may have been written
+    after it. So a value counts from the quarter after its date. Only a deal's first row, which
+    describes it at entry, counts at once.
+    """
+    opening = pd.DataFrame(
+        {"deal": chosen.index, "month": chosen["start"], "position": chosen["first"], "rvpi": 1.0}
+    )
+    later = deals.states.join(chosen["end"], on="deal", how="inner")
+    later = later.loc[later["month"] < later["end"], list(opening)]
+    rows = pd.concat([opening, later] if names and len(later) else [opening], ignore_index=True)
+    rows = rows.join(deals.covariates[[name for name in names if name != RVPI]], on="position")
+    rows[RVPI] = rows["rvpi"] - 1
+    rows = rows[["deal", "month", *names]].dropna().sort_values(["deal", "month"])
+    state = rows[["deal", *names]]
+    return rows[(state != state.shift()).any(axis=1)]
+
+
+def at_risk(changed: pd.DataFrame, timed: pd.DataFrame) -> pd.DataFrame:
+    """The spells of the deals in `timed`, from `watched` to `end`. `deal` is a position there."""
+    rows = changed.join(timed[["watched", "end"]], on="deal", how="inner")
+    following = rows.groupby("deal")["month"].shift(-1)
+    spells = rows.drop(columns="month").assign(
+        deal=timed.index.get_indexer(pd.Index(rows["deal"])),
+        watched=np.maximum(rows["month"], rows["watched"]),
+        end=following.fillna(rows["end"]).astype(np.int64),
+    )
+    spells = spells[spells["watched"] < spells["end"]]
+    return spells.sort_values(["deal", "watched"], ignore_index=True)
