@@ -1,5 +1,9 @@
-"""Speed and memory of the exit model, on synthetic buy-outs."""
+"""Speed and memory of the exit model, on synthetic buy-outs.
 
+Usage: python benchmarks/exits.py [timing|resampling|simulation|net|scaling|look_through]
+"""
+
+import sys
 from functools import partial
 
 import exits_peers as peers
@@ -98,6 +102,23 @@ def simulation() -> list[Row]:
     ]
 
 
+def net() -> list[Row]:
+    """Fees and carry in funds of 10 holdings, half of them deal by deal; on one core."""
+    rows = []
+    for size in (30, 500):
+        holdings, market = _holdings(size)
+        funds = [f"F{number}" for number in range(size // 10)]
+        held = jcurve.read_holdings(holdings.frame.assign(fund_id=funds * 10))
+        basis = np.resize(["whole-of-fund", "deal-by-deal"], len(funds))
+        table = pd.DataFrame({"fund_id": funds, "carry": 0.2, "fee": 0.02, "basis": basis})
+        run = partial(jcurve.simulate_exits, PRESET, held, market, paths=50_000, jobs=1)
+        gross, _ = timed(run, 3)
+        netted, _ = timed(partial(run, terms=table), 3)
+        work = f"Exit simulation net of fees and carry, {size} holdings"
+        rows.append(cost(work, "gross", netted, gross, 1.5))
+    return rows
+
+
 def scaling() -> list[Row]:
     """The default fit on ten times the deals, and the simulation on ten times the holdings."""
     usual, large = _data(), _data(22_000)
@@ -121,8 +142,8 @@ def look_through() -> list[Row]:
 
 def measure() -> list[Row]:
     """Every row."""
-    return [*timing(), *resampling(), *simulation(), *scaling(), *look_through()]
+    return [*timing(), *resampling(), *simulation(), *net(), *scaling(), *look_through()]
 
 
 if __name__ == "__main__":
-    show(measure())
+    show(globals()[sys.argv[1]]() if sys.argv[1:] else measure())

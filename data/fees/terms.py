@@ -79,7 +79,7 @@ def read_terms(source: TermsSource, **reading: Unpack[Reading]) -> Terms:
         return source
     table = read_table(source, TERMS, **reading)
     checks = Checks(table.name, table.checks)
-    for name in table.frame.columns.difference(TERMS.names):
+    for name in table.frame.columns.difference(list(TERMS.names)):
         message = f"The column {name} is no term, and is not used. {suggestion(name, TERMS.names)}"
         checks.add("unused_term", "warning", None, message)
     frame = table.frame.reindex(columns=TERMS.names)
@@ -94,7 +94,7 @@ def read_terms(source: TermsSource, **reading: Unpack[Reading]) -> Terms:
     refuse(frame["fund_id"].duplicated(), "fund_id", "this fund has an earlier row. Keep one.")
     for name, largest in _LARGEST_DECIMAL.items():
         percent = frame[name] > largest
-        mixed = percent.any() & frame[name].between(0, largest, "neither")
+        mixed = frame[name].between(0, largest, "neither") & bool(percent.any())
         refuse(mixed, name, "this may be a decimal, and other rows are in percent. Add % signs.")
         if percent.any():
             frame[name] /= 100

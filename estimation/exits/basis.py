@@ -120,7 +120,7 @@ def _covariates(deals: Deals, segment: pd.DataFrame, used: bool) -> pd.DataFrame
     ends = np.union1d(segment["first"], segment["latest"])
     if used:
         between = deals.states.loc[deals.states["deal"].isin(segment.index), "position"]
-        for _, values in deals.covariates.loc[between].select_dtypes(object).items():
-            unseen = values[~values.isin(deals.covariates.loc[ends, values.name])]
+        for name, values in deals.covariates.loc[between].select_dtypes(object).items():
+            unseen = values[~values.isin(deals.covariates[str(name)].loc[ends])]
             ends = np.union1d(ends, unseen.drop_duplicates().index)
     return deals.covariates.loc[ends]

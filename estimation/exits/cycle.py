@@ -32,7 +32,7 @@ def weigh_cycles(point: Floats, covariance: Floats, precision: Floats, years: in
     """
     total = np.linalg.inv(covariance[:years, :years])
     information, pull = total - precision[:years, :years], total @ point[:years]
-    priors = np.array([level_precision(*shape, years) for shape in _GRID])
+    priors = np.array([level_precision(size, lasting, years) for size, lasting in _GRID])
     joined = information + priors
     fits = np.linalg.solve(joined, np.broadcast_to(pull[:, None], (len(_GRID), years, 1)))[:, :, 0]
     sign, volume = np.linalg.slogdet(joined)

@@ -78,7 +78,9 @@ def fit_leaning(basis: Basis, prior: Prior, choices: Specification) -> SegmentFi
         point = size.optimum.point
         margin = size.optimum._replace(point=point[:, :-1])
         hurdle = HurdleFit(designs, payout, logit.optimum, False, joint.amount, margin, [])
-        basis = Stages(*vars(basis).values(), hurdle, joint, float(point[0, -1]), np.nan)
+        basis = Stages(
+            **vars(basis), hurdle=hurdle, joint=joint, log_theta=point[0, -1], theta_gain=np.nan
+        )
     return SegmentFit(
         basis, table.drop(columns="distance"), covariance, movers, None, None, None, notes
     )

@@ -73,8 +73,12 @@ def fit_stages(basis: Basis, margin: str) -> Stages:
     theta = fit_theta(hurdle.amount.log_cdf(hurdle.amount_fit.point), log_v, hurdle.amount.weights)
     if not theta.converged[0]:
         raise FitError("The copula's θ did not converge. Use fewer terms, or pool fund types.")
-    found = float(theta.point[0, 0]), float(theta.value[0])
-    return Stages(*vars(basis).values(), hurdle, Joint(hurdle.amount, log_v), *found)
+    joint, log_theta, gain = (
+        Joint(hurdle.amount, log_v),
+        float(theta.point[0, 0]),
+        float(theta.value[0]),
+    )
+    return Stages(**vars(basis), hurdle=hurdle, joint=joint, log_theta=log_theta, theta_gain=gain)
 
 
 def fit_segment(

@@ -188,7 +188,7 @@ def _formulas(given: object) -> dict[str, str]:
     """Terms by part, from a mapping or from texts as the command takes them."""
     if isinstance(given, Mapping):
         return dict(given)
-    texts = list(given) if isinstance(given, list | tuple) else [given]
+    texts: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if not all(isinstance(text, str) and "=" in text for text in texts):
         raise InputError("formulas must map parts to terms, such as {'mean': '. + sector'}.")
     return {part.strip(): terms for part, terms in (text.split("=", 1) for text in texts)}

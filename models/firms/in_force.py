@@ -90,7 +90,7 @@ def current_charges(
             approach = f"{name}, phased in for {max(year, FIRST_YEAR)}, weight {weight:.0%}"
             crr.append((approach, weight * CAPITAL_RATIO, None, f"Article 495a({paragraph})"))
     return [
-        *(Charge("Basel III", *row, SECOND_HAND) for row in basel),
+        *(Charge._make(("Basel III", *row, SECOND_HAND)) for row in basel),
         *(Charge("CRR3", *row, OFFICIAL) for row in crr),
         *solvency_charges(symmetric_adjustment),
     ]

@@ -92,4 +92,7 @@ def replaced_charges() -> list[Charge]:
         ),
         ("CRD", "floor, with expected loss", CRD_TEXT_FLOOR, CRD_TEXT_LISTED_FLOOR, floor),
     )
-    return [*(Charge(*row, FROM_PAPER) for row in rows), *(Charge(*row, OFFICIAL) for row in own)]
+    return [
+        *(Charge._make((*row, FROM_PAPER)) for row in rows),
+        *(Charge._make((*row, OFFICIAL)) for row in own),
+    ]

@@ -122,7 +122,7 @@ def _standing(
     cost, ages = own["paid_in"].to_numpy(), (today - own["entry_date"]).dt.days.to_numpy()
     distributed, taken = amounts[["distributed", "carry_paid"]].fillna(0)
     if pd.isna(paid := amounts["paid_in"]):
-        paid, balance = cost.sum(), cost @ terms.growth(ages)
+        paid, balance = cost.sum(), float(cost @ terms.growth(ages))
         notes += [_NO_HISTORY] * (terms.carry > 0)
     else:
         days = {key: (today - given[key]).days for key in _DATES if pd.notna(given[key])}
@@ -133,18 +133,18 @@ def _standing(
             )
         called = days.get("paid_in_date", np.average(ages, weights=cost))
         returned = days.get("distributed_date", called / 2)
-        balance = paid * terms.growth(called) - distributed * terms.growth(returned)
+        balance = float(paid * terms.growth(called) - distributed * terms.growth(returned))
         due, dated = (
             amounts["preferred_due"],
             len(days) == 2 or ("paid_in_date" in days and not distributed),
         )
         if pd.notna(due):
             owed = max(paid - distributed, 0) + due
-            balance = owed if owed > 0 else min(float(balance), 0)
+            balance = owed if owed > 0 else min(balance, 0)
         elif terms.hurdle and terms.carry and not dated:
             notes.append(_UNDATED)
     capital, profit = max(paid - distributed, 0), distributed + taken - paid
-    return Standing(name, terms, share, members, capital, float(balance), profit, taken), notes
+    return Standing(name, terms, share, members, capital, balance, profit, taken), notes
 
 
 _DATES = "paid_in_date", "distributed_date"

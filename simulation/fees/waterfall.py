@@ -199,6 +199,6 @@ def _share_out(terms: FundTerms, days: Ints, paid: Floats, received: Floats) -> 
             behind[k] += terms.carry * (cash - parts[0]) - parts[4]
             found[date] += parts
     returned, preferred, catching, split, taken = found.T
-    columns = returned, preferred, catching, terms.catch_up * catching
-    columns += ((1 - terms.carry) * split, terms.carry * split)
+    columns = [returned, preferred, catching, terms.catch_up * catching]
+    columns += [(1 - terms.carry) * split, terms.carry * split]
     return pd.DataFrame(dict(zip(TIERS, columns, strict=True))).assign(carry=taken)

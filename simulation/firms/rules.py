@@ -69,7 +69,10 @@ def _by_default_probability(chance: Floats, weights: Floats) -> list[Charge]:
         approach = f"PD/LGD, {name} (LGD {lgd:.0%}), PD at least 1.25%"
         source = "Annex VII, Part 2 item 24"
         own.append(("CRD", approach, float(weights @ capital), float(weights @ listed), source))
-    return [*(Charge(*row, FROM_PAPER) for row in rows), *(Charge(*row, OFFICIAL) for row in own)]
+    return [
+        *(Charge._make((*row, FROM_PAPER)) for row in rows),
+        *(Charge._make((*row, OFFICIAL)) for row in own),
+    ]
 
 
 def _by_internal_model(allocation: Allocation) -> list[Charge]:

@@ -128,7 +128,7 @@ class _Origin:
 
         # A fit that leans on a prior has too few deals for its parameters to be taken as known.
         size = steps[-1], plan.paths, seed, self.choices.prior is not None
-        draws = {name: model_draws(*run, *size) for name, run in runs.items()}
+        draws = {name: model_draws(book, future, *size) for name, (book, future) in runs.items()}
         forecasts = {k: by_unit(d, held, steps, disclosed, seed) for k, d in draws.items()}
         past = historical_draws(known, held, steps[-1], plan.paths, seed)
         priced = disclosed if len(past_multiples(known)) else 0.0
