@@ -42,20 +42,18 @@ def show(title: str, runs: dict) -> None:
 
 
 def exits(deals: str, index: str, spread: str) -> None:
-    """The options are compared on outcomes up to 2011, and judged on the two years after."""
+    """The cycle was designed on outcomes up to 2011, so the two years after are shown apart."""
     data = (
         jcurve.read_ledger(deals),
         jcurve.read_market([index, spread], columns={"hy_spread": "VALUE"}),
     )
-    options = {"paper": {}, "drift": {"drift": True}, "lognormal": {"margin": "lognormal"}}
-    options["log-logistic"] = {"baseline": "log-logistic"}
-
-    def runs(names, **plan):
-        return {n: jcurve.backtest_exits(*data, min_age=4, **plan, **options[n]) for n in names}
-
-    show("Choice", runs(options, as_of="2011-09-30", origins=4, horizons=[1]))
-    show("Held back", runs(["paper", "drift"], as_of="2013-09-30", origins=2, horizons=[1]))
-    show("All origins", runs(["paper", "drift"], as_of="2013-09-30", origins=6))
+    options = {"cycle": {"cycle": True}, "paper": {}, "drift": {"drift": True}}
+    plan = {"min_age": 4, "as_of": "2013-09-30", "origins": 6, "horizons": [1, 3]}
+    runs = {name: jcurve.backtest_exits(*data, **plan, **given) for name, given in options.items()}
+    show("All origins", runs)
+    later = plan | {"origins": 2, "horizons": [1]}
+    show("Held back", {n: jcurve.backtest_exits(*data, **later, **o) for n, o in options.items()})
+    print(markdown(runs["cycle"].portfolio.query("model == 'fitted' and horizon == 1").round(3)))
 
 
 def funds(file: str, index: str) -> None:

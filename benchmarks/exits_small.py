@@ -13,6 +13,7 @@ import pandas as pd
 from harness import markdown
 
 import jcurve
+from jcurve.estimation.exits.prior import BETWEEN_MANAGERS, Prior
 from jcurve.simulation.exits.book import open_book
 from jcurve.simulation.exits.engine import Engine
 from jcurve.simulation.exits.futures import futures_for
@@ -21,7 +22,9 @@ MANAGERS, SIZES, PATHS = 150, (25, 100, 400), 2000
 PRESET = jcurve.load_model("preset:tausch-2022")
 TODAY = pd.Timestamp("2016-12-31")
 # How far the managers lie from the preset, and the form of their ledgers.
-DESIGNS = {"per-deal": (1, "deals"), "quarterly": (1, "long"), "far": (2, "deals")}
+DESIGNS = {"assumed": (None, "deals"), "near": (1, "deals"), "far": (2, "deals")}
+DESIGNS["quarterly"] = (1, "long")
+FIRST_SEED = 1000  # lower seeds were used while the estimator was written
 
 
 def manager(seed: int, distance: float = 1) -> jcurve.ExitModel:
@@ -39,6 +42,19 @@ def manager(seed: int, distance: float = 1) -> jcurve.ExitModel:
             value *= 1 + 0.7 * step
         values[f"BO.{name}"] = float(value)
     return PRESET.with_values(values)
+
+
+def as_assumed(seed: int) -> jcurve.ExitModel:
+    """A buy-out manager drawn from the prior itself, on whom 95% intervals should cover 95%."""
+    rng, prior = np.random.default_rng(seed), Prior("", {"BO": PRESET.segments["BO"]}, 1.0)
+    mean, variance = prior.of_log_theta()
+    values = {"BO.copula.theta": max(np.exp(rng.normal(mean[0], variance[0, 0] ** 0.5)), 1.0)}
+    for part in ("timing", "payout", "mean", "dispersion"):
+        terms = list(BETWEEN_MANAGERS[part])
+        drawn = rng.multivariate_normal(*prior.of_part(part, terms, None, None))
+        for term, value in zip(terms, drawn, strict=True):
+            values[f"BO.{part}.{term}"] = np.exp(value) if term in ("scale", "shape") else value
+    return PRESET.with_values({name: float(value) for name, value in values.items()})
 
 
 def outcomes(model, holdings, market, seed: int) -> np.ndarray:
@@ -68,8 +84,8 @@ def study(design: str, deals: int) -> dict:
     entries = [TODAY - pd.DateOffset(years=int(age)) for age in ages]
     held = held.assign(paid_in=1.0, entry_date=entries, vintage=TODAY.year - ages - 2)
     holdings, scores, covered = jcurve.read_holdings(held, as_of=TODAY), [], []
-    for seed in range(MANAGERS):
-        truth = manager(seed, distance)
+    for seed in range(FIRST_SEED, FIRST_SEED + MANAGERS):
+        truth = manager(seed, distance) if distance else as_assumed(seed)
         drawn = jcurve.generate_exits(truth, fund_type="BO", deals=deals, form=form, seed=seed)
         data = jcurve.read_ledger(drawn.ledger), jcurve.read_market(drawn.market)
         quick = {"diagnostics": False, "jobs": 1, "as_of": TODAY}

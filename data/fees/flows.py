@@ -46,7 +46,8 @@ def read_flows(source: FlowsSource, **reading: Unpack[Reading]) -> GrossFlows:
             row=int(funds.index[1]),
             column="fund_id",
         )
-    empty = frame[["contribution", "distribution"]].isna().all(axis=1)
+    amounts = frame[["contribution", "distribution"]]
+    empty = amounts.isna().any(axis=1) & (amounts.fillna(0) == 0).all(axis=1)
     checks.add("empty_flow", "warning", frame.index[empty], "The row has no flow; it counts as 0.")
     paid, received = frame["contribution"].fillna(0), frame["distribution"].fillna(0)
     message = "A negative contribution counts as a distribution, and the reverse."
@@ -80,6 +81,15 @@ def deal_names(flows: GrossFlows, needed: bool) -> "pd.Series[str] | None":
             "a deal-by-deal waterfall needs each flow's deal. Name it, and give fees as --fee.",
             file=flows.name,
             row=int(names.index[names.isna()][0]),
+            column="company_id",
+        )
+    free = flows.frame["contribution"].groupby(names).transform("sum") == 0
+    if needed and free.any():
+        raise InputError(
+            f"nothing was paid for {names[free].iloc[0]}, so all its proceeds would be profit. "
+            "Check the spelling, or add its cost.",
+            file=flows.name,
+            row=int(names.index[free][0]),
             column="company_id",
         )
     return names

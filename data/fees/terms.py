@@ -1,5 +1,6 @@
 """Read a table of fund terms: one row a fund, with the investor's share and the flows to date."""
 
+from functools import cached_property
 from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
@@ -12,6 +13,7 @@ from jcurve.data.table import Checks, Reading, Table, TableSource
 from jcurve.models.base import first_fault
 from jcurve.models.fees.terms import FundTerms
 
+_TERM_NAMES = frozenset(FundTerms.model_fields)
 AMOUNTS = ["commitment", "paid_in", "distributed", "carry_paid", "preferred_due"]
 # Above these a rate is in percent: no fund charges a fee of 20%, but many charge 0.5%.
 _LARGEST_DECIMAL = {"carry": 1, "hurdle": 1, "catch_up": 1, "share": 1, "fee": 0.2}
@@ -58,10 +60,15 @@ TERMS = Schema(
 class Terms(Table):
     """One row per fund, with every column of `TERMS`. What the file does not give is missing."""
 
+    @cached_property
+    def given(self) -> dict[Any, dict[Any, Any]]:
+        """Each row's filled cells, by the row's number."""
+        rows = self.frame.to_dict("index")
+        return {row: {k: x for k, x in cells.items() if pd.notna(x)} for row, cells in rows.items()}
+
     def of_row(self, row: int, scale: float = 1.0) -> FundTerms:
         """One fund's terms, with its commitment multiplied by `scale`."""
-        cells: Any = self.frame.loc[row, list(FundTerms.model_fields)]
-        values = cells.dropna().to_dict()
+        values = {k: x for k, x in self.given[row].items() if k in _TERM_NAMES}
         if commitment := values.pop("commitment", 0):
             values["commitment"] = scale * commitment
         try:
@@ -94,7 +101,7 @@ def read_terms(source: TermsSource, **reading: Unpack[Reading]) -> Terms:
     refuse(frame["fund_id"].duplicated(), "fund_id", "this fund has an earlier row. Keep one.")
     for name, largest in _LARGEST_DECIMAL.items():
         percent = frame[name] > largest
-        mixed = frame[name].between(0, largest, "neither") & bool(percent.any())
+        mixed = frame[name].between(0, largest, "right") & bool(percent.any())
         refuse(mixed, name, "this may be a decimal, and other rows are in percent. Add % signs.")
         if percent.any():
             frame[name] /= 100

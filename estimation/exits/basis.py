@@ -15,7 +15,7 @@ from jcurve.estimation.exits.sample import Accounts, multiple_sample, timing_sam
 from jcurve.estimation.exits.specification import Specification, Terms
 from jcurve.estimation.exits.timing import TimingFit, fit_timing
 from jcurve.models.exits.model import BASELINE_TERMS, MULTIPLE_PARTS
-from jcurve.models.exits.terms import RVPI
+from jcurve.models.exits.terms import HELD_IN_RANGE, RVPI
 
 FEWEST_EXITS = 10
 
@@ -112,7 +112,22 @@ def fit_basis(
         (choices.min_age, choices.min_rvpi),
     )
     rows = multiple_sample(deals, timed, months, own, cutoffs, accounts)
+    rows = _within(prior, rows, accounts) if prior else rows
     return Basis(terms, months, timed, spells, rows, timing)
+
+
+def _within(prior: Prior, rows: pd.DataFrame, accounts: Accounts) -> pd.DataFrame:
+    """The prior's slopes hold only inside its ranges, so the fit keeps to them as simulations do."""
+    for name in HELD_IN_RANGE:
+        known = prior.range_of(name)
+        held = rows[name].clip(known.low, known.high)
+        if (moved := held != rows[name]).any():
+            step = f"of which {name} is held to the prior's range"
+            accounts.count("multiple", step, "valuations", moved.sum())
+            message = f"{name} lies outside the prior's range, and is held at its edge."
+            accounts.checks.add("held_to_prior", "info", rows.loc[moved, "row"], message)
+        rows = rows.assign(**{name: held})
+    return rows
 
 
 def _covariates(deals: Deals, segment: pd.DataFrame, used: bool) -> pd.DataFrame:

@@ -1,7 +1,8 @@
 """Estimate the shared cycle's volatility and persistence from the yearly levels of the hazard.
 
 A ledger has ten or twenty years, so the likelihood of these two is flat and often peaks on a
-bound. They are therefore averaged over a grid, each point weighted by its marginal likelihood.
+bound. They are therefore averaged over a grid, each point weighted by its marginal likelihood
+and by a half-normal prior on the volatility, which keeps a few deals from implying huge swings.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from jcurve.core.arrays import Floats
 from jcurve.models.exits.cycle import Cycle, level_precision
 
 _GRID = np.array(list(product(np.arange(0.01, 1.2, 0.02), np.arange(0.025, 0.95, 0.05))))
+_USUAL_VOLATILITY = 0.3
 _CLEAR_GAIN = 2.0  # in log-likelihood over no cycle
 
 
@@ -39,7 +41,7 @@ def weigh_cycles(point: Floats, covariance: Floats, precision: Floats, years: in
     marginal = np.where(
         sign > 0, (fits @ pull + np.linalg.slogdet(priors)[1] - volume) / 2, -np.inf
     )
-    weights = np.exp(marginal - marginal.max())
+    weights = np.exp(marginal - marginal.max() - (_GRID[:, 0] / _USUAL_VOLATILITY) ** 2 / 2)
     mean = np.average(_GRID, axis=0, weights=weights)
     error = np.sqrt(np.average((_GRID - mean) ** 2, axis=0, weights=weights))
     return Shape((float(mean[0]), float(mean[1])), error, float(marginal.max()))

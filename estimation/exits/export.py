@@ -21,7 +21,7 @@ from jcurve.models.exits.model import (
     ExitSegment,
     Range,
 )
-from jcurve.models.exits.terms import MULTIPLE_VARIABLES, RVPI
+from jcurve.models.exits.terms import HELD_IN_RANGE, MULTIPLE_VARIABLES, RVPI
 from jcurve.models.files import as_model
 
 _Z = 1.959963984540054
@@ -70,7 +70,8 @@ def _ranges(fit: SegmentFit, prior: Prior | None) -> dict[str, Range]:
     ranges = {}
     for name in sorted(stages.terms.variables(*stages.terms.parts) - stages.terms.levels.keys()):
         if prior and name in MULTIPLE_VARIABLES:
-            ranges[name] = prior.range_of(name, _range(used[name], True) if name in used else None)
+            widens = name in used and name not in HELD_IN_RANGE
+            ranges[name] = prior.range_of(name, _range(used[name], True) if widens else None)
         elif name in used:
             ranges[name] = _range(used[name], name not in MULTIPLE_VARIABLES or name == RVPI)
     return ranges

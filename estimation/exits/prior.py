@@ -87,8 +87,8 @@ class Prior:
 
         return self._mixed(of)
 
-    def range_of(self, name: str, own: Range | None) -> Range:
-        """The range that the prior's data and the manager's cover together."""
+    def range_of(self, name: str, own: Range | None = None) -> Range:
+        """The range that the prior's data and the manager's `own` cover together."""
         known = [segment.ranges.get(name, Range()) for segment in self.segments.values()]
         known += [own] if own else []
         lows, highs = (

@@ -27,6 +27,8 @@ MULTIPLE_VARIABLES = (
     "hy_spread",
     "hy_spread_at_exit",
 )
+HELD_IN_RANGE = ("time_to_exit", EQUITY_MULTIPLE)
+"""A log link would blow these up, so they are kept to the model's range."""
 DEFAULT_TERMS = {
     "timing": ("equity_return", "hy_spread", "fund_age"),
     "payout": (INTERCEPT, "holding_period", RVPI, EQUITY_MULTIPLE, "hy_spread"),

@@ -51,7 +51,8 @@ def _(fit: ExitFit) -> Document:
     names = list(fit.model.segments)
     return Document(
         title="Exit model: calibration",
-        subtitle=f"{', '.join(names)} · as of {fitting.as_of} · method {fitting.method}",
+        subtitle=f"{', '.join(names)} · as of {fitting.as_of} · method {fitting.method}"
+        + f" · leaning on {fitting.prior}" * bool(fitting.prior),
         headline=[
             (f"{counts['deals'].sum():,}", "deals"),
             (f"{counts['exits'].sum():,}", "exits"),
@@ -76,9 +77,9 @@ def _findings(fit: ExitFit, name: str) -> list[str]:
     estimates = _of(fit.estimates, name)
     timing = _effects(estimates, "timing", _TIMING_STEPS, "The exit rate")
     mean = _effects(estimates, "mean", _MEAN_STEPS, "The mean multiple of a deal that pays")
-    added = [leaning.finding(estimates), _cycle(estimates)]
+    weights, cycle = leaning.finding(estimates), _cycle(estimates)
     if name not in fit.diagnostics:
-        return [text for text in (timing, mean, *added) if text]
+        return [text for text in (weights, timing, mean, cycle) if text]
     found = fit.diagnostics[name]
     curve, groups = found.survival, found.payout
     halved = curve.loc[curve["fitted"] <= 0.5, "age"]
@@ -94,13 +95,19 @@ def _findings(fit: ExitFit, name: str) -> list[str]:
         findings.append(f"{losses:.0%} of the exits in the sample paid nothing. {mean}")
     if not fit.options["prior"]:
         findings.append(_dependence(_of(fit.dependence, name)))
-    return [*findings, *filter(None, added), _verdict(found.tests)]
+    return [text for text in (weights, *findings, cycle, _verdict(found.tests)) if text]
 
 
 def _cycle(estimates: pd.DataFrame) -> str:
-    cycle = estimates[estimates["part"] == "cycle"].set_index("term")["estimate"]
-    if cycle.empty:
+    rows = estimates[estimates["part"] == "cycle"].set_index("term")
+    if rows.empty:
         return ""
+    cycle = rows["estimate"]
+    if (rows["status"] != "fitted").any():
+        return (
+            "The exits show no clear cycle. The model allows for one that moves the exit rate by "
+            f"{cycle['volatility']:.0%} a year, which the data cannot rule out."
+        )
     return (
         f"In the latest year the exit rate stood at {math.exp(cycle['level']):.2f} times its usual "
         f"level. It moves by about {cycle['volatility']:.0%} a year, and half of a swing has faded "

@@ -22,7 +22,13 @@ def finding(estimates: pd.DataFrame) -> str:
         return ""
     weights = estimates.set_index(["part", "term"])["own_weight"].to_dict()
     first, second, third = (f"{weights[key]:.0%} in {name}" for key, name in _LEVELS.items())
-    return f"These deals have a weight of {first}, {second} and {third}. The rest is the prior's."
+    levels = ["intercept", "scale", "shape", "theta", "drift"]
+    slopes = estimates[~estimates["term"].isin(levels) & (estimates["part"] != "cycle")]
+    effects = f" In the effects below it is {slopes['own_weight'].mean():.0%} on average."
+    return (
+        f"These deals have a weight of {first}, {second} and {third}.{effects * bool(len(slopes))} "
+        "The rest is the prior's."
+    )
 
 
 def chart(estimates: pd.DataFrame) -> Chart:

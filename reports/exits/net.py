@@ -14,9 +14,10 @@ def findings(result: ExitSimulation, horizon: float, level: float) -> list[str]:
     rows = result.risk[result.risk["horizon"] == horizon]
     mean = rows[rows["level"].isna()].set_index("measure")["value"]
     low = rows[rows["level"] == level].set_index("measure")["value"]
+    carry = "carry takes" if mean["carry"] >= 0 else "clawbacks return"
     return [
-        f"Those figures are gross. Fees take {money(mean['fees'])} and carry "
-        f"{money(mean['carry'])} on average ({horizon_name(horizon)}), which leaves the investor "
+        f"Those figures are gross. On average, fees take {money(mean['fees'])} and {carry} "
+        f"{money(abs(mean['carry']))} ({horizon_name(horizon)}), which leaves the investor "
         f"{money(mean['net_cash'])}. With a chance of {100 * level:g}% it gets no more than "
         f"{money(low['net_cash'])}: a net Cash-Flow-at-Risk of {money(low['net_cfar'])}."
     ]

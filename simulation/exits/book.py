@@ -14,8 +14,8 @@ from jcurve.data.exits.holdings import Holdings
 from jcurve.data.periods import month_of, quarter_of
 from jcurve.data.table import Checks
 from jcurve.models.exits.model import ExitModel, ExitSegment
-from jcurve.models.exits.terms import EQUITY_MULTIPLE
-from jcurve.simulation.exits.draws import HELD_IN_RANGE, Dynamics, exit_quarters
+from jcurve.models.exits.terms import EQUITY_MULTIPLE, HELD_IN_RANGE
+from jcurve.simulation.exits.draws import Dynamics, exit_quarters
 
 UNIFORMS_PER_HOLDING = 4
 

@@ -13,9 +13,7 @@ from jcurve.models.exits.baseline import monthly_hazard
 from jcurve.models.exits.copula import draw_log_u
 from jcurve.models.exits.margins import MARGINS
 from jcurve.models.exits.model import PARTS, ExitSegment, is_monthly
-from jcurve.models.exits.terms import EQUITY_MULTIPLE, Variables, linear_predictor
-
-HELD_IN_RANGE = ("time_to_exit", EQUITY_MULTIPLE)
+from jcurve.models.exits.terms import HELD_IN_RANGE, Variables, linear_predictor
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,9 @@ from jcurve.data.market import MarketSource, read_market
 from jcurve.data.periods import DateLike
 from jcurve.data.table import Source, join_checks
 from jcurve.models.exits.model import ExitModel
+from jcurve.models.exits.terms import HELD_IN_RANGE
 from jcurve.models.files import ModelSource, as_model
 from jcurve.simulation.exits.book import open_book
-from jcurve.simulation.exits.draws import HELD_IN_RANGE
 from jcurve.simulation.exits.engine import Engine, Totals, months_needed
 from jcurve.simulation.exits.futures import futures_for
 from jcurve.simulation.exits.result import ExitSimulation

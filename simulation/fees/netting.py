@@ -138,8 +138,8 @@ def _take(
                 capital, profit = capital + fee, profit - fee
                 owed, balance = owed + fee * discount, balance + fee * discount
                 if by_deal:
-                    per_cost += fee / invested
-                    per_cost_today += fee / invested * discount
+                    part = fee / invested
+                    per_cost, per_cost_today = per_cost + part, per_cost_today + part * discount
                 leaving, first[now] = first[now], -1
                 while leaving >= 0:
                     deal, leaving, amount = leaving, following[leaving], cash[path, leaving]

@@ -1,19 +1,38 @@
 """Match holdings to the terms of their funds, and find where each waterfall stands today."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jcurve.core.arrays import Ints
+from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import InputError, suggestion
 from jcurve.data.exits.holdings import Holdings
-from jcurve.data.fees.terms import AMOUNTS, Terms
+from jcurve.data.fees.terms import Terms
 from jcurve.data.table import Checks
 from jcurve.models.fees.terms import FundTerms
 
 _NAMED = 5
+_DATES = "paid_in_date", "distributed_date"
+_NO_HOLDINGS = "terms_without_holdings", "These terms match no holding, and are not used"
+_NO_HISTORY = (
+    "no_flows_to_date",
+    "The terms give no paid_in, so the fund is taken to have paid for today's holdings only, and "
+    "to have distributed nothing",
+)
+_UNDATED = (
+    "hurdle_estimated",
+    "The terms give no preferred_due or mean dates, so the hurdle to date is estimated from the "
+    "holdings' entry dates",
+)
+
+
+class _Holdings(NamedTuple):
+    members: Ints
+    cost: Floats
+    days: Ints
+    """Since entry."""
 
 
 @dataclass(frozen=True)
@@ -68,17 +87,15 @@ def standings(
     checks, rows, found = Checks(terms.name, terms.checks), rows_of(held, terms), []
     names = terms.frame["fund_id"].astype(object).where(terms.frame["fund_id"].notna(), "all")
     doubts: dict[tuple[str, str], list[int]] = {}
+    groups = held.groupby(rows.to_numpy()).indices
+    cost, ages = held["paid_in"].to_numpy(), (today - held["entry_date"]).dt.days.to_numpy()
+    _refuse_mixed_currencies(held, rows, terms.name)
     for row in names.sort_values().index:
-        members, notes = np.flatnonzero(rows == row), [_NO_HOLDINGS]
-        if len(members):
-            own = held.iloc[members]
-            if "currency" in own and own["currency"].dropna().str.upper().nunique() > 1:
-                raise InputError(
-                    "this fund's holdings are in several currencies. Give them in the fund's own.",
-                    file=terms.name,
-                    row=int(row),
-                )
-            standing, notes = _standing(terms, row, names[row], members, own, today)
+        notes = [_NO_HOLDINGS]
+        if row in groups:
+            members = np.asarray(groups[row])
+            own = _Holdings(members, cost[members], ages[members])
+            standing, notes = _standing(terms, row, own, today)
             found.append(standing)
         for note in notes:
             doubts.setdefault(note, []).append(row)
@@ -88,66 +105,56 @@ def standings(
         warnings.append(f"{text}: {_named(list(names[listed]))}.")
     if len(without := held[rows.isna()]):
         nav = without["nav"].sum()
-        text = f"Holdings without terms, which pay no fee or carry, with a NAV of {nav:,.6g}"
+        text = f"Holdings without terms, which pay no fee or carry, with a NAV of {nav:,.2f}"
         warnings.append(f"{text}: {_named(list(without['company_id']))}.")
         for name in without["company_id"]:
             checks.add("no_terms", "warning", None, f"{name} has no terms, and counts as gross.")
     return found, checks.frame(), warnings
 
 
-_NO_HOLDINGS = "terms_without_holdings", "These terms match no holding, and are not used"
-_NO_HISTORY = (
-    "no_flows_to_date",
-    "The terms give no paid_in, so the fund is taken to have paid for today's holdings only, and "
-    "to have distributed nothing",
-)
-_UNDATED = (
-    "hurdle_estimated",
-    "The terms give no preferred_due or mean dates, so the hurdle to date is estimated from the "
-    "holdings' entry dates",
-)
+def _refuse_mixed_currencies(held: pd.DataFrame, rows: "pd.Series[float]", file: str) -> None:
+    if "currency" in held:
+        counts = held["currency"].map(str.upper, na_action="ignore").groupby(rows).nunique()
+        if (counts > 1).any():
+            raise InputError(
+                "this fund's holdings are in several currencies. Give them in the fund's own.",
+                file=file,
+                row=int(counts.idxmax()),
+            )
 
 
 def _standing(
-    table: Terms, row: int, name: str, members: Ints, own: pd.DataFrame, today: pd.Timestamp
+    table: Terms, row: int, own: _Holdings, today: pd.Timestamp
 ) -> tuple[Standing, list[tuple[str, str]]]:
-    given: Any = table.frame.loc[row]
-    share = 1.0 if pd.isna(given["share"]) else float(given["share"])
-    terms, amounts = table.of_row(row, share), given[AMOUNTS].astype(float) * share
+    given = table.given[row]
+    share = given.get("share", 1.0)
+    terms = table.of_row(row, share)
     notes = [
         ("assumed_term", f"The terms give no {term}, so it is {getattr(terms, term):.0%}")
         for term in ("carry", "hurdle", "catch_up")
-        if pd.isna(given[term]) and terms.carry and (term != "catch_up" or terms.hurdle)
+        if term not in given and terms.carry and (term != "catch_up" or terms.hurdle)
     ]
-    cost, ages = own["paid_in"].to_numpy(), (today - own["entry_date"]).dt.days.to_numpy()
-    distributed, taken = amounts[["distributed", "carry_paid"]].fillna(0)
-    if pd.isna(paid := amounts["paid_in"]):
-        paid, balance = cost.sum(), float(cost @ terms.growth(ages))
-        notes += [_NO_HISTORY] * (terms.carry > 0)
-    else:
-        days = {key: (today - given[key]).days for key in _DATES if pd.notna(given[key])}
-        if any(since < 0 for since in days.values()):
-            message = f"a mean date lies after the as-of date, {today:%Y-%m-%d}. Correct it."
-            raise InputError(
-                message, file=table.name, row=row, column=min(days, key=days.__getitem__)
-            )
-        called = days.get("paid_in_date", np.average(ages, weights=cost))
+    days = {name: (today - given[name]).days for name in _DATES if name in given}
+    for name in (name for name in days if days[name] < 0):
+        message = f"this lies after the as-of date, {today:%Y-%m-%d}. Correct it."
+        raise InputError(message, file=table.name, row=row, column=name)
+    distributed, taken = (share * given.get(name, 0.0) for name in ("distributed", "carry_paid"))
+    if "paid_in" in given:
+        paid = share * given["paid_in"]
+        called = days.get("paid_in_date", np.average(own.days, weights=own.cost))
         returned = days.get("distributed_date", called / 2)
         balance = float(paid * terms.growth(called) - distributed * terms.growth(returned))
-        due, dated = (
-            amounts["preferred_due"],
-            len(days) == 2 or ("paid_in_date" in days and not distributed),
-        )
-        if pd.notna(due):
-            owed = max(paid - distributed, 0) + due
+        dated = "paid_in_date" in days and ("distributed_date" in days or not distributed)
+        if "preferred_due" in given:
+            owed = max(paid - distributed, 0) + share * given["preferred_due"]
             balance = owed if owed > 0 else min(balance, 0)
         elif terms.hurdle and terms.carry and not dated:
             notes.append(_UNDATED)
-    capital, profit = max(paid - distributed, 0), distributed + taken - paid
-    return Standing(name, terms, share, members, capital, balance, profit, taken), notes
-
-
-_DATES = "paid_in_date", "distributed_date"
+    else:
+        paid, balance = own.cost.sum(), float(own.cost @ terms.growth(own.days))
+        notes += [_NO_HISTORY] * (terms.carry > 0)
+    to_date = max(paid - distributed, 0), balance, distributed + taken - paid, taken
+    return Standing(given.get("fund_id", "all"), terms, share, own.members, *to_date), notes
 
 
 def _named(names: list[str]) -> str:

@@ -134,7 +134,7 @@ def waterfall(
     warnings, held = [], _value_left(rows)
     if held > 0:
         warnings.append(
-            f"The fund still holds a NAV of {held:,.6g}, so no clawback is settled, and no carry "
+            f"The fund still holds a NAV of {held:,.2f}, so no clawback is settled, and no carry "
             "is accrued on it. Add the NAV as a last distribution to see a sale today."
         )
     elif terms.clawback:

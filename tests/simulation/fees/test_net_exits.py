@@ -56,7 +56,7 @@ def test_a_fund_past_its_hurdle_and_catch_up_pays_its_carry_on_everything(flat_m
     own = result.holdings.query("fund_id == 'F'")["mean_cash"].sum()
     assert result.nav == pytest.approx(26 + 40)
     assert means(result)["carry"] == pytest.approx(0.2 * own)
-    assert [text for text in result.warnings if "without terms" in text and "40: D" in text]
+    assert [text for text in result.warnings if "without terms" in text and "40.00: D" in text]
 
 
 def test_terms_leave_the_gross_figures_as_they_are_and_say_what_they_guess(flat_market, tmp_path):
