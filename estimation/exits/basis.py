@@ -117,7 +117,7 @@ def fit_basis(
 
 
 def _within(prior: Prior, rows: pd.DataFrame, accounts: Accounts) -> pd.DataFrame:
-    """The prior's slopes hold only inside its ranges, so the fit keeps to them as simulations do."""
+    """The prior's slopes hold only inside its ranges, so the fit keeps to them."""
     for name in HELD_IN_RANGE:
         known = prior.range_of(name)
         held = rows[name].clip(known.low, known.high)
