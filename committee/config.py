@@ -79,6 +79,8 @@ class DealSettings(Settings):
     ledger: str | None = None
     type: str | None = None
     terms: str | None = None
+    prior: str | None = None
+    """A model that the fit on `ledger` leans on."""
 
     @model_validator(mode="after")
     def _has_a_model(self) -> Self:

@@ -39,6 +39,7 @@ class Inputs:
     terms: Terms | None
     model: str | None
     deal_model: str | None
+    deal_prior: str | None
 
 
 def read_inputs(config: Config, folder: Path) -> Inputs:
@@ -69,4 +70,5 @@ def read_inputs(config: Config, folder: Path) -> Inputs:
         terms=optional(read_terms, deals.terms if deals else None),
         model=config.model.file and locate(config.model.file),
         deal_model=locate(deals.model) if deals and deals.model else None,
+        deal_prior=locate(deals.prior) if deals and deals.prior else None,
     )

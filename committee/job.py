@@ -131,7 +131,9 @@ class _Job:
             fit = fit_funds(inputs.history, inputs.market, inputs.discounts, **options)
             self.parts["fit"], model = fit, fit.model
         if deal_model is None and inputs.ledger and inputs.market:
-            deal_fit = fit_exits(inputs.ledger, inputs.market, **self._running)
+            deal_fit = fit_exits(
+                inputs.ledger, inputs.market, prior=inputs.deal_prior, **self._running
+            )
             self.parts["deal_fit"], deal_model = deal_fit, deal_fit.model
         direct = Setup(
             deals=inputs.deals,
@@ -179,7 +181,9 @@ class _Job:
         if ledger and market:
             self._attempt(
                 "deal_backtest",
-                lambda: backtest_exits(ledger, market, **self._running),
+                lambda: backtest_exits(
+                    ledger, market, prior=self.inputs.deal_prior, **self._running
+                ),
             )
 
     def warnings(self, general: tuple[str, ...]) -> tuple[str, ...]:

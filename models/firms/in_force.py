@@ -85,10 +85,13 @@ def current_charges(
         ("unlisted, for resale or venture, weight 400%", high, None, "Article 133(4)"),
     ]
     if year is not None and year < FULL_YEAR:
-        for paragraph, name in ((1, "equity, or held three years"), (2, "for resale or venture")):
-            weight = equity_weight(paragraph == 2, year, weight_2024)
+        for name, risky in (
+            ("equity, or held three years", False),
+            ("for resale or venture", True),
+        ):
+            weight = equity_weight(risky, year, weight_2024)
             approach = f"{name}, phased in for {max(year, FIRST_YEAR)}, weight {weight:.0%}"
-            crr.append((approach, weight * CAPITAL_RATIO, None, f"Article 495a({paragraph})"))
+            crr.append((approach, weight * CAPITAL_RATIO, None, "Article 495a"))
     return [
         *(Charge._make(("Basel III", *row, SECOND_HAND)) for row in basel),
         *(Charge("CRR3", *row, OFFICIAL) for row in crr),

@@ -19,8 +19,8 @@ BASEL_LOWEST_PD, CRD_LOWEST_PD = 0.0003, 0.0009
 BASEL_FLOOR, BASEL_LISTED_FLOOR = 0.24, 0.16
 _MATURITY = 5.0
 SCALING = 1.06
-CRD_LOWEST_PD_FOR_GAINS, CRD_LOWEST_PD_LISTED = 0.0125, 0.004
-"""The Directive keeps 0.09% for long-term customers and for equity held for its income."""
+CRD_LOWEST_PD_FOR_GAINS = 0.0125
+"""The Directive's own least PD for unlisted equity that is held for gains."""
 
 
 def basel_capital(default_probability: ArrayLike, lgd: float) -> Floats:
@@ -52,7 +52,7 @@ CRD_TEXT_LISTED_FLOOR = CRD_LISTED_FLOOR + CRD_LOWEST_PD * EQUITY_LGD
 FROM_PAPER = "as given by Bongaerts and Charlier (2008)"
 SECOND_HAND = "against a quotation only; official text unchecked"
 OFFICIAL = "against the official text"
-SCALED = "paragraphs 44, and 339 to 361"
+SCALED = "paragraphs 339 to 361, scaled"
 
 
 class Charge(NamedTuple):

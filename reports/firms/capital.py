@@ -153,7 +153,7 @@ def _rules(result: FirmCapital) -> list[str | Grid]:
             "Replaced rules. The basis is the paper of Bongaerts and Charlier (2008), or the "
             "rule's own text where that differs. PD/LGD takes the file's default probability, or "
             "else the model's over one year.",
-            formats,
+            dict.fromkeys(formats, ".2%"),
         ),
     ]
 

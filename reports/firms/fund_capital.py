@@ -33,9 +33,10 @@ def _page(result: FundCapital) -> Document:
                     Grid(
                         table.drop(columns=["std_error", "checked"]),
                         f"Bank figures are 8% of the weights of {options['as_of']:%Y-%m-%d}, "
-                        "before buffers. Solvency II figures are before diversification, with a "
-                        f"symmetric adjustment of {options['symmetric_adjustment']:+.1%}. Which "
-                        "row applies is a legal question that jcurve does not answer.",
+                        "before buffers. A weight is the mean over all holdings, with any direct "
+                        "deals at that of equity. Solvency II figures are before diversification, "
+                        f"with a symmetric adjustment of {options['symmetric_adjustment']:+.1%}. "
+                        "Which row applies is a legal question that jcurve does not answer.",
                         formats | {"share_of_nav": ".1%", "risk_weight": ".0%"},
                     )
                 ],

@@ -137,6 +137,8 @@ def waterfall(
             f"The fund still holds a NAV of {held:,.2f}, so no clawback is settled, and no carry "
             "is accrued on it. Add the NAV as a last distribution to see a sale today."
         )
+    elif len(rows) < len(table.frame):
+        warnings.append("The fund has flows after the as-of date, so no clawback is settled.")
     elif terms.clawback:
         shortfall = -float((gross - fees - taken) @ terms.growth(days[-1] - days))
         back = tiers.clawback(taken.sum(), gross.sum() - fees.sum(), shortfall, terms.carry)

@@ -16,13 +16,6 @@ from jcurve.models.portfolio.settings import Settings
 from jcurve.simulation.funds.engine import DIRECT
 from jcurve.simulation.measures import Sample, thin_tail_warnings
 
-_SOURCES: dict[rules.FundApproach, str] = {
-    "look-through": "Articles 132, 132a(1)",
-    "third-party": "Article 132(4)",
-    "mandate": "Articles 132, 132a(2)",
-    "fall-back": "Article 132(2)",
-}
-
 
 class Treatment(Settings):
     """How a bank treats a fund under CRR Article 132."""
@@ -104,21 +97,21 @@ def fund_capital(
     held["risk_weight"] = weights()
     held["capital"] = CAPITAL_RATIO * held["risk_weight"] * held["exposure"]
 
-    def bank(approach: str, weight: Floats, source: str) -> tuple[object, ...]:
+    def bank(approach: str, weight: Floats) -> tuple[object, ...]:
         amount = CAPITAL_RATIO * float(weight @ held["exposure"])
         mean = amount / CAPITAL_RATIO / (held["exposure"].sum() or np.nan)
         undrawn = CAPITAL_RATIO * settings.conversion * float(weight @ held["undrawn"])
-        return "CRR3", approach, amount, np.nan, undrawn, mean, source, OFFICIAL
+        return "CRR3", approach, amount, np.nan, undrawn, mean, "Articles 132, 133, 495a", OFFICIAL
 
     nav, var = float(held["nav"].sum()), Sample(losses).value_at_risk(rules.SOLVENCY_LEVEL)
     rows = [
         ("Model", "one-year VaR at 99.5%", *var, np.nan, np.nan, "simulation", None),
-        bank("each fund as set", weights(), "Articles 132, 133, 495a"),
+        bank("each fund as set", weights()),
     ]
     for approach in ("look-through", "third-party", "mandate"):
         for high, assets in ((False, "ordinary equity"), (True, "speculative equity")):
-            rows.append(bank(f"{approach}, {assets}", weights(approach, high), _SOURCES[approach]))
-    rows.append(bank("fall-back", weights("fall-back"), _SOURCES["fall-back"]))
+            rows.append(bank(f"{approach}, {assets}", weights(approach, high)))
+    rows.append(bank("fall-back", weights("fall-back")))
     for c in rules.solvency_charges(adjustment):
         rows.append((*c[:2], c.capital * nav, np.nan, 0.0, np.nan, c.source, c.checked))
     columns = ["regime", "approach", "amount", "std_error", "of_which_undrawn", "risk_weight"]

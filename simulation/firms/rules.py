@@ -63,12 +63,10 @@ def _by_default_probability(chance: Floats, weights: Floats) -> list[Charge]:
             rules.SCALED,
         )
     ]
-    listed = rules.crd_capital(np.maximum(chance, rules.CRD_LOWEST_PD_LISTED), rules.EQUITY_LGD)
     for name, lgd in (("diversified", rules.DIVERSIFIED_LGD), ("other", rules.EQUITY_LGD)):
         capital = rules.crd_capital(np.maximum(chance, rules.CRD_LOWEST_PD_FOR_GAINS), lgd)
         approach = f"PD/LGD, {name} (LGD {lgd:.0%}), PD at least 1.25%"
-        source = "Annex VII, Part 2 item 24"
-        own.append(("CRD", approach, float(weights @ capital), float(weights @ listed), source))
+        own.append(("CRD", approach, float(weights @ capital), None, "Annex VII"))
     return [
         *(Charge._make((*row, FROM_PAPER)) for row in rows),
         *(Charge._make((*row, OFFICIAL)) for row in own),

@@ -51,6 +51,8 @@ def test_deal_by_deal_pays_carry_early_and_the_clawback_returns_the_excess():
     }
     assert manager["whole-of-fund"] == pytest.approx([0, 0, 10])
     assert manager["deal-by-deal"] == pytest.approx([0, 20, -10])
+    early = jcurve.waterfall(rows, basis="deal-by-deal", as_of="2022-06-30")
+    assert early.flows["manager"].sum() == pytest.approx(20) and "no clawback" in early.warnings[0]
     with pytest.raises(jcurve.InputError, match="row 4, column company_id: nothing was paid"):
         jcurve.waterfall(rows.assign(company_id=list("ABCB")), basis="deal-by-deal")
     kept = jcurve.waterfall(rows, basis="deal-by-deal", clawback=False)
