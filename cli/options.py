@@ -44,6 +44,13 @@ def pair(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
+def _type(text: str) -> tuple[str, str]:
+    """Parse `name=meaning`, where the name may hold an equals sign too."""
+    pair(text)
+    name, _, meaning = text.rpartition("=")
+    return name.strip(), meaning.strip()
+
+
 def setting(text: str) -> tuple[str, float]:
     """Parse `name=number`."""
     name, value = pair(text)
@@ -149,6 +156,15 @@ def _add_reading(parser: ArgumentParser) -> None:
         ("--per-period", False, "flows are per period, although they only ever rise"),
     ):
         add(flag, dest="cumulative", action="store_const", const=value, help=text)
+    text = "what a type of transaction means, such as 'True-up=refund'; repeatable"
+    add("--type", **_flag("NAME=MEANING", text, type=_type, action="append", dest="types"))
+    kept = ["signs", "dates", "names", "repeats"]
+    add("--as-written", choices=kept, action="append", help="leave these as they are; repeatable")
+    add("--fiscal-year-end", **_flag("MONTH", "the fiscal year's last month, 1 to 12", type=int))
+    add("--report-date", metavar="DATE", help="the date of a table of funds that has none")
+    add("--market-dated", choices=["start", "end"], help="which end of its period dates a price")
+    directions = ["home-per-foreign", "foreign-per-home"]
+    add("--fx-direction", choices=directions, help="which way exchange rates are quoted")
 
 
 def _add_output(parser: ArgumentParser) -> None:
@@ -167,6 +183,13 @@ def reading(options: Namespace, shared: bool = True) -> "Reading":
         "day_first": options.day_first,
         "encoding": options.encoding,
         "cumulative": options.cumulative,
+        "types": dict(options.types or ()),
+        "as_written": options.as_written,
+        "fiscal_year_end": options.fiscal_year_end,
+        "report_date": options.report_date,
+        "fallback_date": getattr(options, "as_of", None),
+        "market_dated": options.market_dated,
+        "fx_direction": options.fx_direction,
         "shared": shared,
     }
 

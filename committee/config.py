@@ -29,6 +29,12 @@ class Data(Settings):
     day_first: bool | None = None
     encoding: str | None = None
     cumulative: bool | None = None
+    types: dict[str, str] = Field(default_factory=dict)
+    as_written: list[str] = Field(default_factory=list)
+    fiscal_year_end: int | None = None
+    report_date: datetime.date | str | None = Field(None, union_mode="left_to_right")
+    market_dated: str | None = None
+    fx_direction: str | None = None
 
     def reading(self) -> Reading:
         """The reading options, which serve every file."""
@@ -39,6 +45,12 @@ class Data(Settings):
             day_first=self.day_first,
             encoding=self.encoding,
             cumulative=self.cumulative,
+            types=self.types,
+            as_written=self.as_written,
+            fiscal_year_end=self.fiscal_year_end,
+            report_date=self.report_date,
+            market_dated=self.market_dated,
+            fx_direction=self.fx_direction,
             shared=True,
         )
 

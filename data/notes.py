@@ -14,7 +14,14 @@ _WORDS = ["commitments", "calls", "distributions", "NAV", "other amounts"]
 # The checks that guess a unit, a direction, a date or a name, or doubt the file's own totals.
 _ANNOUNCED = {
     *("thousands_comma", "header_unit", "percent", "spread_unit", "return_form", "series_kind"),
-    *("sign_convention", "signed_flows", "type_guessed", "fx_direction", "rates_used"),
+    *(
+        "sign_convention",
+        "signed_flows",
+        "type_guessed",
+        "type_not_found",
+        "fx_direction",
+        "rates_used",
+    ),
     *("dated_at_start", "weekend_date", "report_date", "fiscal_quarters", "dates_half_converted"),
     *("flow_timing", "coarse_index", "market_jump", "possible_split", "factors"),
     *("renamed", "possibly_renamed", "look_alike_names", "rounded_identifier"),

@@ -13,6 +13,7 @@ from jcurve.core.errors import InputError
 
 DateLike = str | datetime.date | np.datetime64
 _EPOCH = 1970 * 12
+_USUAL = 0.7
 
 
 def month_of(dates: ArrayLike) -> Ints:
@@ -34,6 +35,23 @@ def month_end(months: ArrayLike) -> NDArray[Any]:
 def quarter_end(quarters: ArrayLike) -> NDArray[Any]:
     """The last day of each quarter."""
     return month_end(3 * np.asarray(quarters, dtype=np.int64) + 2)
+
+
+def meant_month_ends(dates: ArrayLike) -> NDArray[Any]:
+    """Dates that are month ends as a rule, with each that was moved over a weekend moved back.
+
+    A month that ends on a weekend is reported on the Friday or the Monday, and around Easter and
+    the New Year a day further off. Any other date, and any other kind of series, stays as it is.
+    """
+    days = np.asarray(dates, dtype="datetime64[ns]")
+    months = month_of(days - np.timedelta64(15, "D"))
+    ends = month_end(months)
+    weekday, end_weekday = (pd.DatetimeIndex(d).dayofweek.to_numpy() for d in (days, ends))
+    holidays = np.isin(months % 12, (2, 11))
+    beside = np.isin(weekday, (0, 4)) | (holidays & np.isin(weekday, (1, 3)))
+    rolled = (end_weekday > 4) & beside & (np.abs(days - ends) <= np.timedelta64(3, "D"))
+    is_the_rule = len(days) and (rolled | (days == ends)).mean() >= _USUAL
+    return np.where(rolled, ends, days) if is_the_rule else days
 
 
 def month_name(month: int) -> str:

@@ -90,7 +90,7 @@ def names_of(frame: pd.DataFrame) -> "pd.Series[str]":
 def by_row(frame: pd.DataFrame) -> pd.DataFrame:
     """The `name` and the amounts of a table that has one row for each holding."""
     amounts = amounts_of(frame).reindex(columns=AMOUNTS).astype(float).fillna(0.0)
-    return amounts.assign(name=names_of(frame))
+    return amounts.assign(name=names_of(frame).to_numpy(object))
 
 
 def standing(
@@ -117,8 +117,9 @@ def standing(
 
 def change(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     """The moves from one standing to another that has the same holdings, or fewer."""
-    moves = after[AMOUNTS].reindex(before.index).fillna(0.0) - before[AMOUNTS].fillna(0.0)
-    return moves.assign(name=before["name"])
+    left = after[AMOUNTS].reindex(before.index) if len(after) < len(before) else after[AMOUNTS]
+    moves = left.fillna(0.0).to_numpy(float) - before[AMOUNTS].fillna(0.0).to_numpy(float)
+    return pd.DataFrame(moves, columns=AMOUNTS).assign(name=before["name"].to_numpy())
 
 
 def distinct_books(books: Iterable[Book]) -> tuple[Book, ...]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypedDict
@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jcurve.data.notes import Note, notes_on
+from jcurve.data.periods import DateLike
 from jcurve.data.reconciliation import Book, Weight, change, distinct_books, reconciliation
 from jcurve.models.base import Model
 from jcurve.models.files import PRESET, ModelSource
@@ -34,6 +35,20 @@ class Reading(TypedDict, total=False):
     day_first: bool | None
     encoding: str | None
     cumulative: bool | None
+    types: Mapping[str, str] | None
+    """A type of transaction as the file writes it → its meaning."""
+    as_written: Collection[str] | None
+    """What to leave as it is: any of `signs`, `dates`, `names` and `repeats`."""
+    fiscal_year_end: int | None
+    """The month in which the fiscal year ends, from 1 to 12."""
+    report_date: DateLike | None
+    """The date of a table that has one row per fund and no date."""
+    fallback_date: DateLike | None
+    """The same, if no title gives it either."""
+    market_dated: str | None
+    """Whether an index, a spread or a rate is dated at the `start` of its period or its `end`."""
+    fx_direction: str | None
+    """`home-per-foreign` or `foreign-per-home`."""
     shared: bool
     """The options serve several files, so one that does not fit this file is no error."""
 
@@ -47,6 +62,10 @@ class Source:
     path: Path | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     """jcurve's name for each column → the header that it was read from."""
+    shape: str = "rows"
+    """The file's layout: `rows`, `transactions`, `signed` or `wide`."""
+    with_units: frozenset[str] = frozenset()
+    """The columns whose cells or header said percent or basis points, and are decimals now."""
 
     @classmethod
     def of_model(cls, given: ModelSource, model: Model) -> "Source":

@@ -7,9 +7,11 @@ import pandas as pd
 
 from jcurve.core.errors import InputError
 from jcurve.data.exits import columns
+from jcurve.data.exits.accounts import reconcile_held
 from jcurve.data.exits.deals import Deals
 from jcurve.data.exits.ledger import Ledger, as_ledger
 from jcurve.data.exits.rows import (
+    deal_standing,
     drop_duplicates,
     drop_rows,
     floor_nav,
@@ -63,6 +65,7 @@ def open_deals(ledger: Ledger, deals: Deals) -> Holdings:
     message = "No NAV is known for the as-of date: the deal is held at cost."
     checks.add("held_at_cost", "warning", held.index[held["nav"].isna()], message)
     held["nav"] = held["nav"].fillna(held["paid_in"])
+    reconcile_held(deals, held, checks)
     own = deals.covariates.loc[held["latest"]].set_axis(held.index)
     frame = held[[name for name in columns.HOLDINGS.names if name in held]].join(own)
     return Holdings(_valued(frame, checks), checks.frame(), ledger.sources, deals.as_of)
@@ -79,7 +82,11 @@ def _valued(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
     unknown = ~(frame["paid_in"] > 0)
     message = "paid_in is not above 0: it is taken to equal the NAV."
     checks.add("no_paid_in", "warning", frame.index[unknown], message)
-    return frame.assign(paid_in=frame["paid_in"].mask(unknown, frame["nav"]))
+    valued = frame.assign(paid_in=frame["paid_in"].mask(unknown, frame["nav"]))
+    before, used = (deal_standing(table) for table in (frame, valued))
+    checks.step("no_paid_in", before, used, "A missing paid-in is taken to equal the NAV")
+    checks.close("holdings", used)
+    return valued
 
 
 def _dated(holdings: Holdings, as_of: pd.Timestamp) -> Holdings:
@@ -92,7 +99,7 @@ def _dated(holdings: Holdings, as_of: pd.Timestamp) -> Holdings:
     if len(later):
         raise InputError(
             f"this deal was entered after the as-of date, {as_of:%Y-%m-%d}. Choose a later "
-            "--as-of, with a market that reaches it, or remove the row.",
+            "--as-of, with a market that reaches it.",
             file=holdings.name,
             row=int(later[0]),
             column="entry_date",

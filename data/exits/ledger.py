@@ -8,8 +8,10 @@ import pandas as pd
 
 from jcurve.core.errors import InputError
 from jcurve.data.exits import columns
+from jcurve.data.exits.accounts import reconcile_deals
 from jcurve.data.exits.deals import Deals, deals_as_of, watched_with
 from jcurve.data.exits.rows import (
+    deal_standing,
     drop_duplicates,
     drop_rows,
     floor_nav,
@@ -36,7 +38,8 @@ class Ledger(Table):
 
     def deals(self, as_of: DateLike | None = None) -> Deals:
         """The deals as they were known on `as_of`."""
-        return deals_as_of(self, self.last_date if as_of is None else as_date(as_of))
+        deals = deals_as_of(self, self.last_date if as_of is None else as_date(as_of))
+        return replace(deals, checks=reconcile_deals(self, deals))
 
     def holdings(self, as_of: DateLike | None = None) -> "Holdings":
         """The deals that were still held on `as_of`."""
@@ -66,10 +69,12 @@ def read_ledger(source: LedgerSource, **reading: Unpack[Reading]) -> Ledger:
 def as_ledger(table: Table) -> Ledger:
     """Check the rows of a table that has the columns of a ledger."""
     checks = Checks(table.name, table.checks)
-    frame = floor_nav(drop_duplicates(number_deals(table.frame), checks), checks)
+    frame = number_deals(table.frame)
+    frame = floor_nav(frame if "date" in frame else drop_duplicates(frame, checks), checks)
     frame = _long(frame, checks) if "date" in frame else _per_deal(frame, checks)
     if frame.empty:
         raise InputError("no deal is left. Check its dates and amounts.", file=table.name)
+    checks.close("table", deal_standing(frame))
     return Ledger(frame.drop(columns="deal"), checks.frame(), table.sources)
 
 
@@ -104,6 +109,7 @@ def _merge_same_day(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
     shared = frame.duplicated(["deal", "date"], keep=False)
     if not shared.any():
         return frame
+    before = deal_standing(frame)
     days = frame[shared].groupby(["deal", "date"])
     disputed = days["nav"].transform("nunique") > 1
     message = "Same deal and date as another row: the flows are added up."
@@ -113,7 +119,10 @@ def _merge_same_day(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
     flows = ["contribution", "distribution"]
     frame.loc[shared.to_numpy(), flows] = days[flows].transform("sum").to_numpy()
     frame.loc[shared.to_numpy(), "nav"] = days["nav"].transform("min").to_numpy()
-    return frame.drop_duplicates(["deal", "date"])
+    merged = frame.drop_duplicates(["deal", "date"])
+    text = "Of two NAVs on one date, the lower is kept"
+    checks.step("conflicting_nav", before, deal_standing(merged), text)
+    return merged
 
 
 def _per_deal(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
@@ -122,7 +131,10 @@ def _per_deal(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
     frame = drop_rows(frame, ~(frame["cost"] > 0), checks, "no_cost", "The cost is not above 0")
     negative = frame["proceeds"] < 0
     checks.add("rebooking", "warning", frame.index[negative], "Negative proceeds count as 0.")
-    return frame.assign(proceeds=np.maximum(frame["proceeds"], 0))
+    floored = frame.assign(proceeds=np.maximum(frame["proceeds"], 0))
+    text = "Negative proceeds count as 0"
+    checks.step("rebooking", deal_standing(frame), deal_standing(floored), text)
+    return floored
 
 
 def _without_early_exits(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:

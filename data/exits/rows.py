@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.errors import InputError
+from jcurve.data.exits.columns import covariates
+from jcurve.data.reconciliation import by_row, standing
 from jcurve.data.table import Checks
 
 
@@ -27,14 +29,20 @@ def drop_rows(
         return frame
     names = frame.loc[wrong, "company_id"]
     checks.add(check, "warning", names.index, names + f": dropped. {reason}.")
+    lost = deal_standing(frame[wrong])
+    checks.step(check, lost, lost[:0], f"{reason}, so the row is dropped")
     return frame[~wrong].copy()
 
 
+def deal_standing(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each deal's amounts, from rows that are numbered or are one for each deal."""
+    own = frame.drop(columns=extra) if (extra := covariates(frame)) else frame
+    return standing(own, frame["deal"]) if "date" in frame else by_row(own)
+
+
 def drop_duplicates(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
-    """The numbered rows without those that repeat another in every column."""
-    keys = frame[frame.columns.intersection(["deal", "date"])]
-    same_key = (keys == keys.shift()).all(axis=1).to_numpy()
-    suspect = same_key | np.roll(same_key, -1)
+    """The numbered rows, one for each deal, without those that repeat another in every column."""
+    suspect = frame["deal"].duplicated(keep=False).to_numpy()
     repeated = np.zeros(len(frame), dtype=bool)
     repeated[suspect] = frame[suspect].duplicated()
     wrong = pd.Series(repeated, frame.index, dtype=bool)
@@ -45,7 +53,10 @@ def floor_nav(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
     """The frame with negative NAVs set to zero: an equity stake cannot lose more."""
     if "nav" in frame and (negative := frame["nav"] < 0).any():
         checks.add("negative_nav", "warning", frame.index[negative], "A negative NAV counts as 0.")
-        return frame.assign(nav=frame["nav"].mask(negative, 0.0))
+        floored = frame.assign(nav=frame["nav"].mask(negative, 0.0))
+        text = "A negative NAV counts as 0"
+        checks.step("negative_nav", deal_standing(frame), deal_standing(floored), text)
+        return floored
     return frame
 
 

@@ -46,11 +46,12 @@ def read_funds(source: FundsSource, **reading: Unpack[Reading]) -> Funds:
     _check_labels(frame, checks)
     if not in_order:
         frame = _one_row_per_date(frame, checks)
-        text = "Of rows of one fund and date, repeats are left out and one commitment counts"
+        text = "Of the commitments on one date, only one counts"
         checks.step("same_date", read, standing(frame, frame["fund"]), text)
     _check_values(frame, checks)
     _check_commitments(frame, checks)
-    check_unfunded(frame, checks)
+    if "unfunded" in table.sources[0].columns:
+        check_unfunded(frame, checks)
     checks.close("table", standing(frame, frame["fund"]))
     return Funds(frame.drop(columns="fund"), checks.frame(), table.sources)
 
@@ -95,12 +96,7 @@ def _one_row_per_date(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
         "fund a fund_id of its own."
     )
     _refuse(frame[frame["nav"].notna() & (frame["nav"] != first)], checks.file, "nav", message)
-    copied = frame.duplicated().to_numpy()
-    _note(checks, "duplicate_row", frame[copied], "has this row twice; the repeat is left out.")
-    frame = frame[~copied]
     repeated = frame.duplicated(["fund", "date"])
-    if not repeated.any():
-        return frame
     _note(checks, "same_date", frame[repeated], "has several rows on this date; flows are added.")
     how: dict[str, Any] = {name: "sum" if name in FLOWS else "last" for name in frame.columns}
     merged = frame.groupby((~repeated).cumsum()).agg(how)

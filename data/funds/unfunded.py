@@ -29,7 +29,7 @@ def stated_unfunded(frame: pd.DataFrame) -> "pd.Series[float]":
 
 def check_unfunded(frame: pd.DataFrame, checks: Checks) -> None:
     """Say how far the file's `unfunded` is from its commitments less its calls."""
-    if "unfunded" not in frame or "commitment" not in frame:
+    if "commitment" not in frame:
         return
     funds = frame.groupby("fund")
     commitment = funds["commitment"].max()

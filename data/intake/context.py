@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
 from jcurve.core.errors import InputError, suggestion
+from jcurve.core.limits import check_choice, check_count
+from jcurve.data.intake.vocabulary.transaction_types import MEANINGS, meaning_of
 from jcurve.data.table import Checks, Reading
 
+AS_WRITTEN = ("signs", "dates", "names", "repeats")
+_CHOICES = {
+    "market_dated": ("start", "end"),
+    "fx_direction": ("home-per-foreign", "foreign-per-home"),
+}
 _QUOTED_LENGTH = 60
 
 
@@ -38,6 +45,15 @@ class Context:
         self.checks = Checks(file)
         self.separator: str | None = None
         """What separates the fields, if the file is text."""
+        self.decimal = "."
+        self.counts_from_1904 = False
+        """Whether the file is a workbook whose serial dates start in 1904."""
+        self.with_units: set[str] = set()
+        self.types = {name: _meaning(kind) for name, kind in (reading.get("types") or {}).items()}
+
+    def as_written(self, what: str) -> bool:
+        """Whether the user wants `what`, one of `AS_WRITTEN`, left as it is."""
+        return what in _several(self.reading.get("as_written"))
 
     def error(self, message: str, row: int | None = None, column: str | None = None) -> InputError:
         """An error that names this file, to be raised."""
@@ -60,6 +76,20 @@ class Context:
         self.warn("option_not_used", f"{message} The option was not used here.", cell.row)
 
 
+def _several(given: object) -> Collection[object]:
+    if given is None:
+        return ()
+    return given if isinstance(given, list | tuple | set | frozenset) else (given,)
+
+
+def _meaning(given: object) -> str:
+    """A meaning by its name, or by that of a known type such as "capital call"."""
+    name = str(given).strip().lower().replace("-", "_").replace(" ", "_")
+    if meaning := name if name in MEANINGS else meaning_of(str(given)):
+        return meaning
+    raise InputError(f"{given!r} is no meaning of a transaction. {suggestion(name, MEANINGS)}")
+
+
 def _check_options(reading: Reading) -> None:
     known = Reading.__annotations__
     for name in reading.keys() - known.keys():
@@ -72,6 +102,18 @@ def _check_options(reading: Reading) -> None:
     columns: object = reading.get("columns")
     if columns is not None and not isinstance(columns, Mapping):
         raise InputError('columns must be a mapping such as {"nav": "Fair Value"}.')
+    types: object = reading.get("types")
+    if types is not None and not (
+        isinstance(types, Mapping) and all(isinstance(name, str) for name in types)
+    ):
+        raise InputError('types must be a mapping such as {"True-up": "refund"}.')
+    for what in _several(reading.get("as_written")):
+        check_choice("as_written", str(what), AS_WRITTEN)
+    for name, choices in _CHOICES.items():
+        if (choice := reading.get(name)) is not None:
+            check_choice(name, str(choice), choices)
+    if (month := reading.get("fiscal_year_end")) is not None:
+        check_count("fiscal_year_end", month, 1, 12)
     if (encoding := reading.get("encoding")) is not None:
         try:
             "a".encode(codecs.lookup(encoding).name)

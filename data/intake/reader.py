@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
 from jcurve.core.errors import InputError
@@ -16,17 +15,14 @@ from jcurve.data.intake.files.cells import Grid
 from jcurve.data.intake.files.frames import frame_grid, grid_digest
 from jcurve.data.intake.files.opening import open_file
 from jcurve.data.intake.flows import amounts
-from jcurve.data.intake.flows.book import keep_latest, open_book
-from jcurve.data.intake.flows.cumulative import per_period
-from jcurve.data.intake.flows.histories import Histories
-from jcurve.data.intake.flows.transactions import from_signed, from_transactions
+from jcurve.data.intake.flows.book import open_book
+from jcurve.data.intake.flows.settle import settle_flows
 from jcurve.data.intake.tables.columns import check_filled, typed_frame
 from jcurve.data.intake.tables.layout import Layout, expected_headers, find_layout
 from jcurve.data.intake.tables.selection import Selection, select
 from jcurve.data.intake.tables.text import as_objects
 from jcurve.data.intake.tables.totals import without_totals
 from jcurve.data.intake.vocabulary.schema import Schema
-from jcurve.data.intake.vocabulary.transaction_types import FLOWS
 from jcurve.data.table import Reading, Source, Table, TableSource
 
 
@@ -65,7 +61,8 @@ def read_table(
             "the table does not fit in memory. Leave out what is not needed."
         ) from None
     headers = {name: header.text for name, header in selection.headers.items()}
-    return Table(frame, context.checks.frame(), (Source(context.file, digest, path, headers),))
+    read = Source(context.file, digest, path, headers, layout.shape, frozenset(context.with_units))
+    return Table(frame, context.checks.frame(), (read,))
 
 
 def _open(
@@ -84,49 +81,16 @@ def _values(layout: Layout, selection: Selection, context: Context) -> pd.DataFr
         columns, selection.cells, selection.headers, selection.rows, context
     )
     amounts.read_dashes(frame, columns, dashes, context)
-    frame = without_totals(frame, columns, context)
+    frame = without_totals(frame, columns, selection.totals, context)
     check_filled(frame, columns, context)
-    for column in columns:
-        if column.kind == "amount" and column.name in layout.schema.names:
-            values = frame[column.name].to_numpy()
-            frame[column.name] = amounts.without_sign_convention(values, column.name, context)
-    if layout.shape == "signed":
-        frame = from_signed(frame, context)
-    elif layout.shape != "rows":
-        frame = from_transactions(frame, context)
     if layout.schema.layout == "flows":
-        _settle_flows(frame, layout, selection, context)
-    open_book(frame, frame, context)
-    if layout.schema.layout == "flows":
-        keep_latest(frame, Histories(frame), context)
+        frame = settle_flows(frame, layout, selection, context)
+    else:
+        open_book(frame, frame.drop(columns=selection.covariates), context)
+        amounts.settle_signs(frame, layout.schema.columns, context)
     names = [name for name in layout.schema.names if name in frame] + selection.covariates
     texts = {column.name for column in columns if column.kind == "text"}
     plain = {
         name: as_objects(frame[name]) if name in texts else frame[name].to_numpy() for name in names
     }
     return pd.DataFrame(plain, index=frame.index, copy=False)
-
-
-def _settle_flows(
-    frame: pd.DataFrame, layout: Layout, selection: Selection, context: Context
-) -> None:
-    calls, stated = selection.headers.get("contribution"), context.reading.get("columns") or {}
-    if calls and calls.stem == "cashin" and "contribution" not in stated:
-        amounts.check_cash_direction(frame, context)
-    # Single transactions are never running totals.
-    if layout.shape in ("rows", "wide"):
-        per_period(frame, selection.cumulative, context)
-    _empty_flows_as_zero(frame, context)
-
-
-def _empty_flows_as_zero(frame: pd.DataFrame, context: Context) -> None:
-    for name in (name for name in FLOWS if name in frame):
-        empty = frame[name].isna().to_numpy()
-        if not empty.any():
-            continue
-        # Where zeros are written out, a gap is more likely a lost value than a zero.
-        if (frame[name] == 0).any():
-            context.warn("empty_flow", f"{name} has no value, and counts as 0.", frame.index[empty])
-        else:
-            context.note("empty_flow", f"In column {name}, {empty.sum():,} empty cells count as 0.")
-        frame[name] = np.where(empty, 0.0, frame[name])

@@ -9,27 +9,50 @@ import pandas as pd
 
 from jcurve.core.arrays import Flags, Floats
 from jcurve.data.intake.context import Context
+from jcurve.data.intake.flows.book import post_rows
 from jcurve.data.intake.flows.histories import Histories
 from jcurve.data.intake.vocabulary.schema import Column
+from jcurve.data.notes import amount_text
 
-_FEWEST_FOR_A_CONVENTION = 3
+FEWEST_FOR_A_CONVENTION = 3
+_DASHED = ("unfunded", "total_value")
 
 
-def without_sign_convention(values: Floats, name: str, context: Context) -> Floats:
-    """Amounts as positive numbers. The few with the other sign are re-bookings, and net."""
+def sign_of(values: Floats, name: str, context: Context, *, is_level: bool = False) -> float:
+    """-1 if the amounts are negative by convention. The few of the other sign are re-bookings."""
     negative, positive = int((values < 0).sum()), int((values > 0).sum())
-    if negative <= positive or np.nansum(values) >= 0:
-        return values
-    message = f"The amounts of {name} are negative by convention, and their signs were reversed."
+    few = negative < FEWEST_FOR_A_CONVENTION
+    # A new fund that owes fees has a NAV below zero.
+    if negative <= positive or np.nansum(values) >= 0 or (is_level and few):
+        return 1.0
+    if context.as_written("signs"):
+        return 1.0
+    message = (
+        f"The amounts of {name}, {amount_text(np.nansum(values))} in all, are negative by "
+        "convention, and were reversed (--as-written signs leaves them)."
+    )
     if positive:
         context.warn("sign_convention", f"{message} The {positive:,} positive ones now net.")
-    elif negative < _FEWEST_FOR_A_CONVENTION:
-        context.warn(
-            "sign_convention", f"{message} There are only {negative}; are they re-bookings?"
-        )
+    elif few:
+        doubt = f"There are only {negative}; are they re-bookings?"
+        context.warn("sign_convention", f"{message} {doubt}")
     else:
         context.note("sign_convention", message)
-    return 0.0 - values
+    return -1.0
+
+
+def settle_signs(frame: pd.DataFrame, columns: Sequence[Column], context: Context) -> None:
+    """Reverse each column of money that is negative by convention."""
+    names = [column.name for column in columns if column.kind == "amount" and column.name in frame]
+    reversed_names = [
+        name
+        for name in names
+        if sign_of(frame[name].to_numpy(), name, context, is_level=name in ("nav", "unfunded")) < 0
+    ]
+    if reversed_names:
+        frame[reversed_names] = 0.0 - frame[reversed_names]
+        text = "Amounts that are negative by convention are reversed"
+        post_rows("sign_convention", frame, 2 * frame[reversed_names], text, context)
 
 
 def read_dashes(
@@ -39,7 +62,7 @@ def read_dashes(
 
     In a file that does write zeros a dash is something else, and stays a missing value.
     """
-    amounts = [column for column in columns if column.required and column.name in dashes]
+    amounts = [c for c in columns if (c.required or c.name in _DASHED) and c.name in dashes]
     shares = {column: dashes[column.name].mean() for column in amounts}
     dashed = [c.name for c, share in shares.items() if 0 < share <= (0.5 if c.sparse else 1)]
     if not dashed or any((frame[name] == 0).any() for name in dashes):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.data.intake.context import Context
+from jcurve.data.intake.flows.book import post_rows
 from jcurve.data.intake.flows.histories import Histories
 from jcurve.data.intake.vocabulary.transaction_types import FLOWS
 
@@ -19,12 +20,13 @@ _CONVINCING_STEPS = 6
 _SIGNIFICANT_DIGITS = 14
 
 
-def per_period(frame: pd.DataFrame, declared: Collection[str], context: Context) -> None:
+def per_period(
+    frame: pd.DataFrame, histories: Histories, declared: Collection[str], context: Context
+) -> None:
     """Make the flows per period. `declared` are the columns whose header says cumulative."""
     stated = context.reading.get("cumulative")
     if stated is False:
         return
-    histories = Histories(frame)
     flows = {name: frame[name].to_numpy()[histories.order] for name in FLOWS if name in frame}
     totals = list(flows) if stated else [name for name in flows if name in declared]
     if not totals:
@@ -36,8 +38,11 @@ def per_period(frame: pd.DataFrame, declared: Collection[str], context: Context)
             f"the flows are said to be cumulative, but they fall in {falls:,} of {steps:,} steps. "
             "If they are per period, pass --per-period instead of --cumulative."
         )
+    written = frame[totals].fillna(0)
     for name in totals:
         frame[name] = histories.restore(_differences(flows[name], histories))
+    text = "Of running totals, only the latest count"
+    post_rows("cumulative", frame, frame[totals] - written, text, context)
     context.note("cumulative", f"Running totals were turned into flows: {', '.join(totals)}.")
 
 

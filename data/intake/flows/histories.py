@@ -17,6 +17,8 @@ class Histories:
         order: The rows' positions, by holding and then by date.
         holding: In that order, a number for each row's holding.
         starts: In that order, whether a row is its holding's first.
+        days: The distinct dates, in order.
+        day: In the order of the rows, each one's position among `days`.
     """
 
     def __init__(self, frame: pd.DataFrame) -> None:
@@ -25,6 +27,7 @@ class Histories:
             names = frame[key].cat
             holding = holding * (len(names.categories) + 1) + names.codes.to_numpy() + 1
         days, distinct_days = pd.factorize(frame["date"].to_numpy().view(np.int64), sort=True)
+        self.days, self.day = distinct_days.view("datetime64[ns]"), days
         moment = pd.factorize(holding)[0] * len(distinct_days) + days
         self.order: Ints = np.argsort(moment, kind="stable")
         self.moment: Ints = moment[self.order]

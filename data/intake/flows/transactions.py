@@ -5,81 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from jcurve.core.arrays import Flags, Floats
-from jcurve.data.intake.context import Context, quote
-from jcurve.data.intake.flows.amounts import without_sign_convention
+from jcurve.core.arrays import Flags
+from jcurve.data.intake.context import Context
+from jcurve.data.intake.flows.book import post_latest, post_rows
+from jcurve.data.intake.flows.events import EVENTS, apply_events, commitment_levels
 from jcurve.data.intake.flows.histories import HOLDING_KEYS, Histories
-from jcurve.data.intake.tables.text import as_objects
-from jcurve.data.intake.vocabulary.transaction_types import (
-    AMOUNT,
-    CASH_FLOW,
-    FLOWS,
-    TYPE,
-    meaning_of,
-)
-
-_BOOKINGS = {
-    "contribution": ("contribution",),
-    "fee": ("contribution",),
-    "distribution": ("distribution",),
-    "recallable": ("distribution", "recallable"),
-    "nav": ("nav",),
-    "write_off": ("nav",),
-    "commitment": ("commitment",),
-    "cash_flow": (CASH_FLOW.name,),
-}
-_MEANT_AS = {
-    "fee": "a contribution, paid by the investor",
-    "recallable": "a distribution that can be called again",
-    "write_off": "a NAV of 0",
-    "cash_flow": "a signed cash flow",
-}
-
-
-def from_transactions(frame: pd.DataFrame, context: Context) -> pd.DataFrame:
-    """Book each transaction by its type, and add up those of one holding and date."""
-    _point_out_repeats(frame, context)
-    codes, labels = pd.factorize(as_objects(frame.pop(TYPE.name)), use_na_sentinel=False)
-    labels[pd.isna(labels)] = ""
-    amounts = frame.pop(AMOUNT.name).to_numpy()
-    booked: dict[str, Floats] = {name: np.zeros(len(frame)) for name in FLOWS[:2]}
-    meanings = np.array([meaning_of(label) for label in labels], dtype=object)
-    for label, meaning in zip(labels, meanings, strict=True):
-        if meaning is None:
-            raise _unknown_type(label, int(frame.index[labels[codes] == label][0]), context)
-    for meaning in dict.fromkeys(meanings):
-        rows = (meanings == meaning)[codes]
-        names = " or ".join(map(quote, sorted(labels[meanings == meaning])[:5]))
-        context.note("transaction_type", f"{names} was read as {_MEANT_AS.get(meaning, meaning)}.")
-        values = amounts[rows]
-        if meaning == "write_off":
-            values = np.zeros(len(values))
-        elif meaning != "cash_flow":
-            values = without_sign_convention(values, f"type {names}", context)
-        for name in _BOOKINGS[meaning]:
-            given = frame[name].to_numpy() if name in frame else np.nan
-            booked.setdefault(name, np.full(len(frame), given))[rows] = values
-    frame = frame.assign(**booked)
-    if "nav" not in frame:
-        context.warn("no_valuations", "No row is a valuation, so every NAV is missing.")
-        frame["nav"] = np.nan
-    return from_signed(frame, context) if CASH_FLOW.name in frame else _by_date(frame, context)
-
-
-def _unknown_type(label: str, row: int, context: Context) -> Exception:
-    what = f"{quote(label)} is not a known type of transaction" if label else "the cell is empty"
-    return context.error(
-        f"{what}. Use capital call, distribution, recallable distribution, fee, valuation, "
-        "commitment or write-off, or take the row out.",
-        row=row,
-        column=TYPE.name,
-    )
-
-
-def _point_out_repeats(frame: pd.DataFrame, context: Context) -> None:
-    repeated = frame.duplicated().to_numpy() & (frame[AMOUNT.name].abs() > 0).to_numpy()
-    message = "The same transaction stands on an earlier row. Both flows were counted."
-    context.warn("repeated_transaction", message, frame.index[repeated])
+from jcurve.data.intake.vocabulary.transaction_types import CASH_FLOW, FLOWS
+from jcurve.data.reconciliation import OTHER, standing
 
 
 def from_signed(frame: pd.DataFrame, context: Context) -> pd.DataFrame:
@@ -96,22 +28,31 @@ def from_signed(frame: pd.DataFrame, context: Context) -> pd.DataFrame:
             "calls negative, or add a column type.",
             column=CASH_FLOW.name,
         )
-    if calls_are_positive:
-        message = "Most holdings begin with a positive flow, so positive flows were read as calls."
-        context.warn("signed_flows", message)
-        flows = -flows
+    sign = 1.0
+    if calls_are_positive and not context.as_written("signs"):
+        context.warn(
+            "signed_flows",
+            "Most holdings begin with a positive flow, so positive flows were read as calls. "
+            "--as-written signs reads them as distributions.",
+        )
+        sign = -1.0
     else:
         context.note(
             "signed_flows", "Negative flows were read as calls, positive as distributions."
         )
-    for name, sign in (("contribution", -1), ("distribution", 1)):
-        frame[name] = frame.get(name, 0.0) + np.where(sign * flows > 0, sign * flows, 0.0)
-    return _by_date(frame, context)
+    split = {
+        "contribution": np.maximum(-sign * flows, 0),
+        "distribution": np.maximum(sign * flows, 0),
+    }
+    moves = pd.DataFrame(split | {OTHER: -flows}, index=frame.index)
+    post_rows("signed_flows", frame, moves, "A signed flow is a call or a distribution", context)
+    return frame.assign(**{name: frame.get(name, 0.0) + split[name] for name in split})
 
 
-def _by_date(frame: pd.DataFrame, context: Context) -> pd.DataFrame:
+def by_date(
+    frame: pd.DataFrame, histories: Histories, *, of_funds: bool, context: Context
+) -> pd.DataFrame:
     """One row per holding and date, under the number of the first of its rows."""
-    histories = Histories(frame)
     ordered = frame.iloc[histories.order]
     _check_one_valuation(ordered, histories, context)
     flows = [name for name in FLOWS if name in frame]
@@ -119,18 +60,29 @@ def _by_date(frame: pd.DataFrame, context: Context) -> pd.DataFrame:
     context.warn(
         "empty_flow", "The transaction has no amount, and counts as 0.", ordered.index[empty]
     )
-    groups = ordered.groupby(histories.moment)
+    groups, events = ordered.groupby(histories.moment), [name for name in EVENTS if name in frame]
     merged = groups.first()
     merged[flows] = groups[flows].sum()
     first: Flags = np.diff(histories.moment, prepend=-1) != 0
+    holding = histories.holding[first]
+    if events:
+        merged[events] = groups[events].sum(min_count=1)
     merged.index = ordered.index[first]
-    if "commitment" in merged:
-        merged["commitment"] = merged["commitment"].groupby(histories.holding[first]).ffill()
     if len(merged) < len(frame):
         keys = ", ".join(key for key in HOLDING_KEYS if key in frame)
         message = f"{len(frame):,} entries make {len(merged):,} rows, by {keys} and date."
         context.note("transactions_merged", message)
-    return merged.sort_index(kind="stable")
+    written = {"nav": histories.sums(frame["nav"].to_numpy())}
+    if of_funds and ("commitment" in frame or "_committed" in frame):
+        entries = frame.reindex(columns=["commitment", "_committed"]).astype(float)
+        written["commitment"] = histories.sums(
+            entries["_committed"].fillna(entries["commitment"]).to_numpy()
+        )
+        merged["commitment"] = commitment_levels(merged, holding)
+    post_latest(standing(merged, holding), written, context)
+    if events:
+        merged = apply_events(merged, holding, of_funds=of_funds, context=context)
+    return merged.drop(columns=events).sort_index(kind="stable")
 
 
 def _check_one_valuation(ordered: pd.DataFrame, histories: Histories, context: Context) -> None:

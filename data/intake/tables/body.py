@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +13,11 @@ import pyarrow.compute as pc
 from jcurve.core.arrays import Flags, Ints
 from jcurve.data.intake.context import Context, quote
 from jcurve.data.intake.files.cells import Cells, Grid
-from jcurve.data.intake.tables.layout import Layout
+from jcurve.data.intake.tables.header_rows import TALLEST_HEADER
+from jcurve.data.intake.tables.layout import Layout, is_undated_snapshot
 from jcurve.data.intake.tables.totals import BARE_TOTAL, says_total
 from jcurve.data.intake.vocabulary.date_forms import parse_date
+from jcurve.data.intake.vocabulary.headers import parse_header, vocabulary
 from jcurve.data.intake.vocabulary.number_forms import parse_number
 
 _PLAIN_VALUE = r"^-?\d[\d./-]*$"
@@ -29,8 +32,8 @@ _LEFT_OUT_AS = {
 _MAY_BE_RECORDS = ("named_total_row", "note_row")
 
 
-def records(layout: Layout, value_columns: Sequence[int], context: Context) -> Grid:
-    """The rows below the header that are records. Each other row is named in the checks.
+def records(layout: Layout, value_columns: Sequence[int], context: Context) -> tuple[Grid, Grid]:
+    """The records below the header, and the totals. Each row left out is named in the checks.
 
     `value_columns` are the positions of the dates and numbers; the first tells most rows apart.
     """
@@ -41,17 +44,36 @@ def records(layout: Layout, value_columns: Sequence[int], context: Context) -> G
             context.note("title_row", message, grid.rows[position])
     body = grid.take(slice(layout.header_at + 1, None))
     doubtful = np.flatnonzero(~_holds_value(body.columns[value_columns[0]]))
+    totals = body.take(slice(0))
     if len(doubtful):
-        keep = np.ones(len(body), dtype=bool)
-        keep[_other_rows(body, doubtful, layout, value_columns, context)] = False
-        body = body if keep.all() else body.take(np.flatnonzero(keep))
+        others, summing = _other_rows(body, doubtful, layout, value_columns, context)
+        totals = body.take(summing)
+        if len(others):
+            body = _with_wrapped_names(body, others, layout, context)
+            body = body.take(np.delete(np.arange(len(body)), others))
     if not len(body):
         raise context.error(
             "there are no rows of data below the header. Export it again.",
             row=int(grid.rows[layout.header_at]),
         )
     _check_field_counts(body, layout, context)
-    return body
+    return body, totals
+
+
+def _with_wrapped_names(body: Grid, others: Ints, layout: Layout, context: Context) -> Grid:
+    """In a page from a PDF, a long name stands above and below the row of its figures."""
+    if (at := layout.positions.get("fund_id")) is None or not is_undated_snapshot(layout):
+        return body
+    names = body.columns[at].as_text()
+    lone = {int(p): row[at] for p in others if sum(map(bool, row := body.show(p))) == 1}
+    nameless = np.setdiff1d(np.flatnonzero(names.is_blank()), others).tolist()
+    texts = names.text.to_pylist()
+    for position in (position for position in nameless if lone.get(position - 1)):
+        texts[position] = f"{lone[position - 1]} {lone.get(position + 1, '')}".strip()
+        message = f"The name {quote(texts[position])} was taken from the rows around this one."
+        context.warn("wrapped_name", message, body.rows[position])
+    columns = (*body.columns[:at], Cells(pa.array(texts, pa.string())), *body.columns[at + 1 :])
+    return replace(body, columns=columns)
 
 
 def _shown(row: Sequence[str]) -> str:
@@ -72,11 +94,14 @@ def _holds_value(cells: Cells) -> Flags:
 
 def _other_rows(
     body: Grid, doubtful: Ints, layout: Layout, value_columns: Sequence[int], context: Context
-) -> Ints:
-    """Those of the `doubtful` rows that are not records."""
+) -> tuple[Ints, Ints]:
+    """Those of the `doubtful` rows that are not records, and those of them that print sums."""
     rows = body.take(doubtful)
     filled = np.sum([~column.is_blank() for column in rows.columns], axis=0)
     valued = np.any([_holds_value(rows.columns[at]) for at in value_columns], axis=0)
+    # "As of 30 June 2021", at the top of each page, may stand above any column.
+    for at in np.flatnonzero(valued & (filled == 1)).tolist():
+        valued[at] = not "".join(rows.show(at))[:1].isalpha()
     labelled = np.any([_says_total(rows.columns[at]) for at in _labels(layout)], axis=0)
     is_record = np.ones(len(body), dtype=bool)
     is_record[doubtful[~valued]] = False
@@ -90,13 +115,16 @@ def _other_rows(
     is_footnote = (
         (doubtful > last_record) & (last_record >= 0) & (filled < max(len(layout.positions), 4))
     )
-    header = layout.grid.show(layout.header_at)
+    heading = range(max(layout.header_at + 1 - TALLEST_HEADER, 0), layout.header_at + 1)
+    headings = {text for position in heading for text in layout.grid.show(position)}
+    summing = []
     found: defaultdict[str, dict[int, str]] = defaultdict(dict)
     for at in np.flatnonzero(~dropped & (~valued | (labelled & dated))).tolist():
         row = rows.show(at)
         if labelled[at]:
             kind = "total_row" if any(map(BARE_TOTAL.fullmatch, row)) else "named_total_row"
-        elif row == header:
+            summing += [at] * ("average" not in "".join(row).lower())
+        elif filled[at] > 1 and _is_heading(row, headings, layout):
             kind = "repeated_header"
         elif doubtful[at] == 0 and filled[at] > 1 and any(row[place] for place in value_columns):
             kind = "units_row"
@@ -109,7 +137,13 @@ def _other_rows(
     for kind, messages in found.items():
         record = context.warn if kind in _MAY_BE_RECORDS else context.note
         record(kind, list(messages.values()), list(messages))
-    return np.asarray(doubtful[dropped])
+    return np.asarray(doubtful[dropped]), np.asarray(doubtful[summing])
+
+
+def _is_heading(row: Sequence[str], headings: Container[str], layout: Layout) -> bool:
+    """Whether a row without values is a part of the header, as each page of a report repeats it."""
+    named = sum(parse_header(text).stem in vocabulary(layout.form) for text in row)
+    return named >= 2 or all(not text or text in headings for text in row)
 
 
 def _labels(layout: Layout) -> list[int]:

@@ -136,7 +136,7 @@ def check_filled(frame: pd.DataFrame, columns: Sequence[Column], context: Contex
         if column.filled and (empty := frame[column.name].isna().to_numpy()).any():
             count = f" It is empty in {empty.sum():,} rows." if empty.sum() > 1 else ""
             raise context.error(
-                f"the cell is empty.{count} Fill it in, or take the row out.",
+                f"the cell is empty.{count} Fill it in.",
                 row=int(frame.index[empty][0]),
                 column=column.name,
             )

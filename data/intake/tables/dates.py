@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from datetime import date
 
@@ -13,6 +14,8 @@ from jcurve.data.intake.files.cells import Cells, Days
 from jcurve.data.intake.vocabulary.date_forms import (
     FIRST_YEAR,
     LAST_YEAR,
+    Readings,
+    fiscal_end,
     is_month_end,
     parse_date,
     year_first,
@@ -30,10 +33,25 @@ class DateColumn:
         self.cells = cells.numbers_as_text()
         distinct, self._codes = self.cells.distinct
         self._texts: list[str] = distinct.to_pylist()
-        self._readings = [parse_date(text) for text in self._texts]
+        self._readings = [parse_date(text) or self._fiscal(text) for text in self._texts]
+        if context.counts_from_1904:
+            self._readings = list(map(_from_1904, self._texts, self._readings))
         for code, text in enumerate(self._texts):
             if self._readings[code] is None and not is_nothing(text):
                 raise self._unreadable(int(np.argmax(self._codes == code)))
+
+    def _fiscal(self, text: str) -> Readings | None:
+        month = self.context.reading.get("fiscal_year_end")
+        if (day := fiscal_end(text, month or 12)) is None:
+            return None
+        if month is None:
+            raise self.context.error(
+                f"{quote(text)} is a fiscal period, whose dates depend on the month in which the "
+                "fiscal year ends. Give that month, as in --fiscal-year-end 6 for June.",
+                row=int(self.rows[np.argmax(self._codes == self._texts.index(text))]),
+                column=self.name,
+            )
+        return Readings(day, day)
 
     def _at(self, position: int) -> Witness:
         return Witness(self.name, int(self.rows[position]), self.cells.show(position))
@@ -99,6 +117,14 @@ class DateColumn:
                 "on day 1 to 12. A spreadsheet may have swapped their days and months.",
                 row=cell.row,
             )
+
+
+def _from_1904(text: str, readings: Readings | None) -> Readings | None:
+    """A serial number of a workbook whose days count from 1904."""
+    if not (readings and readings[0] and re.fullmatch(r"\d{5}([.,]\d+)?", text.strip())):
+        return readings
+    day = readings[0] + (date(1904, 1, 1) - date(1899, 12, 30))
+    return Readings(day, day)
 
 
 def years_of(days: Days) -> Floats:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from itertools import chain, pairwise
 from typing import Literal
 
 from jcurve.core.errors import InputError, suggestion
 from jcurve.data.intake.context import Context, quote
 from jcurve.data.intake.files.cells import Grid
+from jcurve.data.intake.tables.header_rows import HEADER_SEARCH_ROWS, header_rows, is_wordy
 from jcurve.data.intake.tables.wide import period_of
 from jcurve.data.intake.vocabulary.date_forms import parse_date
 from jcurve.data.intake.vocabulary.headers import (
@@ -20,7 +20,6 @@ from jcurve.data.intake.vocabulary.headers import (
     parse_header,
     vocabulary,
 )
-from jcurve.data.intake.vocabulary.number_forms import parse_number
 from jcurve.data.intake.vocabulary.schema import Column, Schema
 from jcurve.data.intake.vocabulary.transaction_types import (
     AMOUNT,
@@ -31,8 +30,8 @@ from jcurve.data.intake.vocabulary.transaction_types import (
 )
 
 Shape = Literal["rows", "transactions", "signed", "wide"]
-HEADER_SEARCH_ROWS = 100
-_SEARCHED_CELLS = 20_000
+FISCAL_YEARS = ("fiscalyear", "financialyear", "fy", "fye", "fiscalyearend")
+_FISCAL_PERIODS = ("fiscalquarter", "fiscalperiod", "financialquarter", "financialperiod")
 _NAMES_NO_COLUMN = ("", "unnamed0")
 
 
@@ -98,8 +97,8 @@ def find_layout(grids: Iterable[Grid], schemas: Sequence[Schema], context: Conte
     if chosen is None:
         raise context.error("there is no table in it. Export it again.")
     _check_stated_were_found(chosen, stated, context)
-    if chosen.missing:
-        raise _missing_columns(chosen, context)
+    if chosen.missing and not is_undated_snapshot(chosen):
+        raise missing_columns(chosen, chosen.missing, context)
     return chosen
 
 
@@ -108,9 +107,15 @@ def expected_headers(schemas: Sequence[Schema]) -> set[str]:
     return {name for schema in schemas for _, form in _forms(schema) for name in vocabulary(form)}
 
 
-def _closeness(layout: Layout) -> int:
+def is_undated_snapshot(layout: Layout) -> bool:
+    """Whether the table lacks only a date, which may then be the same for all its rows."""
+    return layout.schema.snapshot and layout.shape == "rows" and layout.missing == ("date",)
+
+
+def _closeness(layout: Layout) -> tuple[bool, int, int]:
     required = [name for name in layout.candidates if layout.form.column(name).required]
-    return len(required) + 2 * (layout.shape == "wide")
+    found = len(required) + 2 * (layout.shape == "wide")
+    return is_undated_snapshot(layout), found, len(layout.candidates)
 
 
 def _forms(schema: Schema) -> Iterator[tuple[Shape, Schema]]:
@@ -131,33 +136,14 @@ def _forms(schema: Schema) -> Iterator[tuple[Shape, Schema]]:
 
 def _attempts(grid: Grid, schemas: Sequence[Schema], stated: dict[str, str]) -> Iterator[Layout]:
     """Each row near the top as the header of each form, the likeliest first."""
-    above = [""] * len(grid.columns)
-    depth = min(HEADER_SEARCH_ROWS, 3 + _SEARCHED_CELLS // max(len(above), 1))
-    rows = chain(map(grid.show, range(min(len(grid), depth))), [above])
-    for position, (row, below) in enumerate(pairwise(rows)):
-        # In a header of two rows, some names stand in the upper one only.
-        stacked = [text or upper for text, upper in zip(row, above, strict=True)]
-        above = row
-        if not any(row) or _heads_flows(below):
-            continue
-        for texts in (row, stacked) if stacked != row and _is_wordy(row) else (row,):
-            headers = tuple(parse_header(text) for text in texts)
-            layouts = [
-                _attempt(schema, shape, form, grid, position, headers, stated)
-                for schema in schemas
-                for shape, form in _forms(schema)
-            ]
-            found = [layout for layout in layouts if layout is not None]
-            yield from sorted(found, key=_has_foreign_types)
-
-
-def _heads_flows(row: Sequence[str]) -> bool:
-    """Whether this row names both flows, so that a "Cash flows" above it is only their title."""
-    return {meaning_of(text) for text in row} >= set(FLOWS[:2])
-
-
-def _is_wordy(row: Sequence[str]) -> bool:
-    return not any(parse_number(text) or parse_date(text) for text in row)
+    for position, texts in header_rows(grid, expected_headers(schemas)):
+        headers = tuple(parse_header(text) for text in texts)
+        layouts = [
+            _attempt(schema, shape, form, grid, position, headers, stated)
+            for schema in schemas
+            for shape, form in _forms(schema)
+        ]
+        yield from sorted(filter(None, layouts), key=_has_foreign_types)
 
 
 def _attempt(
@@ -171,9 +157,13 @@ def _attempt(
 ) -> Layout | None:
     candidates = match_headers(form, headers, stated)
     layout = Layout(schema, shape, form, grid, position, headers, candidates, ())
+    if "date" in form.names and "date" not in candidates:
+        _name_date(layout)
     if schema.layout == "series":
         _name_lone_series(layout)
     missing = [c.name for c in form.columns if c.required and c.name not in candidates]
+    if "nav" in missing and "total_value" in candidates and shape == "rows":
+        missing.remove("nav")
     if form.any_of and not candidates.keys() & set(form.any_of):
         missing.append(" or ".join(form.any_of))
     if shape == "wide":
@@ -191,8 +181,22 @@ def _name_lone_series(layout: Layout) -> None:
     """Beside a date, a single other column can only be the series."""
     wanted = [column.name for column in layout.form.columns if column.kind == "number"]
     unused = layout.unused()
-    if len(wanted) == len(unused) == 1 and _is_wordy([layout.headers[unused[0]].text]):
-        layout.candidates.setdefault(wanted[0], unused)
+    is_lone = len(unused) == 1 and is_wordy([layout.headers[unused[0]].text])
+    if is_lone and wanted[0] not in layout.candidates:
+        layout.candidates.setdefault(wanted[-1], unused)
+
+
+def _name_date(layout: Layout) -> None:
+    """Without a better one, the date is a fiscal period, or a series' unnamed first column."""
+    keys = [header.key for header in layout.headers]
+    for names in (_FISCAL_PERIODS, FISCAL_YEARS):
+        if found := [at for at, key in enumerate(keys) if key in names]:
+            layout.candidates.setdefault("date", found[:1])
+    is_series, below = layout.form.names[0] == "date", layout.header_at + 1
+    if is_series and keys[0] in _NAMES_NO_COLUMN and below < len(layout.grid):
+        first = layout.grid.columns[0].show(below)
+        if len(first) > 5 and parse_date(first):
+            layout.candidates.setdefault("date", [0])
 
 
 def _has_foreign_types(layout: Layout) -> bool:
@@ -233,17 +237,18 @@ def _listed(layout: Layout) -> str:
     return f"Row {layout.grid.rows[layout.header_at]}{sheet} has {listed}."
 
 
-def _missing_columns(layout: Layout, context: Context) -> InputError:
+def missing_columns(layout: Layout, missing: Sequence[str], context: Context) -> InputError:
+    """The error for a table that lacks these columns."""
     unused = {layout.headers[at].key: layout.headers[at].text for at in layout.unused()}
-    name = layout.missing[0].split(" or ")[-1]
+    name = missing[0].split(" or ")[-1]
     # "Total value" is near to nothing: it is the NAV plus the distributions.
     unused.pop("totalvalue", None)
     near = get_close_matches(fold(name), unused, n=1)
-    if not near and len(unused) == len(layout.missing) == 1:
+    if not near and len(unused) == len(missing) == 1:
         near = list(unused)
     example = quote(unused[near[0]]) if near else "HEADER"
     return context.error(
-        f"a {layout.schema.name} file needs the column{'s' * (len(layout.missing) > 1)} "
-        f"{', '.join(layout.missing)}. {_listed(layout)} Add what is missing, or say which "
+        f"a {layout.schema.name} file needs the column{'s' * (len(missing) > 1)} "
+        f"{', '.join(missing)}. {_listed(layout)} Add what is missing, or say which "
         f"header it is, as in --column {name}={example}."
     )

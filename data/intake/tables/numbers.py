@@ -171,6 +171,7 @@ def settle_decimal(columns: Mapping[str, NumberColumn], context: Context) -> str
     if not proven and not stated and "?" in found:
         _accept_point_or_ask(found["?"], context)
     decimal = proven[0] if proven else stated or "."
+    context.decimal = decimal
     if decimal == "," and found:
         context.note("decimal_comma", "Numbers were read with a decimal comma.")
     return decimal

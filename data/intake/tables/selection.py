@@ -6,14 +6,15 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
 
 from jcurve.core.arrays import Ints
 from jcurve.data.intake.context import Context, quote
 from jcurve.data.intake.files.cells import Cells, Grid
 from jcurve.data.intake.tables.body import records
 from jcurve.data.intake.tables.columns import covariate
-from jcurve.data.intake.tables.layout import Layout
+from jcurve.data.intake.tables.layout import Layout, is_undated_snapshot
+from jcurve.data.intake.tables.report_date import joined_date, snapshot_date
+from jcurve.data.intake.tables.totals import Printed
 from jcurve.data.intake.tables.wide import lengthen, period_of
 from jcurve.data.intake.vocabulary import schema
 from jcurve.data.intake.vocabulary.headers import Header, parse_header, snake_case
@@ -34,6 +35,8 @@ class Selection:
         rows: Each record's row in the file.
         covariates: The names of the extra columns that were kept.
         cumulative: The names of the flows that the file calls running totals.
+        totals: The rows of totals that have no date.
+        unread: The cells of the other columns, by header.
     """
 
     columns: list[Column]
@@ -42,6 +45,8 @@ class Selection:
     rows: Ints
     covariates: list[str]
     cumulative: set[str]
+    totals: Printed
+    unread: dict[str, Cells]
 
 
 def select(layout: Layout, context: Context) -> Selection:
@@ -51,12 +56,16 @@ def select(layout: Layout, context: Context) -> Selection:
     unused = layout.unused()
     found = {at: period_of(layout.headers[at].text) for at in unused if layout.shape == "wide"}
     periods = {at: period for at, period in found.items() if period}
-    body = records(layout, [*_value_positions(layout), *periods], context)
-    joined = _year_and_period(layout, body, context)
+    body, totals = records(layout, [*_value_positions(layout), *periods], context)
+    date = joined_date(layout, body, context)
+    joined = {} if date is None else {"date": date}
     _check_one_candidate(layout, body, joined.keys(), context)
 
     positions = layout.positions
     columns = [layout.form.column(name) for name in positions]
+    if is_undated_snapshot(layout):
+        joined["date"] = snapshot_date(layout, body, context)
+        columns.append(schema.DATE)
     unused = [at for at in unused if at not in periods]
     extras = _covariate_positions(layout, unused) if layout.schema.keep_extra else {}
     columns += [
@@ -73,7 +82,15 @@ def select(layout: Layout, context: Context) -> Selection:
     headers = {name: layout.headers[at] for name, at in positions.items()}
     cumulative = {name for name, header in headers.items() if header.cumulative}
     if not periods:
-        return Selection(columns, cells, headers, body.rows, list(extras), cumulative)
+        printed = Printed({name: totals.columns[at] for name, at in positions.items()}, totals.rows)
+        unread = {
+            layout.headers[at].text or f"column {at + 1}": column
+            for at, column in enumerate(body.columns)
+            if at not in positions.values()
+        }
+        return Selection(
+            columns, cells, headers, body.rows, list(extras), cumulative, printed, unread
+        )
     cells, rows = lengthen(body, cells, periods, context)
     if not len(rows):
         raise context.error("the columns of the periods are empty. Export it again.")
@@ -81,7 +98,9 @@ def select(layout: Layout, context: Context) -> Selection:
     columns += [schema.DATE, TYPE, AMOUNT]
     items = cells[TYPE.name].distinct[0].to_pylist()
     cumulative = {meaning_of(item) or "" for item in items if parse_header(item).cumulative}
-    return Selection(columns, cells, headers, rows, list(extras), cumulative)
+    return Selection(
+        columns, cells, headers, rows, list(extras), cumulative, Printed({}, rows[:0]), {}
+    )
 
 
 def _value_positions(layout: Layout) -> list[int]:
@@ -90,20 +109,6 @@ def _value_positions(layout: Layout) -> list[int]:
     valued = [column for column in found if column.kind != "text"]
     valued.sort(key=lambda column: (not column.filled, column.kind != "date", not column.required))
     return [layout.positions[column.name] for column in valued]
-
-
-def _year_and_period(layout: Layout, body: Grid, context: Context) -> dict[str, Cells]:
-    """The date, if it stands in two columns: the year, and the quarter or the month."""
-    parts = {layout.headers[at].key: body.columns[at] for at in layout.candidates.get("date", ())}
-    if parts.keys() not in ({"year", "quarter"}, {"year", "month"}):
-        return {}
-    year = pc.utf8_trim_whitespace(parts.pop("year").as_text().text)
-    ((name, cells),) = parts.items()
-    period = pc.utf8_trim(cells.as_text().text, " qQ")
-    context.note("date_in_two_columns", f"The date was read from the year and the {name}.")
-    return {
-        "date": Cells(pc.binary_join_element_wise(year, period, "Q" if name == "quarter" else "-"))
-    }
 
 
 def _check_one_candidate(

@@ -89,7 +89,7 @@ def _doubt_rounded(name: str, texts: pa.Array, codes: Ints, rows: Ints, context:
 def _look_alikes(texts: pa.Array, codes: Ints, rows: Ints) -> pd.DataFrame:
     """The distinct texts that share their key with another, the most frequent of a key first."""
     keys = pc.utf8_lower(pc.utf8_normalize(texts, "NFKC"))
-    keys = pc.replace_substring_regex(keys, r"^0+|\s+|\.$", "")
+    keys = pc.replace_substring_regex(keys, r"^0+|\s+|\.$|['’‘]", "")
     if pc.count_distinct(keys).as_py() == len(keys) - keys.null_count:
         return pd.DataFrame()
     first_rows = np.empty(len(texts), dtype=np.int64)
@@ -108,11 +108,9 @@ def _point_out(column: Column, spellings: pd.DataFrame, context: Context) -> Non
     differ, rows = groups["text"].nunique() > 1, groups["row"].last()
     start = f"In column {column.name}, "
     fate = (
-        "They were read as the first."
-        if column.category
-        else "They were kept apart; spell them alike if they are one."
+        "They were read as the first." if column.category else "Spell them alike if they are one."
     )
-    end = f" differ only in case, spacing, leading zeros or a full stop. {fate}"
+    end = f" differ only in case, spacing, leading zeros or punctuation. {fate}"
     context.warn("look_alike_names", start + groups["text"].agg(listed)[differ] + end, rows[differ])
     end = " differ only in outer spaces or unseen characters, and were read as one."
     context.note(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ import pyarrow.compute as pc
 
 from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.data.intake.context import Context
+from jcurve.data.intake.files.cells import Cells
+from jcurve.data.intake.tables.printed import check_printed
+from jcurve.data.intake.vocabulary.number_forms import parse_number
 from jcurve.data.intake.vocabulary.schema import Column
 
 _WORD = r"((grand |sub[- ]?)?total[se]?|totaal|sum|summe|gesamt|gesamtsumme|average):?"
@@ -19,6 +23,14 @@ BARE_TOTAL = re.compile(_WORD, re.IGNORECASE)
 _TOTAL = rf"(?i)^\s*({_WORD}|(grand |sub[- ]?)?totals?\b.*|.*\b(sub)?total:?)\s*$"
 # Printed figures are rounded, so their sum is only near the printed total.
 _ROUNDING = 1e-3
+_FAULTY = 0.3
+
+
+class Printed(NamedTuple):
+    """The rows of totals that were left out for want of a date: their cells by column."""
+
+    cells: Mapping[str, Cells]
+    rows: Ints
 
 
 def says_total(texts: pa.Array) -> Flags:
@@ -27,17 +39,44 @@ def says_total(texts: pa.Array) -> Flags:
 
 
 def without_totals(
-    frame: pd.DataFrame, columns: Sequence[Column], context: Context
+    frame: pd.DataFrame, columns: Sequence[Column], undated: Printed, context: Context
 ) -> pd.DataFrame:
-    """Drop the rows that are called a total, or are last and have no name, if their sums agree.
+    """The records alone, with the totals among them and the `undated` ones held against them."""
+    sums = _total_rows(frame, columns, context)
+    amounts = [c.name for c in columns if c.kind == "amount" and c.name in undated.cells]
+    if not (sums.any() or len(undated.rows)):
+        return frame
+    records = frame.take(np.flatnonzero(~sums))
+    if amounts and len(records):
+        read = {name: _numbers(undated.cells[name], context.decimal) for name in amounts}
+        parts = [pd.DataFrame(read, index=undated.rows), frame.loc[sums, amounts]]
+        check_printed(records, pd.concat([p for p in parts if len(p)]).sort_index(), context)
+    return records
+
+
+def _numbers(cells: Cells, decimal: str) -> Floats:
+    written = [parse_number(text) for text in cells.text.to_pylist()]
+    values = [
+        found.value(decimal)
+        if found and not found.unit and found.mark in (decimal, "?", "")
+        else np.nan
+        for found in written
+    ]
+    numbers = np.fmin(cells.typed_numbers(), np.array(values, dtype=float))
+    return np.where(np.abs(numbers) < 1e50, numbers, np.nan)
+
+
+def _total_rows(frame: pd.DataFrame, columns: Sequence[Column], context: Context) -> Flags:
+    """The rows that are called a total, or are last and have no name, if their sums agree.
 
     The sums decide, because a company can be called Total.
     """
+    none = np.zeros(len(frame), dtype=bool)
     keys = [c.name for c in columns if c.kind == "text" and c.filled]
     amounts = [column.name for column in columns if column.kind == "amount"]
     amounts = amounts or [column.name for column in columns if column.kind == "number"]
     if not (keys and amounts):
-        return frame
+        return none
     label = np.full(len(frame), -1)
     for key in keys:
         codes, names = frame[key].cat.codes.to_numpy(np.int64), frame[key].cat.categories
@@ -47,8 +86,14 @@ def without_totals(
     if frame[keys].iloc[-1].isna().all():
         label[frame.index == frame.index[-1]] = len(frame)
     if (label < 0).all():
-        return frame
-    sums = _are_sums(np.nan_to_num(frame[amounts].to_numpy(dtype=np.float64)), label)
+        return none
+    values = np.nan_to_num(frame[amounts].to_numpy(dtype=np.float64))
+    sums = _are_sums(values, label, _ROUNDING)
+    # A single row that is called a total, and exceeds every record, is one that does not add up.
+    once = np.bincount(label + 1)[label + 1] == 1
+    sizes = np.abs(values).sum(axis=1)
+    exceeds = sizes > (1 + _FAULTY) * sizes[label < 0].max(initial=0)
+    sums |= named & once & exceeds & _are_sums(values, label, _FAULTY)
     context.note(
         "total_row", "Left out, as it holds the sums of other rows.", frame.index[sums].unique()
     )
@@ -56,10 +101,10 @@ def without_totals(
     firsts = doubted[np.unique(label[doubted], return_index=True)[1]]
     message = "Kept as a record: it is called a total, but is not the sum of other rows."
     context.warn("total_row_kept", message, frame.index[firsts])
-    return frame.take(np.flatnonzero(~sums))
+    return sums
 
 
-def _are_sums(amounts: Floats, label: Ints) -> Flags:
+def _are_sums(amounts: Floats, label: Ints, tolerance: float) -> Flags:
     """Whether the rows of one label add up to all records, or one row to the records above it."""
     is_record = label < 0
     records = amounts * is_record[:, None]
@@ -68,7 +113,7 @@ def _are_sums(amounts: Floats, label: Ints) -> Flags:
     above = pd.DataFrame(records).groupby(section).transform("sum").to_numpy()
 
     def agree(stated: Floats, true: Floats) -> Flags:
-        near = np.abs(stated - true) <= _ROUNDING * np.abs(stated)
+        near = np.abs(stated - true) <= tolerance * np.abs(stated)
         # A total's NAV may be the latest one rather than a sum, so half of the amounts suffice.
         return np.asarray(
             (near & (stated != 0)).sum(axis=1) >= np.maximum((stated != 0).sum(axis=1) / 2, 1)

@@ -10,7 +10,7 @@ import numpy as np
 from jcurve.core.arrays import Ints
 from jcurve.data.intake.context import Context
 from jcurve.data.intake.files.cells import Cells, Grid
-from jcurve.data.intake.vocabulary.date_forms import parse_date
+from jcurve.data.intake.vocabulary.date_forms import fiscal_end, parse_date
 from jcurve.data.intake.vocabulary.transaction_types import AMOUNT, TYPE, meaning_of
 
 _MOST_WORDS = 8
@@ -25,13 +25,13 @@ class Period(NamedTuple):
 
 def period_of(header: str) -> Period | None:
     """The period that a header names, or None."""
-    if parse_date(header):
+    if parse_date(header) or fiscal_end(header, 12):
         return Period(header, "")
     words = header.replace("_", " ").split()
     for cut in range(1, len(words) if len(words) <= _MOST_WORDS else 0):
         left, right = " ".join(words[:cut]), " ".join(words[cut:])
         for date, item in ((left, right), (right, left)):
-            if parse_date(date) and meaning_of(item):
+            if (parse_date(date) or fiscal_end(date, 12)) and meaning_of(item):
                 return Period(date, item)
     return None
 

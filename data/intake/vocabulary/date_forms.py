@@ -29,6 +29,21 @@ _MONTH_NAMES = (
     "december dezember decembre diciembre dicembre",
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+# "FYE 2025" is not among them: it needs the month in which the year ends.
+_LEAD_IN = re.compile(
+    r"^(fye|as (of|at)|(fiscal |financial )?(year|quarter|period) end(ed|ing)):? (?=.*\D.*\d)"
+)
+_FISCAL_YEAR = r"fye? ?'?(?:\d{4}[-/](?=\d\d))?(?P<year>\d{4}|\d\d)"
+_FISCAL_PART = r"(?P<kind>[qhp])(?P<part>\d\d?)"
+_FISCAL = tuple(
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        rf"{_FISCAL_YEAR}(?:[-/ ]*{_FISCAL_PART})?",
+        rf"{_FISCAL_PART}[-/ ]*{_FISCAL_YEAR}",
+        rf"fy{_FISCAL_PART}[-/ ]+(?P<year>\d{{4}}|\d\d)",
+        rf"(?P<part>\d)(?P<kind>[qh])[-/ ]*{_FISCAL_YEAR}",
+    )
+)
 _TIME = re.compile(
     r"(?:t|,? )\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?"
     r"(?:z|[a-z]{3,4})? ?(?:[-+]\d\d?(?::?\d\d)?)?$"
@@ -108,7 +123,7 @@ def _tidy(text: str) -> str:
         letters = unicodedata.normalize("NFKD", text.replace("\u2019", "'").replace("\u2013", "-"))
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
     text = " ".join(text.replace("\0", "").lower().split()).removeprefix("'")
-    return _TIME.sub("", _WEEKDAY.sub("", text))
+    return _TIME.sub("", _WEEKDAY.sub("", _LEAD_IN.sub("", text)))
 
 
 def parse_date(text: str) -> Readings | None:
@@ -127,6 +142,16 @@ def parse_date(text: str) -> Readings | None:
         if (match := form.fullmatch(text)) and (day := build(*match.groups())):
             return Readings(day, day)
     return None
+
+
+def fiscal_end(text: str, last_month: int) -> date | None:
+    """The end of a period such as ``Q1 FY21``. A fiscal year is named for the year of its end."""
+    match = next(filter(None, (form.fullmatch(_tidy(text[:_LONGEST])) for form in _FISCAL)), None)
+    if match is None:
+        return None
+    months = int(match["part"]) * {"q": 3, "h": 6, "p": 1}[match["kind"]] if match["kind"] else 12
+    year, month = divmod(12 * (_year(match["year"]) - 1) + last_month + months - 1, 12)
+    return _day(year, month + 1) if 1 <= months <= 12 else None
 
 
 def year_first(text: str) -> date | None:

@@ -1,5 +1,7 @@
 """The columns of a funds file."""
 
+from dataclasses import replace
+
 from jcurve.data.intake.vocabulary import schema
 from jcurve.data.intake.vocabulary.schema import Column, Schema
 
@@ -31,16 +33,24 @@ UNFUNDED = Column(
     loose=("undrawn", "uncalled", "uncalled capital", "unfunded amount", "undrawn amount"),
 )
 
+# The NAV and the distributions so far. It checks the NAV or stands in for it, and is not kept.
+TOTAL_VALUE = Column(
+    "total_value",
+    "amount",
+    required=False,
+    synonyms=("cash out & remaining value", "cash out and remaining value", "distributions + nav"),
+)
+
 FUNDS = Schema(
     "funds",
     (
-        schema.FUND_ID,
+        replace(schema.FUND_ID, loose=(*schema.FUND_ID.loose, "investment name")),
         schema.DATE,
         schema.CONTRIBUTION,
         schema.DISTRIBUTION,
         schema.NAV,
         schema.COMMITMENT,
-        schema.VINTAGE,
+        replace(schema.VINTAGE, loose=("initial investment date",)),
         schema.FUND_TYPE,
         schema.REGION,
         schema.CURRENCY,
@@ -48,6 +58,8 @@ FUNDS = Schema(
         MANAGER,
         RECALLABLE,
         UNFUNDED,
+        TOTAL_VALUE,
     ),
     layout="flows",
+    snapshot=True,
 )

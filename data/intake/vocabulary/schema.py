@@ -22,7 +22,7 @@ period, or running totals. The schema then has ``date``, ``contribution``, ``dis
 ``nav``. An empty flow is read as 0 and an empty NAV stays NaN.
 
 ``series``: a date and one value column, whose header may be anything (FRED names it after the
-series). It applies where the schema has a single number column to fill.
+series). It fills the schema's last number column, unless the file has the first.
 """
 
 
@@ -78,6 +78,7 @@ class Schema:
         keep_extra: Whether other columns are kept as covariates, under their header in
             snake_case: as floats if they hold numbers, or else as text.
         any_of: Optional columns of which the file must have at least one.
+        snapshot: Whether a table with one row per fund may have its date outside the rows.
     """
 
     name: str
@@ -85,6 +86,7 @@ class Schema:
     layout: Layout = "rows"
     keep_extra: bool = False
     any_of: tuple[str, ...] = ()
+    snapshot: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -124,7 +126,7 @@ DATE = Column(
         "period end, period end date, period ending, quarter end, month end, transaction date, "
         "cash flow date, value date, effective date, observation date, trade date, datum"
     ),
-    loose=_headers("quarter, period, month, day, time, timestamp, year"),
+    loose=_headers("quarter, period, reporting period, month, day, time, timestamp, year"),
     filled=True,
 )
 CONTRIBUTION = Column(

@@ -278,7 +278,7 @@ def test_transactions_are_booked_by_their_type(read):
 @pytest.mark.parametrize(
     ("entry", "message"),
     [
-        ("Return of excess call,5", "row 4, column type.*not a known type"),
+        ("True-up,5", "row 4, column type.*not a known type"),
         ("NAV,11", "row 4.*differs from 10 in row 3"),
     ],
 )

@@ -1,0 +1,114 @@
+"""From a typed table of any layout to each holding's flows per period, and its NAVs."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from jcurve.data.intake.context import Context
+from jcurve.data.intake.flows import amounts
+from jcurve.data.intake.flows.book import keep_latest, open_book, post_rows
+from jcurve.data.intake.flows.cumulative import per_period
+from jcurve.data.intake.flows.entries import book_entries
+from jcurve.data.intake.flows.histories import Histories
+from jcurve.data.intake.flows.identity import one_name_each
+from jcurve.data.intake.flows.repeats import Unread, point_out_repeats, without_repeats
+from jcurve.data.intake.flows.transactions import by_date, from_signed
+from jcurve.data.intake.flows.weekends import on_month_ends
+from jcurve.data.intake.tables.layout import Layout
+from jcurve.data.intake.tables.selection import Selection
+from jcurve.data.intake.vocabulary.transaction_types import CASH_FLOW, FLOWS
+from jcurve.data.notes import amount_text
+from jcurve.data.reconciliation import OTHER, names_of
+
+_TOTAL_VALUE = "total_value"
+_ROUNDING = 0.005
+
+
+def settle_flows(
+    frame: pd.DataFrame, layout: Layout, selection: Selection, context: Context
+) -> pd.DataFrame:
+    """The table with one name for each holding, flows per period, and no empty flow."""
+    unread, shape = Unread(selection.unread, selection.rows), layout.shape
+    of_funds = "commitment" in layout.schema.names
+    stated = context.reading.get("cumulative")
+    totals = shape in ("rows", "wide") and bool(selection.cumulative if stated is None else stated)
+    derived = "nav" not in frame and _TOTAL_VALUE in frame
+    if shape in ("transactions", "wide"):
+        point_out_repeats(frame, unread, context)
+        frame = book_entries(frame, is_wide=shape == "wide", of_funds=of_funds, context=context)
+    else:
+        own = {name: frame[name] for name in layout.form.names if name in frame}
+        own |= {OTHER: own[CASH_FLOW.name]} if CASH_FLOW.name in own else {}
+        open_book(frame, pd.DataFrame(own, copy=False), context)
+        amounts.settle_signs(frame, layout.schema.columns, context)
+    if derived:
+        frame["nav"] = _remaining_value(frame, totals=totals)
+        text = "The NAV is total value less distributions"
+        post_rows(_TOTAL_VALUE, frame, frame[["nav"]], text, context, "info")
+    if CASH_FLOW.name in frame:
+        frame = from_signed(frame, context)
+
+    histories = Histories(frame)
+    if shape == "rows":
+        kept = without_repeats(frame, histories, unread, totals=totals, context=context)
+        frame, histories = kept, histories if kept is frame else Histories(kept)
+    frame, histories = one_name_each(frame, histories, unread, totals=totals, context=context)
+    dated = shape == "transactions"
+    moved = on_month_ends(frame, histories, flows_are_dated=dated, context=context)
+    frame, histories = moved, histories if moved is frame else Histories(moved)
+    if shape == "rows":
+        keep_latest(histories, frame, context)
+    else:
+        frame = by_date(frame, histories, of_funds=of_funds, context=context)
+        histories = Histories(frame)
+
+    calls, named = selection.headers.get("contribution"), context.reading.get("columns") or {}
+    if calls and calls.stem == "cashin" and "contribution" not in named:
+        amounts.check_cash_direction(frame, context)
+    # Single transactions are never running totals.
+    if shape in ("rows", "wide"):
+        per_period(frame, histories, selection.cumulative, context)
+    _empty_flows_as_zero(frame, context)
+    if _TOTAL_VALUE in frame and not derived:
+        _check_total_value(frame, context)
+    return frame.drop(columns=_TOTAL_VALUE) if _TOTAL_VALUE in frame else frame
+
+
+def _remaining_value(frame: pd.DataFrame, *, totals: bool) -> pd.Series[float]:
+    histories = Histories(frame)
+    ordered = pd.Series(frame["distribution"].to_numpy()[histories.order])
+    grouped = (ordered if totals else ordered.fillna(0)).groupby(histories.holding)
+    so_far = (grouped.ffill() if totals else grouped.cumsum()).fillna(0).to_numpy()
+    remaining = frame[_TOTAL_VALUE] - histories.restore(so_far)
+    return remaining.mask(remaining.abs() < 1e-12 * frame[_TOTAL_VALUE].abs(), 0.0)
+
+
+def _check_total_value(frame: pd.DataFrame, context: Context) -> None:
+    total = frame[_TOTAL_VALUE]
+    gap = _remaining_value(frame, totals=False) - frame["nav"]
+    # Some files add only the period's own distributions.
+    own = total - frame["distribution"] - frame["nav"]
+    tolerance = _ROUNDING * total.abs() + 1e-5 * total.abs().max()
+    wrong = gap.abs() > tolerance
+    if wrong.any() and (own.abs() > tolerance).any():
+        gaps = gap[wrong].sort_values(key=abs, ascending=False)
+        messages = [
+            f"The total value of {name} is {amount_text(size, '+')} away from its NAV plus its "
+            "distributions. The NAV is used."
+            for name, size in zip(names_of(frame)[gaps.index], gaps, strict=True)
+        ]
+        context.warn("total_value_differs", messages, gaps.index)
+
+
+def _empty_flows_as_zero(frame: pd.DataFrame, context: Context) -> None:
+    for name in (name for name in FLOWS if name in frame):
+        empty = frame[name].isna().to_numpy()
+        if not empty.any():
+            continue
+        # Where zeros are written out, a gap is more likely a lost value than a zero.
+        if (frame[name] == 0).any():
+            context.warn("empty_flow", f"{name} has no value, and counts as 0.", frame.index[empty])
+        else:
+            context.note("empty_flow", f"In column {name}, {empty.sum():,} empty cells count as 0.")
+        frame[name] = np.where(empty, 0.0, frame[name])
