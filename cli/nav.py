@@ -18,7 +18,7 @@ def register(commands: Commands) -> None:
     add("--form", choices=["decimal", "percent", "gross", "index"], help="how returns are written")
     add("--dated", choices=["end", "start"], help="which end of its period dates a return")
 
-    summary = "TVPI, DPI, RVPI, IRR and PME of each fund and of the portfolio."
+    summary = "TVPI, DPI, RVPI, IRR, PME, Direct Alpha and PME+ of each fund and of the portfolio."
     add = commands.add(
         "performance", _performance, summary, "market", "as_of", "reading"
     ).add_argument

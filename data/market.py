@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
@@ -11,14 +11,34 @@ import pandas as pd
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
 from jcurve.data.intake.reader import read_table
-from jcurve.data.intake.vocabulary.schema import DATE, EQUITY_INDEX, HY_SPREAD, Schema
+from jcurve.data.intake.vocabulary.schema import DATE, EQUITY_INDEX, HY_SPREAD, Column, Schema
 from jcurve.data.periods import as_date, month_end, month_name, month_of
+from jcurve.data.series import check_jumps, index_of_factors, kind_of, period_ends
 from jcurve.data.table import Checks, Reading, Table, TableSource, join_checks
 
 _SERIES = ("equity_index", "hy_spread")
-_SCHEMA = Schema("market", (DATE, EQUITY_INDEX, HY_SPREAD), any_of=_SERIES)
-# No broad index has halved or doubled in a month; a series that does was spliced or rebased.
-_LARGEST_MOVE = 2.0
+_HIGHEST_SPREAD = 0.3
+# A header that says only that it is a price. The values tell of what.
+_LEVEL = Column(
+    "level",
+    "number",
+    required=False,
+    synonyms=("adj close", "adjusted close"),
+    loose=("close", "price", "close/last", "last price", "px last", "value"),
+)
+_FACTORS = (
+    Column("market_excess_return", "number", synonyms=("Mkt-RF",)),
+    Column("risk_free_return", "number", synonyms=("RF",)),
+)
+_FORMS = (
+    Schema(
+        "market",
+        (DATE, EQUITY_INDEX, HY_SPREAD, _LEVEL),
+        "series",
+        any_of=(_LEVEL.name, *_SERIES[::-1]),
+    ),
+    Schema("market", (DATE, *_FACTORS)),
+)
 
 
 @dataclass(frozen=True)
@@ -88,7 +108,8 @@ def read_market(source: MarketSource, **reading: Unpack[Reading]) -> Market:
     files = list(source) if several and isinstance(source, Sequence) else [source]
     if len(files) > 1:
         reading["shared"] = True
-    tables = [read_table(file, _SCHEMA, **reading) for file in files]  # type: ignore[arg-type]
+    tables = [read_table(file, _FORMS, **reading) for file in files]  # type: ignore[arg-type]
+    tables = _named([_dated(table, reading) for table in tables])
     found: dict[str, list[pd.DataFrame]] = {}
     records = []
     for table in tables:
@@ -99,8 +120,10 @@ def read_market(source: MarketSource, **reading: Unpack[Reading]) -> Market:
         records.append(checks.frame())
     file = " + ".join(table.name for table in tables)
     if "equity_index" not in found:
+        told = any("series_kind" in set(table.checks["check"]) for table in tables)
+        reason = ": its values are those of a credit spread" * told
         raise InputError(
-            "has no equity index. Add a --market file with one, or name its column with "
+            f"has no equity index{reason}. Add a --market file with one, or name its column with "
             "--column equity_index=HEADER.",
             file=file or "The market",
         )
@@ -110,9 +133,47 @@ def read_market(source: MarketSource, **reading: Unpack[Reading]) -> Market:
     if frame.dropna().empty:
         raise InputError("the equity index and the spread share no month.", file=file)
     _check_months(frame, checks)
+    check_jumps(observed["equity_index"], checks)
     frame.insert(0, "date", month_end(frame.index))
     sources = tuple(source for table in tables for source in table.sources)
     return Market(frame.reset_index(drop=True), checks.frame(), sources, observed)
+
+
+def _dated(table: Table, reading: Reading) -> Table:
+    checks, frame = Checks(table.name, table.checks), table.frame
+    if _FACTORS[0].name in frame:
+        frame = index_of_factors(frame, checks)
+    frame = frame.assign(date=period_ends(frame["date"], reading, checks))
+    return replace(table, frame=frame, checks=checks.frame())
+
+
+def _named(tables: list[Table]) -> list[Table]:
+    """The tables with each vaguely named series under the name that its values suggest."""
+    kinds = [
+        kind_of(table.frame.set_index("date")[_LEVEL.name]) if _LEVEL.name in table.frame else None
+        for table in tables
+    ]
+    has_index = "equity_index" in kinds or any("equity_index" in table.frame for table in tables)
+    named = []
+    for table, kind in zip(tables, kinds, strict=True):
+        name = (
+            "hy_spread" if kind == "hy_spread" or (kind == "either" and has_index) else _SERIES[0]
+        )
+        frame, checks = table.frame, Checks(table.name, table.checks)
+        headers = dict(table.sources[0].columns)
+        header = headers.pop(_LEVEL.name, None)
+        if kind and name not in frame:
+            frame, headers[name] = frame.rename(columns={_LEVEL.name: name}), str(header)
+            other = _SERIES[name == "equity_index"]
+            message = f'By its values, "{header}" was read as {name}.'
+            if kind != "equity_index" or frame[name].median() < 2500:
+                message += f' If it is not, pass --column {other}="{header}".'
+            checks.add("series_kind", "warning" if kind == "either" else "info", None, message)
+        elif kind:
+            checks.add("unused_columns", "info", None, f'Not used: "{header}".')
+        sources = (replace(table.sources[0], columns=headers),)
+        named.append(Table(frame, checks.frame(), sources))
+    return named
 
 
 def _series(table: Table, name: str, checks: Checks) -> pd.DataFrame:
@@ -139,8 +200,16 @@ def _as_decimal(spread: "pd.Series[float]", checks: Checks) -> "pd.Series[float]
     if middle >= 0.5:
         unit, divisor = ("percent", 100) if middle < 50 else ("basis points", 10_000)
         message = f"hy_spread (median {middle:g}) is read as {unit}, and divided by {divisor:,}."
+        message += " A unit in its header, such as (%) or (bps), overrides that."
         checks.add("spread_unit", "info", None, message)
         spread = spread / divisor
+    if spread.median() > _HIGHEST_SPREAD:
+        raise InputError(
+            f"values around {middle:g} are no credit spread in any unit. If they are a stock "
+            "index, name the column with --column equity_index=HEADER.",
+            file=checks.file,
+            column="hy_spread",
+        )
     odd = (spread > min(30 * spread.median(), 1)) | (spread < spread.median() / 30)
     if odd.any():
         raise InputError(
@@ -183,7 +252,3 @@ def _check_months(frame: pd.DataFrame, checks: Checks) -> None:
                 f"{month_name(gaps[-1])}. The exit model needs every month."
             )
             checks.add("market_gap", "warning", None, message)
-    moves = frame["equity_index"].dropna().pct_change() + 1
-    for month, move in moves[(moves > _LARGEST_MOVE) | (moves < 1 / _LARGEST_MOVE)].items():
-        message = f"The index moves by {move - 1:+.0%} in {month_name(int(str(month)))}: rebased?"
-        checks.add("market_jump", "warning", None, message)

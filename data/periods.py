@@ -50,7 +50,12 @@ def meant_month_ends(dates: ArrayLike) -> NDArray[Any]:
     holidays = np.isin(months % 12, (2, 11))
     beside = np.isin(weekday, (0, 4)) | (holidays & np.isin(weekday, (1, 3)))
     rolled = (end_weekday > 4) & beside & (np.abs(days - ends) <= np.timedelta64(3, "D"))
-    is_the_rule = len(days) and (rolled | (days == ends)).mean() >= _USUAL
+    # Where reports are quarterly, the end of another month is not one of their days.
+    phases = np.bincount(months[days == ends] % 3, minlength=3)
+    if np.count_nonzero(phases) == 1:
+        rolled &= phases[months % 3] > 0
+    is_the_rule = len(days) > 1 and (rolled | (days == ends)).mean() >= _USUAL
+    is_the_rule = is_the_rule and (pd.DatetimeIndex(days).day > 1).any()
     return np.where(rolled, ends, days) if is_the_rule else days
 
 

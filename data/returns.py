@@ -11,7 +11,7 @@ from jcurve.core.limits import check_choice
 from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary.headers import fold
 from jcurve.data.intake.vocabulary.schema import DATE, Column, Schema
-from jcurve.data.periods import month_end, month_of
+from jcurve.data.periods import meant_month_ends, month_end, month_of
 from jcurve.data.table import Checks, Reading, Table, TableSource
 
 FORMS = ("decimal", "percent", "gross", "index")
@@ -45,6 +45,9 @@ RETURNS = Schema(
     layout="series",
 )
 PERIODS = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
+# A yearly log return or volatility beyond this is no portfolio's, not even venture's around 2000.
+_WILDEST = 0.7
+_SMALL = 0.08
 _DESCRIPTIONS = {
     "percent": "Returns were read as percent, and divided by 100.",
     "gross": "Returns were read as gross returns, so 1.02 is a gain of 2%.",
@@ -85,23 +88,29 @@ def read_returns(
     checks = Checks(table.name, table.checks)
     empty = table.frame["return"].isna()
     checks.add("missing_value", "info", table.frame.index[empty], "Left out: it has no return.")
-    frame = _one_row_per_month(table.frame[~empty], checks)
+    frame = table.frame[~empty]
+    on_the_first = (frame["date"].dt.day == 1).all()
+    if "dates" not in (reading.get("as_written") or ()):
+        frame = _over_weekends(frame, checks)
+    frame = _one_row_per_month(frame, checks)
     months = _period(frame, checks.file)
-    form = (
-        _form_of(frame["return"], checks.file)
-        if form is None
-        else check_choice("form", form, FORMS)
-    )
+    has_unit = "return" in table.sources[0].with_units
+    if form is None:
+        form = _form_of(frame["return"], months, checks, has_unit=has_unit)
+    elif check_choice("form", form, FORMS) == "percent" and has_unit:
+        form = "decimal"
     frame = _without_stale_end(_as_decimals(frame, form, months, checks), checks)
     if dated is None:
-        dated = (
-            "start" if fold(table.sources[0].columns["return"]) == fold(_DATED_AT_START) else "end"
-        )
+        is_known = fold(table.sources[0].columns["return"]) == fold(_DATED_AT_START)
+        # A quarter that is dated 1 March or 1 December is named for its last month.
+        opens = on_the_first and (month_of(frame["date"]) % min(months, 3) == 0).all()
+        dated = "start" if is_known or opens else "end"
     if check_choice("dated", dated, ("start", "end")) == "start":
         # A period that starts on 1 January ends with the same month as one from 31 December.
         frame["date"] = month_end(month_of(frame["date"] - pd.Timedelta(days=15)) + months)
         message = (
             "Each return is that of the period after its date, and was moved to that period's end."
+            " --dated end leaves the dates."
         )
         checks.add("dated_at_start", "info", None, message)
     after_gap = frame.index[1:][np.diff(month_of(frame["date"])) > months]
@@ -109,6 +118,13 @@ def read_returns(
         "missing_period", "warning", after_gap, "One or more periods before this are missing."
     )
     return Returns(frame, checks.frame(), table.sources, months)
+
+
+def _over_weekends(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
+    dates = np.minimum(meant_month_ends(frame["date"]), frame["date"].to_numpy())
+    message = "Dated just after a month's end on a weekend (--as-written dates leaves that)."
+    checks.add("weekend_date", "info", frame.index[dates != frame["date"]], message)
+    return frame.assign(date=dates)
 
 
 def _one_row_per_month(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
@@ -141,7 +157,28 @@ def _period(frame: pd.DataFrame, file: str) -> int:
     return months
 
 
-def _form_of(values: "pd.Series[float]", file: str) -> str:
+def _form_of(values: "pd.Series[float]", months: int, checks: Checks, *, has_unit: bool) -> str:
+    """The form that the values suggest, if returns of that form could be a portfolio's."""
+    if has_unit:
+        return "gross" if (values > 0).all() and 0.9 < values.median() < 1.1 else "decimal"
+    form = _likeliest_form(values, checks.file)
+    growth = values if form == "gross" else 1 + values
+    if form != "percent" and (growth > 0).all() and values.abs().max() < 5:
+        logs, per_year = np.log(growth), 12 / months
+        if abs(logs.median()) * per_year > _WILDEST or logs.std() * per_year**0.5 > _WILDEST:
+            raise InputError(
+                f"in {form} form these returns are too large to be likely, and in percent they are "
+                f"very small. Pass --form percent or --form {form} to say which.",
+                file=checks.file,
+                column="return",
+            )
+    if form == "decimal" and values.abs().median() > _SMALL:
+        message = "Returns were read as decimals, so 0.3 is a gain of 30%. --form overrides that."
+        checks.add("return_form", "info", None, message)
+    return form
+
+
+def _likeliest_form(values: "pd.Series[float]", file: str) -> str:
     middle, typical = values.median(), values[values != 0].abs().median()
     steps = values.diff().abs().mean()
     if (values > 0).all() and middle > 0.7:
@@ -177,7 +214,7 @@ def _as_decimals(frame: pd.DataFrame, form: str, months: int, checks: Checks) ->
             column="return",
         )
     if form != "decimal":
-        checks.add("return_form", "info", None, _DESCRIPTIONS[form])
+        checks.add("return_form", "info", None, f"{_DESCRIPTIONS[form]} --form overrides that.")
     extreme = returns.index[(returns > 1) | (returns < -0.6)]
     checks.add(
         "extreme_return", "warning", extreme, "The return is beyond +100% or -60%. Is it right?"

@@ -11,11 +11,13 @@ import pandas as pd
 
 from jcurve.core.errors import InputError
 from jcurve.data.market import Market
-from jcurve.data.periods import quarter_end, quarter_of
+from jcurve.data.periods import month_end, month_of, quarter_of
+from jcurve.data.reconciliation import Weight, standing
 from jcurve.data.table import Checks
 from jcurve.measurement.records import currencies, index_levels
 
 FLOW_TIMINGS = ("middle", "dated")
+_FLOWS = ["contribution", "distribution"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,12 @@ class PooledReturns:
 
 
 def pooled_returns(
-    rows: pd.DataFrame, market: Market | None, flow_timing: str | None, checks: Checks
+    rows: pd.DataFrame,
+    market: Market | None,
+    flow_timing: str | None,
+    checks: Checks,
+    *,
+    lists_transactions: bool = False,
 ) -> PooledReturns:
     """Pool the funds that have a NAV at both ends of a period. `rows` are by fund and date."""
     if len(codes := set(currencies(rows)) - {""}) > 1:
@@ -39,67 +46,145 @@ def pooled_returns(
             "to one currency, or give one currency at a time.",
             file=checks.file,
         )
-    # Totals per period stand on period ends; a list of transactions has other days.
-    flow_timing = flow_timing or ("middle" if _are_period_totals(rows) else "dated")
-    spans = _spans(rows, flow_timing)
-    usual = spans["quarters"][spans["quarters"].isin([1, 2, 4])]
-    if usual.empty:
+    flow_timing = flow_timing or _flow_timing(rows, lists_transactions, checks)
+    rows = rows.rename_axis("row").reset_index()
+    rows["quarter"] = quarter_of(rows["date"])
+    valued = rows.dropna(subset="nav").drop_duplicates(["fund_id", "quarter"], keep="last")
+    gaps = valued.groupby("fund_id")["quarter"].diff()
+    if (usual := gaps[gaps.isin([1, 2, 4])]).empty:
         raise InputError(
             "no fund has two NAVs a quarter, a half-year or a year apart, so there are no returns. "
             "Give the funds' histories, not a snapshot.",
             file=checks.file,
         )
     quarters = int(usual.mode().iloc[0])
+    spans, rows["span"] = _spans(rows, _on_period_ends(valued, quarters), flow_timing)
     odd = spans["quarters"] != quarters
-    messages = (
-        "Fund "
-        + spans["fund_id"][odd]
-        + " is left out since its last NAV: that was not one period ago."
+    text = " is left out since its last NAV: that was not one period ago."
+    checks.add(
+        "irregular_valuation", "warning", spans["row"][odd], "Fund " + spans["fund_id"][odd] + text
     )
-    checks.add("irregular_valuation", "warning", spans["row"][odd], messages)
-    spans = spans[~odd]
-    frame, warnings = _pool(spans, quarters, market)
+    frame, used, warnings = _pool(spans[~odd], quarters, market)
     latest = rows.dropna(subset="nav").groupby("fund_id").last()
-    current = quarter_of(latest["date"]) > quarter_of(latest["date"]).max() - quarters
-    return PooledReturns(frame, 3 * quarters, latest["nav"][current].sum(), flow_timing, warnings)
+    current = (
+        latest["nav"]
+        .clip(lower=0)
+        .where(latest["quarter"] > latest["quarter"].max() - quarters, 0.0)
+    )
+    _reconcile(rows, spans, odd, used, current, checks)
+    return PooledReturns(frame, 3 * quarters, current.sum(), flow_timing, warnings)
 
 
-def _are_period_totals(rows: pd.DataFrame) -> bool:
+def _flow_timing(rows: pd.DataFrame, lists_transactions: bool, checks: Checks) -> str:
+    """Totals per period stand on the days of the reports; single transactions have other days."""
     moves = (rows["contribution"] != 0) | (rows["distribution"] != 0)
-    between = rows["nav"].isna() & ~rows["date"].dt.is_quarter_end
-    return bool((moves & between).sum() <= moves.sum() / 4)
+    reported = rows["date"].dt.is_quarter_end | rows["date"].isin(rows["date"][rows["nav"] > 0])
+    is_dated = lists_transactions or (moves & ~reported).sum() > moves.sum() / 4
+    if (moves & rows["fund_id"].duplicated()).any():
+        when = "on their dates" if is_dated else "in the middle of their periods"
+        other = FLOW_TIMINGS[not is_dated]
+        message = f"Flows are taken to fall {when}. --flow-timing {other} overrides that."
+        checks.add("flow_timing", "info", None, message)
+    return FLOW_TIMINGS[bool(is_dated)]
 
 
-def _spans(rows: pd.DataFrame, flow_timing: str) -> pd.DataFrame:
-    """One row for each stretch between two of a fund's valuations, the last of their quarters."""
-    rows = rows.rename_axis("row").reset_index()
-    rows["quarter"] = quarter_of(rows["date"])
-    valued = rows.dropna(subset="nav").drop_duplicates(["fund_id", "quarter"], keep="last")
+def _on_period_ends(valued: pd.DataFrame, quarters: int) -> pd.DataFrame:
+    """The valuations that bound periods. A fund that ends inside one is worth 0 at its end."""
+    fund = valued["fund_id"]
+    months = month_of(valued["date"])
+    phase = pd.Series(months % (3 * quarters), valued.index).where(valued["nav"] > 0)
+    usual = (
+        phase.groupby([fund, phase])
+        .size()
+        .sort_values(kind="stable")
+        .reset_index(level=1, name="count")
+    )
+    own = fund.map(usual.iloc[:, 0].groupby(level=0).last()).fillna(pd.Series(months, valued.index))
+    end = months + (own.to_numpy(np.int64) - months) % (3 * quarters)
+    ended = (valued["nav"] <= 0) & (valued["nav"].groupby(fund).shift() > 0)
+    dates = valued["date"].mask(
+        ended & (end <= months.max() + 3 * quarters), pd.Series(month_end(end), valued.index)
+    )
+    valued = valued.assign(date=dates, quarter=quarter_of(dates))
+    # A valuation between two reports would split their period into two that are too short.
+    on_time = (valued["quarter"] - own // 3) % quarters == 0
+    due = valued["quarter"].where(on_time).groupby(fund)
+    inside = ~on_time & (due.bfill() - due.ffill() == quarters)
+    return valued[~inside].drop_duplicates(["fund_id", "quarter"], keep="last")
+
+
+def _spans(
+    rows: pd.DataFrame, valued: pd.DataFrame, flow_timing: str
+) -> tuple[pd.DataFrame, "pd.Series[float]"]:
+    """One row for each stretch between two of a fund's valuations, and each row's stretch."""
     spans = valued[["fund_id", "row", "date", "quarter"]].assign(nav=valued["nav"].clip(lower=0))
     before = spans.groupby("fund_id")[["date", "quarter", "nav"]].shift()
     spans = spans.assign(start=before["date"], opening_nav=before["nav"])
     spans["quarters"] = spans["quarter"] - before["quarter"]
 
     span = pd.Series(spans.index, spans.index).reindex(rows.index).groupby(rows["fund_id"]).bfill()
+    # A last payout may follow the day on which the fund was written down to nothing.
+    closing = (
+        pd.Series(spans.index, spans.index).reindex(rows.index).groupby(rows["fund_id"]).ffill()
+    )
+    span = span.fillna(closing.where(rows["date"] <= closing.map(spans["date"])))
     start, end = (span.map(spans[name]) for name in ("start", "date"))
     when = rows["date"]
     if flow_timing == "middle":
         when = when - rows.groupby("fund_id")["date"].diff() / 2
     flow = rows["contribution"] - rows["distribution"]
-    sums = pd.DataFrame(
-        {
-            "contribution": rows["contribution"],
-            "distribution": rows["distribution"],
-            "weighted_flow": flow * ((end - when) / (end - start)),
-        }
-    )
+    sums = rows[_FLOWS].assign(weighted_flow=flow * ((end - when) / (end - start)))
     totals = sums[span.notna()].groupby(span.dropna().astype(np.int64)).sum()
-    return spans.join(totals).dropna(subset="start")
+    return spans.join(totals).dropna(subset="start"), span
+
+
+def _reconcile(
+    rows: pd.DataFrame,
+    spans: pd.DataFrame,
+    odd: "pd.Series[bool]",
+    used: pd.DataFrame,
+    current: "pd.Series[float]",
+    checks: Checks,
+) -> None:
+    span = rows["span"]
+    late = rows[span.isna() & (rows[_FLOWS] != 0).any(axis=1)]
+    text = " has no NAV after this flow, which is in no return. If it has ended, add a NAV of 0."
+    checks.add("after_last_nav", "warning", late["row"], "Fund " + late["fund_id"] + text)
+    first = span.notna() & ~span.isin(spans.index)
+    unused = span.isin(spans.index[~odd].difference(used.index))
+    rules: list[tuple[str, pd.DataFrame, str, Weight]] = [
+        (
+            "before_first_nav",
+            rows[first],
+            "Flows up to a fund's first NAV are in no return",
+            "routine",
+        ),
+        ("after_last_nav", late, "Flows after a fund's last NAV are in no return", "warning"),
+        (
+            "irregular_valuation",
+            rows[span.isin(spans.index[odd])],
+            "Flows between NAVs that are not one period apart are in no return",
+            "warning",
+        ),
+        (
+            "period_left_out",
+            rows[unused],
+            "Periods without a usable return are left out",
+            "warning",
+        ),
+    ]
+    for rule, lost, text, weight in rules:
+        checks.post(rule, (-lost[_FLOWS]).assign(name=lost["fund_id"]), text, weight)
+    now = standing(rows, pd.factorize(rows["fund_id"])[0])
+    kept = now.assign(nav=now["name"].map(current).fillna(0.0))
+    checks.step("old_nav", now, kept, "Today's NAV leaves out old and negative NAVs", "info")
+    checks.close("NAV returns", pd.concat([used[_FLOWS], kept[["commitment", "nav"]]]))
 
 
 def _pool(
     spans: pd.DataFrame, quarters: int, market: Market | None
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The returns, the spans that are in them, and warnings."""
     spans = spans.assign(capital=spans["opening_nav"] + spans["weighted_flow"])
     # Funds whose years end in different quarters are pooled by calendar year.
     period, phases = divmod(spans["quarter"], quarters)
@@ -107,7 +192,9 @@ def _pool(
     pooled = spans.groupby(period)[amounts].sum()
     gain = pooled["nav"] - pooled["opening_nav"] - pooled["contribution"] + pooled["distribution"]
     pooled.insert(0, "return", gain / pooled["capital"].where(pooled["capital"] > 0))
-    pooled.insert(0, "date", quarter_end(pooled.index * quarters + phases.max()))
+    # A fiscal quarter may end in the first or the second month of the calendar's.
+    month = np.bincount(month_of(spans["date"]) % 3).argmax()
+    pooled.insert(0, "date", month_end(3 * (pooled.index * quarters + phases.max()) + month))
     pooled["funds"] = spans.groupby(period).size()
     if market is not None:
         # Each fund meets the market over its own dates.
@@ -141,4 +228,5 @@ def _pool(
             "The funds' periods end in different quarters, and are pooled by the calendar. "
             "That smooths the returns further."
         )
-    return pooled[usable & ~incomplete].reset_index(drop=True), warnings
+    kept = pooled[usable & ~incomplete]
+    return kept.reset_index(drop=True), spans[period.isin(kept.index)], warnings

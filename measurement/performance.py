@@ -1,4 +1,4 @@
-"""TVPI, DPI, RVPI, IRR and the Kaplan-Schoar PME of each fund and of the portfolio."""
+"""TVPI, DPI, RVPI, IRR and the public market equivalents of each fund and of the portfolio."""
 
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -12,10 +12,12 @@ from jcurve.data.funds.histories import OPENING_BALANCE
 from jcurve.data.funds.reader import FundsSource, read_funds
 from jcurve.data.market import MarketSource, read_market
 from jcurve.data.periods import DateLike
+from jcurve.data.reconciliation import standing
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Checks, Reading, join_checks
+from jcurve.measurement.benchmark import Benchmarked, against_index
 from jcurve.measurement.irr import internal_rates
-from jcurve.measurement.records import currencies, index_levels
+from jcurve.measurement.records import currencies, index_levels, note_old_levels
 
 UNIQUE, NOT_UNIQUE, UNDATED = "unique", "not unique", "none: the flows have no dates"
 # As a spreadsheet's XIRR counts.
@@ -61,7 +63,7 @@ def fund_performance(
 
     Args:
         funds: A path, a DataFrame or the result of `read_funds`.
-        market: An equity index, for the PME. It should include dividends.
+        market: An equity index, for the PME, Direct Alpha and PME+. It should include dividends.
         as_of: Use nothing after this date.
         **reading: Options that settle how the files are read.
     """
@@ -73,10 +75,13 @@ def fund_performance(
     rows = rows_until(table.frame, as_of, checks).rename_axis("row").reset_index()
     rows["currency"] = currencies(rows)
     rows["residual"] = _residual_values(rows, checks)
+    rows["undated"] = False if table.lists_transactions else _undated(rows)
+    _reconcile(rows, checks)
+    rows = _at_cost_until_the_end(rows)
     rows["level"] = np.nan if stocks is None else index_levels(stocks, rows["date"])
-    # In a snapshot a fund's whole life stands on one date.
-    is_snapshot = (~rows["fund_id"].duplicated(keep=False)).sum() > rows["fund_id"].nunique() / 2
-    rows["undated"] = is_snapshot & ~rows["fund_id"].duplicated(keep=False)
+    if stocks is not None:
+        moving = (rows[[*_FLOWS, "residual"]] != 0).any(axis=1)
+        note_old_levels(stocks, rows["date"][moving], checks)
 
     by_fund = _measures(rows, "fund_id")
     labels = rows.groupby("fund_id")[[*rows.columns.intersection(_LABELS), "currency"]].last()
@@ -86,8 +91,9 @@ def fund_performance(
     pooled = _measures(rows, "currency")
     pooled.insert(0, "funds", rows.groupby("currency")["fund_id"].nunique())
     covered = rows["fund_id"].isin(by_fund["fund_id"][by_fund["pme"].notna()])
-    pooled["pme"] = _public_market_equivalent(rows[covered], "currency")
-    unwanted = ["pme"] * (stocks is None) + ["currency"] * (rows["currency"].max() == "")
+    compared = list(Benchmarked._fields)
+    pooled[compared] = _measures(rows[covered], "currency")[compared] if covered.any() else np.nan
+    unwanted = compared * (stocks is None) + ["currency"] * (rows["currency"].max() == "")
     return Performance(
         funds=by_fund.drop(columns=unwanted),
         portfolio=pooled.reset_index().drop(columns=unwanted),
@@ -126,6 +132,36 @@ def _residual_values(rows: pd.DataFrame, checks: Checks) -> "pd.Series[float]":
     return value
 
 
+def _undated(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """In a snapshot a fund's whole life stands on one date. A new fund's first call is dated."""
+    single = ~rows["fund_id"].duplicated(keep=False)
+    first_call = (rows["distribution"] == 0) & ~(rows["nav"] > 1.05 * rows["contribution"])
+    lives = single if single.all() else single & ~first_call
+    return single & (lives.sum() > rows.loc[~single, "fund_id"].nunique())
+
+
+def _at_cost_until_the_end(rows: pd.DataFrame) -> pd.DataFrame:
+    """A value that is only carried at cost holds on the last date, not on that of the last call."""
+    end = rows["date"].max()
+    carried = rows["nav"].isna() & (rows["residual"] > 0) & ~rows["undated"]
+    carried &= rows["date"].between(end - _OLDEST_NAV, end, inclusive="left")
+    if not carried.any():
+        return rows
+    closing = rows[carried].assign(date=end, contribution=0.0, distribution=0.0)
+    return pd.concat(
+        [rows.assign(residual=rows["residual"].mask(carried, 0.0)), closing], ignore_index=True
+    )
+
+
+def _reconcile(rows: pd.DataFrame, checks: Checks) -> None:
+    fund = pd.factorize(rows["fund_id"])[0]
+    now, used = standing(rows, fund), standing(rows.assign(nav=rows["residual"]), fund)
+    floored = now.assign(nav=now["nav"].clip(lower=0))
+    now = checks.step("negative_nav", now, floored, "A negative NAV counts as 0")
+    checks.step("nav_rolled_forward", now, used, "Flows after a fund's last NAV move it", "info")
+    checks.close("performance", used)
+
+
 def _measures(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     groups = rows.groupby(key)
     table = groups[[*_FLOWS, "residual"]].sum().set_axis(["paid_in", "distributed", "nav"], axis=1)
@@ -133,14 +169,21 @@ def _measures(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     paid = table["paid_in"].where(table["paid_in"] > 0)
     table["dpi"], table["rvpi"] = table["distributed"] / paid, table["nav"] / paid
     table["tvpi"] = table["dpi"] + table["rvpi"]
-    net = rows["distribution"] + rows["residual"] - rows["contribution"]
-    by_date = net.groupby([rows[key], rows["date"]]).sum()
+    amounts = rows[[*_FLOWS, "residual"]]
+    units = amounts.div(rows["level"], axis=0).mask(amounts == 0, 0.0)
+    by_date = amounts.join(units, rsuffix="_units").groupby([rows[key], rows["date"]]).sum()
     dates = by_date.index.get_level_values("date").to_numpy()
     cuts = np.flatnonzero(np.diff(pd.factorize(by_date.index.get_level_values(key))[0])) + 1
-    years, flows = np.split((dates - dates.min()) / _YEAR, cuts), np.split(by_date.to_numpy(), cuts)
+    years, parts = np.split((dates - dates.min()) / _YEAR, cuts), np.split(by_date.to_numpy(), cuts)
     undated = groups["undated"].any()
+    flows = [part[:, 1] + part[:, 2] - part[:, 0] for part in parts]
     rates = pd.DataFrame(map(_irr, years, flows, undated), index=table.index)
-    return table.join(rates).assign(pme=_public_market_equivalent(rows, key))
+    unknown = undated | units.isna().any(axis=1).groupby(rows[key]).any()
+    compared = [
+        Benchmarked() if lacking else against_index(times, part[:, :3], part[:, 3:])
+        for times, part, lacking in zip(years, parts, unknown, strict=True)
+    ]
+    return table.join(rates).join(pd.DataFrame(compared, index=table.index))
 
 
 def _irr(years: Floats, flows: Floats, undated: bool) -> dict[str, Any]:
@@ -155,6 +198,8 @@ def _irr(years: Floats, flows: Floats, undated: bool) -> dict[str, Any]:
         status = "none: nothing came back"
     elif not (flows < 0).any():
         status = "none: nothing was paid in"
+    elif (flows[flows != 0][0] > 0) != (flows[flows != 0][-1] > 0):
+        status = "none: the rate is outside the range searched"
     else:
         status = "none: no rate makes the flows worth zero"
     return {
@@ -166,18 +211,6 @@ def _irr(years: Floats, flows: Floats, undated: bool) -> dict[str, Any]:
     }
 
 
-def _public_market_equivalent(rows: pd.DataFrame, key: str) -> "pd.Series[float]":
-    """What came back over what was paid in, both in units of the index (Kaplan and Schoar)."""
-    amounts = pd.DataFrame(
-        {"out": rows["contribution"], "back": rows["distribution"] + rows["residual"]}
-    )
-    unknown = ((amounts != 0).any(axis=1) & rows["level"].isna()) | rows["undated"]
-    units = amounts.div(rows["level"], axis=0).groupby(rows[key]).sum()
-    return (units["back"] / units["out"].where(units["out"] > 0)).mask(
-        unknown.groupby(rows[key]).any()
-    )
-
-
 def _warnings(
     funds: pd.DataFrame, pooled: pd.DataFrame, checks: Checks, *, with_market: bool
 ) -> tuple[str, ...]:
@@ -187,8 +220,18 @@ def _warnings(
         "have no IRR; irr_status says why": status.str.startswith("none") & (status != UNDATED),
         "have several IRRs, which irr_candidates lists": status == NOT_UNIQUE,
         "have paid nothing in, so they have no multiples": funds["tvpi"].isna(),
-        "outrun the market's dates, so they have no PME and are not in the portfolio's": (
+        "have a date that the index lacks, so they have no PME and are not in the portfolio's": (
             funds["pme"].isna() & funds["tvpi"].notna() & (status != UNDATED) & with_market
+        ),
+        "have no PME+: they paid nothing out, or their NAV exceeds what the index would hold": (
+            funds["pme"].notna() & ~(funds["pme_plus_scale"] >= 0)
+        ),
+        "have no Direct Alpha or no PME+, as no rate or several fit their flows": (
+            funds["pme"].notna()
+            & (
+                funds["direct_alpha"].isna()
+                | (funds["pme_plus"].isna() & (funds["pme_plus_scale"] >= 0))
+            )
         ),
         "stopped reporting with value left, which counts as paid out then": found == "old_nav",
         "have no NAV on their last row, and are carried at cost from the one before": found

@@ -141,7 +141,9 @@ def _series(
 ) -> PooledReturns:
     rows = rows_until(table.frame, as_of, checks)
     if isinstance(table, Funds):
-        return pooled_returns(rows, market, flow_timing, checks)
+        return pooled_returns(
+            rows, market, flow_timing, checks, lists_transactions=table.lists_transactions
+        )
     if market is not None:
         start, end = (month_end(month_of(rows["date"]) - back) for back in (table.months, 0))
         rows = rows.assign(

@@ -81,7 +81,7 @@ def _cells(grid: Grid) -> dict[str, Any]:
 
 
 def _header(name: str) -> str:
-    return " ".join(_ACRONYMS.get(word, word) for word in name.split("_"))
+    return " ".join(_ACRONYMS.get(word, word) for word in name.split("_")).replace(" plus", "+")
 
 
 def _usual_style(column: "pd.Series[Any]") -> str | None:

@@ -58,6 +58,7 @@ class Peers(Table):
 
 
 PeersSource: TypeAlias = Peers | TableSource
+_SPLITS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50])
 
 
 def read_peers(
@@ -86,8 +87,25 @@ def read_peers(
     mend_units(frame, units, checks)
     if "total_return" in frame:
         frame["total_return"] = _as_simple_returns(frame, checks)
+    _doubt_splits(frame, checks)
     del frame["firm"]
     return Peers(frame, checks.frame(), table.sources)
+
+
+def _doubt_splits(frame: pd.DataFrame, checks: Checks) -> None:
+    """A price that is not adjusted for a split, times a fixed number of shares, seems to crash."""
+    value = frame["market_cap"].to_numpy()
+    falls = np.flatnonzero((value[1:] < 0.69 * value[:-1]) & (np.diff(frame["firm"]) == 0)) + 1
+    if "total_return" in frame:
+        falls = falls[np.isnan(frame["total_return"].to_numpy()[falls])]
+    ratios = value[falls - 1] / value[falls]
+    near = np.abs(np.log(ratios[:, None] / _SPLITS)).min(axis=1) < 0.06
+    messages = [
+        f"The market capitalisation of {name} falls by {1 - 1 / ratio:.0%} at once, as a share "
+        "split would make it. If it is one, use adjusted prices or give total_return."
+        for name, ratio in zip(frame["firm_id"].iloc[falls[near]], ratios[near], strict=True)
+    ]
+    checks.add("possible_split", "warning", frame.index[falls[near]], messages)
 
 
 def _refuse_negative(table: Table) -> None:

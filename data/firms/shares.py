@@ -13,7 +13,7 @@ def as_decimals(
     name, given = str(values.name), values[values.notna() & (values != 0)]
     in_percent = (given.abs() > highest).sum() > len(given) / 2
     if in_percent:
-        message = f"{name} was read as percent, and divided by 100."
+        message = f"{name} was read as percent. To say the unit, write it in the cells, as in 40%."
         checks.add("percent", "info", None, message)
         message = (
             f"{name} is below {highest:g}, and was read as percent like the rest of its column."

@@ -38,7 +38,12 @@ def read_discounts(source: Table | TableSource, **reading: Unpack[Reading]) -> D
     discount = frame["discount"]
     if discount.abs().median() > 1:
         discount = discount / 100
-        checks.add("percent", "info", None, "Discounts are read as percent.")
+        checks.add(
+            "percent",
+            "info",
+            None,
+            "Discounts are read as percent. To say the unit, write it in the cells, as in 12%.",
+        )
     if discount.median() < 0:
         discount = -discount
         text = "Most values are negative, so a discount is read as negative, a premium as positive."

@@ -24,6 +24,11 @@ _WRONG_UNIT = 20
 class Funds(Table):
     """Flows per period and NAVs, one row per fund and date, in that order."""
 
+    @property
+    def lists_transactions(self) -> bool:
+        """Whether the file dates each flow, so that none is the total of a period."""
+        return self.sources[0].shape == "transactions"
+
 
 FundsSource: TypeAlias = Table | TableSource
 

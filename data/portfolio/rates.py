@@ -1,7 +1,7 @@
 """Read exchange rates, and describe how a portfolio's currencies have moved."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
@@ -12,8 +12,10 @@ from jcurve.data.funds.reader import FLOWS, Funds
 from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary.schema import CURRENCY, DATE, Column, Schema
 from jcurve.data.periods import month_of
+from jcurve.data.portfolio.direction import per_unit, without_pairs
 from jcurve.data.reconciliation import standing
-from jcurve.data.table import Checks, Reading, Table, TableSource
+from jcurve.data.series import period_ends
+from jcurve.data.table import Checks, Reading, Table, TableSource, join_checks
 from jcurve.models.portfolio.currencies import Currencies
 
 _RATE = Column("rate", "number", synonyms=("fx", "fx rate", "exchange rate", "spot"))
@@ -25,8 +27,21 @@ _ASSUMED_VOLATILITY = 0.1
 _STALE_DAYS = 100
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Rates(Table):
-    """`date`, `currency` and `rate`: what one unit is worth in the reporting currency."""
+    """`date`, `currency` and `rate`, as the file quotes it. `against` settles which way that is."""
+
+    direction: str | None = None
+    """The option `fx_direction`."""
+    base: str | None = None
+    """The currency that the rates are in, if the headers say."""
+
+    def against(self, home: str, wanted: Collection[str]) -> "Rates":
+        """What one unit of each `wanted` currency is worth in `home`."""
+        checks = Checks(self.name, self.checks)
+        how = {"base": self.base, "direction": self.direction}
+        frame = per_unit(self.frame, home, wanted, **how, checks=checks)
+        return Rates(frame, checks.frame(), self.sources, "home-per-foreign", home)
 
     def by_date(self, as_of: pd.Timestamp) -> pd.DataFrame:
         """The rates up to `as_of`, with a column per currency."""
@@ -53,6 +68,7 @@ def read_rates(source: Table | TableSource, **reading: Unpack[Reading]) -> Rates
     frame = frame.dropna().assign(currency=lambda rows: rows["currency"].str.upper())
     if frame.empty:
         raise InputError("has no rates. Give date, currency and rate.", file=table.name)
+    frame["date"] = period_ends(frame["date"], reading, checks)
     repeated = frame.duplicated().to_numpy()
     checks.add("duplicate_row", "warning", frame.index[repeated], "Repeated row left out.")
     frame = frame[~repeated].sort_values(["currency", "date"], kind="stable")
@@ -62,7 +78,8 @@ def read_rates(source: Table | TableSource, **reading: Unpack[Reading]) -> Rates
     ):
         if faulty.any():
             raise InputError(message, file=table.name, row=int(frame.index[faulty][0]))
-    return Rates(frame, checks.frame(), table.sources)
+    frame, base = without_pairs(frame)
+    return Rates(frame, checks.frame(), table.sources, reading.get("fx_direction"), base)
 
 
 def home_currency(held: Collection[str], rates: Rates | None, given: str | None) -> str | None:
@@ -70,12 +87,6 @@ def home_currency(held: Collection[str], rates: Rates | None, given: str | None)
     quoted = set() if rates is None else set(rates.frame.loc[rates.frame["rate"] != 1, "currency"])
     unquoted = sorted(set(held) - quoted)
     if given is not None:
-        if given.upper() in quoted:
-            raise InputError(
-                f"quotes {given.upper()}, the reporting currency, at a rate other than 1. Give "
-                f"each rate as {given.upper()} per unit of the other currency.",
-                file=rates.name if rates else None,
-            )
         return given.upper()
     if len(unquoted) > 1 or (rates is not None and not unquoted):
         raise InputError(
@@ -94,7 +105,7 @@ def describe_currencies(
 ) -> tuple[Currencies, tuple[str, ...]]:
     """Spot rates, and volatilities and correlations of monthly moves. `index` is the market's."""
     names = sorted(foreign)
-    levels = pd.DataFrame() if rates is None else rates.by_date(as_of)
+    levels = pd.DataFrame() if rates is None else rates.against(home, names).by_date(as_of)
     if missing := [name for name in names if name not in levels]:
         raise InputError(
             f"There is no rate for {', '.join(missing)} on or before {as_of:%Y-%m-%d}. Give --fx a "
@@ -129,6 +140,19 @@ def describe_currencies(
     return Currencies(home, tuple(names), spot, volatility, with_market, correlation), (*warnings,)
 
 
+def rates_used(rates: Rates | None, currencies: Currencies | None) -> pd.DataFrame:
+    """Data checks that say how the rates were read, and which convert today's amounts."""
+    if rates is None or currencies is None:
+        return join_checks()
+    home, plain = currencies.home, replace(rates, checks=join_checks())
+    checks = Checks(rates.name, plain.against(home, currencies.names).checks)
+    spots = zip(currencies.names, currencies.spot, strict=True)
+    listed = ", ".join(f"1 {name} = {spot:.4g} {home}" for name, spot in spots)
+    message = f"Today's amounts are converted at {listed}. --fx-direction turns the rates round."
+    checks.add("rates_used", "info", None, message)
+    return checks.frame()
+
+
 def _moves(level: "pd.Series[float]") -> "pd.Series[float]":
     """Log changes between the months of the index, each scaled to a year's variance."""
     years = np.diff(level.index) / 12
@@ -141,7 +165,9 @@ def in_home_currency(funds: Funds, rates: Rates | None, home: str | None) -> Fun
         return funds
     frame = funds.frame
     codes = frame["currency"].str.upper().groupby(frame["fund_id"]).transform("last").fillna(home)
-    quoted = rates.by_date(frame["date"].max()).ffill()
+    if home is None or (codes == home).all():
+        return funds
+    quoted = rates.against(home, set(codes) - {home}).by_date(frame["date"].max()).ffill()
     known = quoted.reindex(index=frame["date"].unique(), method="ffill").stack()
     rate = np.asarray(known.reindex(pd.MultiIndex.from_arrays([frame["date"], codes])))
     rate = np.where(codes == home, 1.0, rate)

@@ -6,7 +6,8 @@ from jcurve.measurement.performance import Performance
 from jcurve.reports.charts import BLUE, GREY, ORANGE, money, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 
-_FORMATS = {**dict.fromkeys(["dpi", "rvpi", "tvpi", "pme"], ".2f"), "irr": ".1%", "vintage": ".0f"}
+_FORMATS = {**dict.fromkeys(["dpi", "rvpi", "tvpi", "pme"], ".2f"), "vintage": ".0f"}
+_FORMATS |= dict.fromkeys(["irr", "direct_alpha", "pme_plus"], ".1%")
 _FUND_COLUMNS = [
     "fund_id",
     "vintage",
@@ -17,6 +18,8 @@ _FUND_COLUMNS = [
     "tvpi",
     "irr",
     "pme",
+    "direct_alpha",
+    "pme_plus",
     "irr_status",
 ]
 
@@ -41,7 +44,14 @@ def _page(result: Performance) -> Document:
         sections=[
             Section(
                 "The portfolio",
-                [Grid(pooled.drop(columns=["date", "irr_candidates"]), formats=_FORMATS)],
+                [
+                    Grid(
+                        pooled.drop(
+                            columns=["date", "irr_candidates", "pme_plus_scale"], errors="ignore"
+                        ),
+                        formats=_FORMATS,
+                    )
+                ],
             ),
             Section(
                 "The funds",
@@ -66,6 +76,9 @@ def _page(result: Performance) -> Document:
             "The public market equivalent (PME) of Kaplan and Schoar discounts every flow with the "
             "equity index, and divides what came back by what was paid in. Above 1, the funds beat "
             "the index. An index without dividends flatters them.",
+            "Direct Alpha is the IRR of the flows in units of the index: the yearly return above "
+            "it. PME+ is the IRR of an index fund that takes the same calls, and scales every "
+            "distribution so that it ends with the same NAV. Compare it with the funds' IRR.",
         ],
     )
 
@@ -84,6 +97,8 @@ def _finding(pooled: "pd.Series[float]") -> str:
         text += f" There is no IRR, as {str(pooled['irr_status']).removeprefix('none: ')}."
     if pd.notna(pooled.get("pme")):
         text += f" The funds returned {pooled['pme']:.2f} times what the equity index would have."
+    if pd.notna(pooled.get("direct_alpha")):
+        text += f" Their return above it, the Direct Alpha, is {pooled['direct_alpha']:.1%} a year."
     return text
 
 

@@ -32,11 +32,13 @@ class Cells:
         text: An Arrow string array without nulls, "" where the cell is empty or typed.
         numbers: The typed numbers, NaN elsewhere; None if there are none.
         days: The typed dates, NaT elsewhere; None if there are none.
+        units: In a workbook, the "%" or currency sign that each typed number is shown with.
     """
 
     text: pa.Array
     numbers: Floats | None = None
     days: Days | None = None
+    units: NDArray[np.object_] | None = None
 
     @classmethod
     def empty(cls, length: int) -> Cells:
@@ -74,7 +76,9 @@ class Cells:
             numbers = np.concatenate([part.typed_numbers() for part in parts])
         if any(part.days is not None for part in parts):
             days = np.concatenate([part.typed_days() for part in parts])
-        return cls(pa.concat_arrays([part.text for part in parts]), numbers, days)
+        known = [part.units for part in parts if part.units is not None]
+        units = np.concatenate(known) if len(known) == len(parts) else None
+        return cls(pa.concat_arrays([part.text for part in parts]), numbers, days, units)
 
     def __len__(self) -> int:
         return len(self.text)
@@ -85,6 +89,7 @@ class Cells:
             self.text[positions] if isinstance(positions, slice) else self.text.take(positions),
             None if self.numbers is None else self.numbers[positions],
             None if self.days is None else self.days[positions],
+            None if self.units is None else self.units[positions],
         )
 
     def typed_numbers(self) -> Floats:

@@ -5,27 +5,49 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from jcurve.data.intake.context import Context
 from jcurve.data.intake.files.cells import Cells, Grid
+from jcurve.data.intake.files.formats import MONTH, PERCENT, PERCENT_SIGN, Remarks, scan_xls
 from jcurve.data.intake.files.size import MAX_SHEET_CELLS, cells_in, check_shape
-from jcurve.data.intake.files.xlsx_scan import DAMAGED, Faults, scan_xlsx
+from jcurve.data.intake.files.xlsx_scan import DAMAGED, scan_xlsx
 
 
 def sheet_grids(raw: bytes, context: Context) -> Iterator[Grid]:
     """The sheet that was asked for, or else every visible one."""
-    faults = scan_xlsx(raw, context) if raw.startswith(b"PK") else {}
+    size, scanned = len(raw), scan_xlsx(raw, context) if raw.startswith(b"PK") else None
     with _damage_reported(context):
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(scanned.raw if scanned else raw))
     for name in _chosen_sheets(workbook, context):
         with _damage_reported(context):
             sheet = workbook.get_sheet_by_name(name)
         last_row, last_column = sheet.end or (0, 0)
-        check_shape(last_row + 1, last_column + 1, context, cells_in(len(raw), MAX_SHEET_CELLS))
-        yield _grid(sheet, faults.get(name, {}), context)
+        check_shape(last_row + 1, last_column + 1, context, cells_in(size, MAX_SHEET_CELLS))
+        if scanned:
+            remarks, from_1904 = scanned.sheets.get(name, Remarks()), scanned.counts_from_1904
+        else:
+            remarks, from_1904 = _xls_remarks(raw, name, context)
+        context.counts_from_1904 = from_1904
+        yield _grid(sheet, remarks, context)
+
+
+def _xls_remarks(raw: bytes, name: str, context: Context) -> tuple[Remarks, bool]:
+    try:
+        return scan_xls(raw, name)
+    except MemoryError:
+        raise
+    except Exception:  # xlrd has no one class of error, and is stricter than calamine.
+        message = (
+            "The formats and error cells of this old workbook could not be read, so a #REF! would "
+            "count as empty. Save it as xlsx."
+        )
+        context.warn("formats_unread", message)
+        return Remarks(), False
 
 
 @contextmanager
@@ -57,11 +79,21 @@ def _chosen_sheets(workbook: CalamineWorkbook, context: Context) -> list[str]:
     return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible] or names
 
 
-def _grid(sheet: CalamineSheet, faults: Faults, context: Context) -> Grid:
+def _as_shown(value: object, meaning: str) -> tuple[object, str]:
+    """A cell's value and unit, as they would be read from the sheet saved as CSV."""
+    if meaning == MONTH:
+        is_month = isinstance(value, date) and value.day == 1
+        return f"{value:%Y-%m}" if is_month else value, ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return value, ""
+    return (value / 100, PERCENT) if meaning == PERCENT_SIGN else (value, meaning)
+
+
+def _grid(sheet: CalamineSheet, remarks: Remarks, context: Context) -> Grid:
     with _damage_reported(context):
         rows: list[list[object]] = [list(row) for row in sheet.to_python(skip_empty_area=False)]
         merged = sheet.merged_cell_ranges or []
-    for (row, column), fault in faults.items():
+    for (row, column), fault in remarks.faults.items():
         rows.extend([] for _ in range(row + 1 - len(rows)))
         rows[row].extend([""] * (column + 1 - len(rows[row])))
         rows[row][column] = fault
@@ -72,5 +104,12 @@ def _grid(sheet: CalamineSheet, faults: Faults, context: Context) -> Grid:
         if left == right < width and top < len(rows) and isinstance(columns[left][top], str):
             for row in range(top + 1, min(bottom + 1, len(rows))):
                 columns[left][row] = columns[left][top]
-    cells = tuple(Cells.from_objects(column) for column in columns)
+    units = [np.full(len(rows), "", dtype=object) for _ in columns]
+    for (row, column), meaning in remarks.formats.items():
+        if row < len(rows) and column < width:
+            columns[column][row], units[column][row] = _as_shown(columns[column][row], meaning)
+    cells = tuple(
+        replace(Cells.from_objects(column), units=unit)
+        for column, unit in zip(columns, units, strict=True)
+    )
     return Grid(cells, np.arange(1, len(rows) + 1), sheet=sheet.name)

@@ -2,7 +2,8 @@
 
 Calamine holds a sheet as a full rectangle with a copy of each text, so a small file can ask for
 more memory than there is. It also gives an empty cell for ``#REF!`` and for a formula that was
-never calculated, and an empty flow is a zero. This pass finds both.
+never calculated, and an empty flow is a zero. This pass finds both, and the number formats
+that change what a cell means.
 """
 
 from __future__ import annotations
@@ -11,39 +12,57 @@ import io
 import posixpath
 import zipfile
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from xml.parsers import expat
 
 from jcurve.data.intake.context import Context
+from jcurve.data.intake.files.formats import BUILT_IN, Place, Remarks, meaning_of_format
 from jcurve.data.intake.files.size import MAX_SHEET_CELLS, cells_in, check_shape, check_unpacked
-
-Faults = dict[tuple[int, int], str]
-"""What to show in place of each faulty cell, by row and column from 0."""
+from jcurve.data.intake.files.xlsx_parts import (
+    WORKBOOK,
+    Attributes,
+    elements,
+    has_part,
+    in_usual_places,
+    stream,
+)
 
 DAMAGED = "this is not an xlsx or xls workbook, or it is damaged. Save it again as xlsx or CSV."
 UNCALCULATED = "#UNCALCULATED!"
 
-_Attributes = dict[str, str]
+
+class Scanned(NamedTuple):
+    """A workbook that calamine can open, each sheet's remarks, and its calendar."""
+
+    raw: bytes
+    sheets: dict[str, Remarks]
+    counts_from_1904: bool
 
 
-def scan_xlsx(raw: bytes, context: Context) -> dict[str, Faults]:
-    """Refuse a workbook that is too large, and return the faulty cells of each sheet."""
+def scan_xlsx(raw: bytes, context: Context) -> Scanned:
+    """Refuse a workbook that is too large, and find its faulty cells and telling formats."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             check_unpacked(sum(part.file_size for part in archive.infolist()), len(raw), context)
             # The sizes above are only what the archive claims; a wrong one fails its checksum.
             if archive.testzip() is not None:
                 raise context.error(DAMAGED)
-            lengths = _shared_text_lengths(archive)
-            faults = {}
+            usual = in_usual_places(archive, raw)
+        with zipfile.ZipFile(io.BytesIO(usual)) as archive:
+            lengths, styles = _shared_text_lengths(archive), _style_meanings(archive)
+            unsettled = _is_set(archive, "calcPr", "fullCalcOnLoad")
+            sheets = {}
             for name, path in _sheet_paths(archive).items():
-                sheet = _SheetScan(lengths)
-                _stream(archive, path, sheet.open, sheet.close, sheet.read)
+                sheet = _SheetScan(lengths, styles)
+                stream(archive, path, sheet.open, sheet.close, sheet.read)
                 check_shape(sheet.height, sheet.width, context, cells_in(len(raw), MAX_SHEET_CELLS))
                 check_unpacked(sheet.text_bytes, len(raw), context)
-                faults[name] = sheet.faults
-            return faults
+                # Programs that cannot calculate save 0 for every formula, and leave it to Excel.
+                if unsettled and not sheet.has_results:
+                    sheet.remarks.faults |= dict.fromkeys(sheet.zero_results, UNCALCULATED)
+                sheets[name] = sheet.remarks
+            return Scanned(usual, sheets, _is_set(archive, "workbookPr", "date1904"))
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -57,64 +76,50 @@ def scan_xlsx(raw: bytes, context: Context) -> dict[str, Faults]:
         raise context.error(DAMAGED) from None
 
 
-def _stream(
-    archive: zipfile.ZipFile,
-    path: str,
-    opened: Callable[[str, _Attributes], None],
-    closed: Callable[[str], None] | None = None,
-    read: Callable[[str], None] | None = None,
-) -> None:
-    def refuse(*_: object) -> None:
-        raise ValueError("a workbook declares no XML entities")
-
-    parser = expat.ParserCreate()
-    parser.buffer_text = True
-    parser.StartDoctypeDeclHandler = refuse
-    parser.StartElementHandler = lambda tag, attributes: opened(_local(tag), attributes)
-    if closed:
-        parser.EndElementHandler = lambda tag: closed(_local(tag))
-    parser.CharacterDataHandler = read
-    spellings = {name.lower(): name for name in archive.namelist()}
-    with archive.open(spellings[path.lower()]) as part:
-        while block := part.read(1 << 20):
-            parser.Parse(block, False)
-    parser.Parse(b"", True)
+def _is_set(archive: zipfile.ZipFile, element: str, flag: str) -> bool:
+    return any(found.get(flag) in ("1", "true") for found in elements(archive, WORKBOOK, element))
 
 
-def _local(tag: str) -> str:
-    return tag.rpartition(":")[2]
+def _style_meanings(archive: zipfile.ZipFile) -> dict[str, str]:
+    """What the number format of each cell style means, by the style's number."""
+    if not has_part(archive, "xl/styles.xml"):
+        return {}
+    codes = {str(number): code for number, code in BUILT_IN.items()}
+    styles: list[str] = []
+    section = [""]
 
+    def opened(tag: str, attributes: Attributes) -> None:
+        if tag in ("numFmts", "cellStyleXfs", "cellXfs", "dxfs"):
+            section[0] = tag
+        elif (section[0], tag) == ("numFmts", "numFmt"):
+            codes[attributes.get("numFmtId", "")] = attributes.get("formatCode", "")
+        elif (section[0], tag) == ("cellXfs", "xf"):
+            styles.append(attributes.get("numFmtId", ""))
 
-def _elements(archive: zipfile.ZipFile, path: str, wanted: str) -> list[_Attributes]:
-    found: list[_Attributes] = []
-
-    def opened(tag: str, attributes: _Attributes) -> None:
-        if tag == wanted:
-            found.append({_local(key): value for key, value in attributes.items()})
-
-    _stream(archive, path, opened)
-    return found
+    stream(archive, "xl/styles.xml", opened)
+    meanings = (meaning_of_format(codes.get(style, "")) for style in styles)
+    return {str(number): meaning for number, meaning in enumerate(meanings) if meaning}
 
 
 def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
-    links = _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")
+    links = elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")
     targets = {link["Id"]: posixpath.join("/xl", link["Target"]).lstrip("/") for link in links}
-    sheets = _elements(archive, "xl/workbook.xml", "sheet")
+    sheets = elements(archive, WORKBOOK, "sheet")
     return {sheet["name"]: targets[sheet["id"]] for sheet in sheets if sheet.get("id")}
 
 
 def _shared_text_lengths(archive: zipfile.ZipFile) -> list[int]:
     lengths = [0]
 
-    def opened(tag: str, _: _Attributes) -> None:
+    def opened(tag: str, _: Attributes) -> None:
         if tag == "si":
             lengths.append(0)
 
     def read(text: str) -> None:
         lengths[-1] += len(text)
 
-    if "xl/sharedstrings.xml" in map(str.lower, archive.namelist()):
-        _stream(archive, "xl/sharedStrings.xml", opened, None, read)
+    if has_part(archive, "xl/sharedStrings.xml"):
+        stream(archive, "xl/sharedStrings.xml", opened, None, read)
     return lengths[1:]
 
 
@@ -123,10 +128,14 @@ class _SheetScan:
     """Follows one sheet's XML, cell by cell."""
 
     shared_lengths: list[int]
+    styles: dict[str, str]
     height: int = 0
     width: int = 0
     text_bytes: int = 0
-    faults: Faults = field(default_factory=dict)
+    remarks: Remarks = field(default_factory=Remarks)
+    zero_results: list[Place] = field(default_factory=list)
+    has_results: bool = False
+    style: str = ""
     row: int = 0
     column: int = 0
     kind: str = ""
@@ -134,10 +143,11 @@ class _SheetScan:
     inside: str = ""
     has_formula: bool = False
 
-    def open(self, tag: str, attributes: _Attributes) -> None:
+    def open(self, tag: str, attributes: Attributes) -> None:
         self.inside = tag
         if tag == "c":
             self.kind, self.value, self.has_formula = attributes.get("t", ""), "", False
+            self.style = attributes.get("s", "0")
             self.column += 1
             if reference := attributes.get("r"):
                 self.row, self.column = _position(reference)
@@ -158,9 +168,16 @@ class _SheetScan:
         if self.kind == "s":
             self.text_bytes += self.shared_lengths[int(self.value)]
         elif self.kind == "e":
-            self.faults[self.row - 1, self.column - 1] = self.value
+            self.remarks.faults[self.row - 1, self.column - 1] = self.value
         elif self.has_formula and not self.value and self.kind != "str":
-            self.faults[self.row - 1, self.column - 1] = UNCALCULATED
+            self.remarks.faults[self.row - 1, self.column - 1] = UNCALCULATED
+        else:
+            if self.style in self.styles:
+                self.remarks.formats[self.row - 1, self.column - 1] = self.styles[self.style]
+            if self.has_formula and self.value == "0":
+                self.zero_results.append((self.row - 1, self.column - 1))
+            elif self.has_formula:
+                self.has_results = True
 
 
 def _position(reference: str) -> tuple[int, int]:

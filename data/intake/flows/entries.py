@@ -117,7 +117,7 @@ def book_entries(
     open_book(frame, now, context)
     for settle, rule, text in (
         (_settle_signs, "sign_convention", "Amounts that are negative by convention are reversed"),
-        (_negate_returns, "refund", "Refunds, deductions and releases lower what they are from"),
+        (_negate_returns, "refund", "Refunds, deductions and releases are subtracted, not added"),
     ):
         settle(entries, context)
         before, now = now, _in_columns(entries, frame, of_funds=of_funds)

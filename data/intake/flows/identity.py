@@ -78,6 +78,10 @@ def _holdings(frame: pd.DataFrame, histories: Histories) -> pd.DataFrame:
     for name in ("commitment", "vintage", "currency"):
         values = frame[name].iloc[order] if name in frame else None
         table[name] = np.nan if values is None else values.groupby(histories.holding).last().array
+    given = frame["commitment"].iloc[order] if "commitment" in frame else None
+    table["first_commitment"] = (
+        np.nan if given is None else given.groupby(histories.holding).first().array
+    )
     for name in ("contribution", "distribution"):
         early = places <= opening[histories.holding]
         flows = np.nan_to_num(frame[name].to_numpy()[order]) if name in frame else 0.0
@@ -132,10 +136,14 @@ def _consistent(
     if groups.max() + 1 == len(groups):
         return groups
     grouped = holdings.groupby(groups)
-    sizes = grouped["commitment"]
+    sizes = holdings[["first_commitment", "commitment"]]
+    smallest, largest = (
+        sizes.max(axis=1).groupby(groups).min(),
+        sizes.min(axis=1).groupby(groups).max(),
+    )
     ended = (holdings["nav"] == 0) & (holdings["end"] < grouped["end"].transform("max"))
     apart = (
-        (sizes.min() < (1 - _SAME_COMMITMENT) * sizes.max())
+        (smallest < (1 - _SAME_COMMITMENT) * largest)
         | (grouped[["vintage", "currency"]].nunique() > 1).any(axis=1)
         | (ended.groupby(groups).any() & (grouped["nav"].max() > 0))
     ).to_numpy()
@@ -163,7 +171,7 @@ def _by_figures(
         gap = new["start"].to_datetime64() - old["end"]
         fits = (gap > np.timedelta64(0)) & (gap <= _NEXT_REPORT)
         fits &= np.abs(new["brought"] + paid - returned - old["nav"]) < _LARGEST_GAIN * old["nav"]
-        fits &= ~(np.abs(new["commitment"] - old["commitment"]) > 0.05 * old["commitment"])
+        fits &= ~(np.abs(new["first_commitment"] - old["commitment"]) > 0.05 * old["commitment"])
         fits &= ~(np.abs(new["vintage"] - old["vintage"]) > 0)
         if totals:
             fits &= new["first_contribution"] >= 0.95 * paid

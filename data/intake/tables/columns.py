@@ -77,15 +77,24 @@ def _in_header_unit(
     values: Floats, column: NumberColumn, header: Header | None, context: Context
 ) -> Floats:
     """Apply a "(%)" or "(bps)" in the header to the cells that have no unit of their own."""
+    has_unit = column.has_unit()
+    if (has_unit | np.isnan(values)).all():
+        context.with_units.add(column.name)
+        return values
     if header is None or header.divisor == 1:
         return values
-    typed = column.cells.numbers
-    # A spreadsheet shows 5% and stores 0.05.
-    if typed is not None and not (np.abs(typed) > 1).any():
+    typed, said = column.cells.numbers, quote(header.text)
+    # pandas reads a spreadsheet's 5% as 0.05, and a table in memory has no formats to tell.
+    if column.cells.units is None and typed is not None and not (np.abs(typed) > 1).any():
+        context.warn(
+            "header_unit",
+            f"{said} holds no number above 1, so it was read as decimals. If 0.5 means 0.5%, "
+            f"divide the column by {header.divisor:,}.",
+        )
         return values
-    message = f"{column.name} was divided by {header.divisor:,}, as {quote(header.text)} says."
-    context.note("header_unit", message)
-    return np.where(column.has_unit(), values, values / header.divisor)
+    context.with_units.add(column.name)
+    context.note("header_unit", f"{column.name} was divided by {header.divisor:,}, as {said} says.")
+    return np.where(has_unit, values, values / header.divisor)
 
 
 def _years(name: str, cells: Cells, rows: Ints, context: Context) -> Floats:

@@ -17,7 +17,10 @@ _SEARCHED_CELLS = 20_000
 
 
 def header_rows(grid: Grid, known: Container[str]) -> Iterator[tuple[int, list[str]]]:
-    """Each candidate's last position and its texts, the likeliest first."""
+    """Each candidate's last position and its texts, the likeliest first.
+
+    `known` are the headers to pick from the levels of a stack, as yfinance writes it.
+    """
     blank = [""] * len(grid.columns)
     depth = min(HEADER_SEARCH_ROWS, 3 + _SEARCHED_CELLS // max(len(blank), 1))
     rows = chain(map(grid.show, range(min(len(grid), depth))), [blank])
@@ -43,6 +46,7 @@ def _stacks(block: list[list[str]], known: Container[str]) -> Iterator[list[str]
         if _filled(block[top]) > 1:
             columns = [[text for text in texts if text] for texts in zip(*block[top:], strict=True)]
             yield [" ".join(texts) for texts in columns]
+        if _filled(block[top]) > 1 and known:
             yield [
                 next((text for text in texts[::-1] if parse_header(text).stem in known), "")
                 for texts in columns

@@ -112,10 +112,11 @@ def is_undated_snapshot(layout: Layout) -> bool:
     return layout.schema.snapshot and layout.shape == "rows" and layout.missing == ("date",)
 
 
-def _closeness(layout: Layout) -> tuple[bool, int, int]:
+def _closeness(layout: Layout) -> tuple[bool, int, int, int]:
     required = [name for name in layout.candidates if layout.form.column(name).required]
+    doubled = sum(len(places) > 1 for places in layout.candidates.values())
     found = len(required) + 2 * (layout.shape == "wide")
-    return is_undated_snapshot(layout), found, len(layout.candidates)
+    return is_undated_snapshot(layout), found, len(layout.candidates), -doubled
 
 
 def _forms(schema: Schema) -> Iterator[tuple[Shape, Schema]]:
@@ -136,7 +137,8 @@ def _forms(schema: Schema) -> Iterator[tuple[Shape, Schema]]:
 
 def _attempts(grid: Grid, schemas: Sequence[Schema], stated: dict[str, str]) -> Iterator[Layout]:
     """Each row near the top as the header of each form, the likeliest first."""
-    for position, texts in header_rows(grid, expected_headers(schemas)):
+    known = expected_headers(schemas) if schemas[0].layout == "series" else ()
+    for position, texts in header_rows(grid, known):
         headers = tuple(parse_header(text) for text in texts)
         layouts = [
             _attempt(schema, shape, form, grid, position, headers, stated)

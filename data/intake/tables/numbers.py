@@ -123,9 +123,11 @@ class NumberColumn:
 
     def has_unit(self) -> Flags:
         """Which cells are written in percent, in basis points or as a multiple."""
+        units = self.cells.units
+        shown = np.zeros(len(self.cells), dtype=bool) if units is None else units == "%"
         if self._plain is not None:
-            return np.zeros(len(self.cells), dtype=bool)
-        return self._spread([bool(written and written.unit) for written in self._written])
+            return shown
+        return shown | self._spread([bool(written and written.unit) for written in self._written])
 
     def dashes(self) -> Flags:
         """Which cells hold a dash."""
@@ -135,9 +137,12 @@ class NumberColumn:
 
     def currencies(self) -> set[str]:
         """The currency signs and codes written in the cells."""
+        shown = set() if self.cells.units is None else set(self.cells.units) - {"", "%"}
         if self._plain is not None:
-            return set()
-        return {written.currency for written in self._written if written and written.currency}
+            return shown
+        return shown | {
+            written.currency for written in self._written if written and written.currency
+        }
 
 
 def _why_unreadable(text: str) -> str:

@@ -100,7 +100,11 @@ def _total_rows(frame: pd.DataFrame, columns: Sequence[Column], context: Context
     doubted = np.flatnonzero(named & ~sums)
     firsts = doubted[np.unique(label[doubted], return_index=True)[1]]
     message = "Kept as a record: it is called a total, but is not the sum of other rows."
-    context.warn("total_row_kept", message, frame.index[firsts])
+    texts = frame[keys].iloc[firsts].astype(str).to_numpy()
+    bare = np.array([any(map(BARE_TOTAL.fullmatch, row)) for row in texts], dtype=bool)
+    loud = bare | exceeds[firsts]
+    context.warn("total_row_kept", message, frame.index[firsts[loud]])
+    context.note("total_like_name", message, frame.index[firsts[~loud]])
     return sums
 
 

@@ -155,7 +155,7 @@ NAV = Column(
     synonyms=_headers(
         "net asset value, fair value, fmv, fair market value, remaining value, residual value, "
         "market value, reported value, unrealised value, unrealized value, valuation, "
-        "ending nav, closing nav, current value, carrying value"
+        "ending nav, closing nav, current value, carrying value, current market value"
     ),
     loose=_headers("value, unrealised, unrealized, ending balance, capital account"),
 )
@@ -244,7 +244,7 @@ EQUITY_INDEX = Column(
     "number",
     required=False,
     synonyms=_headers("equity, index level, stock index, market index, msci world, sp500"),
-    loose=_headers("index, adj close, close, price, level"),
+    loose=("index",),
 )
 HY_SPREAD = Column(
     "hy_spread",

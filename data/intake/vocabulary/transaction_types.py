@@ -105,7 +105,7 @@ _TYPES = {
 
 def _key(text: str) -> str:
     """Numbering and plurals do not matter: "Capital Calls #3" is a capital call."""
-    return re.sub(r"(no)?\d+$", "", text).removesuffix("s")
+    return re.sub(r"(no)?\d+$", "", text).rstrip("s")
 
 
 _KNOWN = {_key(fold(name)): kind for kind, names in _TYPES.items() for name in names.split(", ")}
