@@ -165,7 +165,7 @@ def _form_of(values: "pd.Series[float]", months: int, checks: Checks, *, has_uni
     growth = values if form == "gross" else 1 + values
     if form != "percent" and (growth > 0).all() and values.abs().max() < 5:
         logs, per_year = np.log(growth), 12 / months
-        if abs(logs.median()) * per_year > _WILDEST or logs.std() * per_year**0.5 > _WILDEST:
+        if abs(np.median(logs)) * per_year > _WILDEST or logs.std() * per_year**0.5 > _WILDEST:
             raise InputError(
                 f"in {form} form these returns are too large to be likely, and in percent they are "
                 f"very small. Pass --form percent or --form {form} to say which.",

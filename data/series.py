@@ -79,7 +79,7 @@ def check_jumps(index: "pd.Series[float]", checks: Checks) -> None:
     """Warn of a move that no broad index has made in so short a time, even in 1931 or 1987."""
     years = np.diff(index.index) / np.timedelta64(365, "D")
     moves = np.diff(np.log(index.to_numpy()))
-    for at in np.flatnonzero(np.abs(moves) > 0.22 + 0.47 * np.sqrt(years)):
+    for at in np.flatnonzero(np.abs(moves) > 0.22 + 0.47 * np.sqrt(years)).tolist():
         message = (
             f"The index moves by {np.expm1(moves[at]):+.0%} to {index.index[at + 1]:%Y-%m-%d}, as "
             "a share split or a new base would make it. It is used as it is; if it is one, give "

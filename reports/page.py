@@ -60,8 +60,8 @@ def _books(reconciliation: pd.DataFrame) -> list[Grid]:
     grids = []
     for _, book in reconciliation.groupby((reconciliation["rule"] == "file").cumsum()):
         amounts = [name for name in COLUMNS if book[name].any()]
-        style = ",.0f" if book[COLUMNS].abs().max(axis=None) >= 10_000 else ",.2f"
-        caption = "{file}, as used for the {use}".format(**book.iloc[0][["file", "use"]].to_dict())
+        style = ",.0f" if book[COLUMNS].abs().to_numpy().max() >= 10_000 else ",.2f"
+        caption = f"{book['file'].iloc[0]}, as used for the {book['use'].iloc[0]}"
         shown = book[["explanation", *amounts, "largest"]].rename(columns={"explanation": "rule"})
         grids.append(Grid(shown, caption, dict.fromkeys(amounts, style)))
     return grids

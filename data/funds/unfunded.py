@@ -43,7 +43,7 @@ def check_unfunded(frame: pd.DataFrame, checks: Checks) -> None:
     message = (
         f"unfunded differs from the commitment less the calls in {len(gap):,} of "
         f"{len(commitment):,} funds, by {amount_text(gap.sum(), '+')} in all, and most in "
-        f"{funds['fund_id'].first()[gap.abs().idxmax()]}. A simulation starts from unfunded."
+        f"{funds['fund_id'].first()[gap.index].iloc[int(gap.abs().argmax())]}. A simulation starts from unfunded."
     )
     hint = " Check that it is in the unit of the other amounts." * bool(impossible)
     checks.add("unfunded_differs", "warning" if impossible else "info", None, message + hint)

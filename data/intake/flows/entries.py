@@ -19,7 +19,7 @@ from jcurve.data.intake.vocabulary.transaction_types import (
     TYPE,
     meaning_of,
 )
-from jcurve.data.reconciliation import OTHER
+from jcurve.data.reconciliation import OTHER, Weight
 
 _PAYING = ("contribution", "fee", "outside", "transfer_in")
 _REFUNDS = ("refund", "refund_outside")
@@ -121,7 +121,7 @@ def book_entries(
     ):
         settle(entries, context)
         before, now = now, _in_columns(entries, frame, of_funds=of_funds)
-        weight = "info" if rule == "refund" else "routine"
+        weight: Weight = "info" if rule == "refund" else "routine"
         post_rows(rule, frame, now.fillna(0) - before.fillna(0), text, context, weight)
     no_cash = -now[[OTHER]].mul(~entries.are("cash_flow"), axis=0)
     text = "Entries that are no cash flow are not added up; what they change follows below"
@@ -189,7 +189,7 @@ def _events(entries: _Entries, frame: pd.DataFrame, *, of_funds: bool) -> dict[s
             for name in ("write_off", "exit", "sale")
         },
     }
-    wanted = {CASH_FLOW.name: ("cash_flow",), "recallable": ("recallable",)}
+    wanted: dict[str, tuple[str, ...]] = {name: (name,) for name in (CASH_FLOW.name, "recallable")}
     if of_funds:
         wanted |= {"_committed": ("commitment", "release"), "commitment": ("commitment_total",)}
         wanted |= {"_restored": ("outside", "refund_outside", "unfunded_adjustment")}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Flags, Floats, Ints
 
-HOLDING_KEYS = ("fund_id", "company_id")
+HOLDING_KEYS = ["fund_id", "company_id"]
 
 
 class Histories:

@@ -124,7 +124,7 @@ class NumberColumn:
     def has_unit(self) -> Flags:
         """Which cells are written in percent, in basis points or as a multiple."""
         units = self.cells.units
-        shown = np.zeros(len(self.cells), dtype=bool) if units is None else units == "%"
+        shown: Flags = np.zeros(len(self.cells), dtype=bool) if units is None else units == "%"
         if self._plain is not None:
             return shown
         return shown | self._spread([bool(written and written.unit) for written in self._written])

@@ -55,7 +55,7 @@ def _sums(records: pd.DataFrame, name: str, at: int, bounds: Ints) -> Iterator[F
     so_far = np.append(0, records[name].fillna(0).cumsum())
     starts, ends = np.append(0, bounds[bounds < at]), np.append(bounds[bounds > at], len(records))
     yield np.array([so_far[-1], *(so_far[at] - so_far[starts]), so_far[ends[0]] - so_far[at]])
-    labels = list(records.select_dtypes(["category", "datetime"]))
+    labels = list(records.select_dtypes(["category", "datetime"]).columns)
     keys = [key for key in ("fund_id", "company_id") if key in records]
     tables = [records]
     if keys and "date" in records:
