@@ -26,7 +26,13 @@ _ANNOUNCED = {
     *("flow_timing", "coarse_index", "market_jump", "possible_split", "factors"),
     *("renamed", "possibly_renamed", "look_alike_names", "rounded_identifier"),
     *("printed_total_differs", "total_row_kept", "total_value_differs", "unfunded_differs"),
-    *("repeated_transaction", "valued_after_exit", "transfer_without_unfunded", "formats_unread"),
+    *(
+        "repeated_transaction",
+        "valued_after_exit",
+        "transfer_without_unfunded",
+        "formats_unread",
+        "cells_run_together",
+    ),
 }
 
 

@@ -16,7 +16,12 @@ from jcurve.reports.charts import data_uri, house_style
 from jcurve.reports.document import Chart, Document, Grid, describe
 
 # A result's own package names the package of its page, which is imported only when needed.
-_PAGES = {"data": "checked", "validation": "backtest"}
+_PAGES = {
+    "data": "checked",
+    "validation": "backtest",
+    "measurement": "nav",
+    "committee": "committee",
+}
 _ACRONYMS = {
     word.lower(): word
     for word in (

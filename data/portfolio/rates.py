@@ -43,6 +43,17 @@ class Rates(Table):
         frame = per_unit(self.frame, home, wanted, **how, checks=checks)
         return Rates(frame, checks.frame(), self.sources, "home-per-foreign", home)
 
+    def used(self, currencies: Currencies | None) -> pd.DataFrame:
+        """Data checks that say how the rates were read, and which convert today's amounts."""
+        if currencies is None:
+            return join_checks()
+        home, plain = currencies.home, replace(self, checks=join_checks())
+        checks = Checks(self.name, plain.against(home, currencies.names).checks)
+        spots = zip(currencies.names, currencies.spot, strict=True)
+        listed = ", ".join(f"1 {name} = {spot:.4g} {home}" for name, spot in spots)
+        checks.add("rates_used", "info", None, f"Today's amounts are converted at {listed}.")
+        return checks.frame()
+
     def by_date(self, as_of: pd.Timestamp) -> pd.DataFrame:
         """The rates up to `as_of`, with a column per currency."""
         known = self.frame[self.frame["date"] <= as_of]
@@ -138,19 +149,6 @@ def describe_currencies(
     volatility = np.where(known, moves.std(), _ASSUMED_VOLATILITY)
     spot = monthly.ffill().to_numpy()[-1]
     return Currencies(home, tuple(names), spot, volatility, with_market, correlation), (*warnings,)
-
-
-def rates_used(rates: Rates | None, currencies: Currencies | None) -> pd.DataFrame:
-    """Data checks that say how the rates were read, and which convert today's amounts."""
-    if rates is None or currencies is None:
-        return join_checks()
-    home, plain = currencies.home, replace(rates, checks=join_checks())
-    checks = Checks(rates.name, plain.against(home, currencies.names).checks)
-    spots = zip(currencies.names, currencies.spot, strict=True)
-    listed = ", ".join(f"1 {name} = {spot:.4g} {home}" for name, spot in spots)
-    message = f"Today's amounts are converted at {listed}. --fx-direction turns the rates round."
-    checks.add("rates_used", "info", None, message)
-    return checks.frame()
 
 
 def _moves(level: "pd.Series[float]") -> "pd.Series[float]":

@@ -118,7 +118,7 @@ def assemble(
         market=market,
         options=options | {"shocks": chosen.shocks, "overrides": overrides, "seed": seed},
         sources=tuple(inputs.sources),
-        checks=join_checks(inputs.checks),
+        checks=join_checks([*inputs.checks, *([rates.used(currencies)] if rates else [])]),
         warnings=(*inputs.warnings, *warnings),
     )
 

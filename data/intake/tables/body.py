@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Container, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +14,7 @@ from jcurve.data.intake.context import Context, quote
 from jcurve.data.intake.files.cells import Cells, Grid
 from jcurve.data.intake.tables.header_rows import TALLEST_HEADER
 from jcurve.data.intake.tables.layout import Layout, is_undated_snapshot
+from jcurve.data.intake.tables.pages import with_split_cells, with_wrapped_names
 from jcurve.data.intake.tables.totals import BARE_TOTAL, says_total
 from jcurve.data.intake.vocabulary.date_forms import parse_date
 from jcurve.data.intake.vocabulary.headers import parse_header, vocabulary
@@ -48,8 +48,10 @@ def records(layout: Layout, value_columns: Sequence[int], context: Context) -> t
     if len(doubtful):
         others, summing = _other_rows(body, doubtful, layout, value_columns, context)
         totals = body.take(summing)
+        if len(others) and is_undated_snapshot(layout):
+            body = with_wrapped_names(body, others, layout.positions["fund_id"], context)
+            body = with_split_cells(body, value_columns, context)
         if len(others):
-            body = _with_wrapped_names(body, others, layout, context)
             body = body.take(np.delete(np.arange(len(body)), others))
     if not len(body):
         raise context.error(
@@ -58,22 +60,6 @@ def records(layout: Layout, value_columns: Sequence[int], context: Context) -> t
         )
     _check_field_counts(body, layout, context)
     return body, totals
-
-
-def _with_wrapped_names(body: Grid, others: Ints, layout: Layout, context: Context) -> Grid:
-    """In a page from a PDF, a long name stands above and below the row of its figures."""
-    if (at := layout.positions.get("fund_id")) is None or not is_undated_snapshot(layout):
-        return body
-    names = body.columns[at].as_text()
-    lone = {int(p): row[at] for p in others if sum(map(bool, row := body.show(p))) == 1}
-    nameless = np.setdiff1d(np.flatnonzero(names.is_blank()), others).tolist()
-    texts = names.text.to_pylist()
-    for position in (position for position in nameless if lone.get(position - 1)):
-        texts[position] = f"{lone[position - 1]} {lone.get(position + 1, '')}".strip()
-        message = f"The name {quote(texts[position])} was taken from the rows around this one."
-        context.warn("wrapped_name", message, body.rows[position])
-    columns = (*body.columns[:at], Cells(pa.array(texts, pa.string())), *body.columns[at + 1 :])
-    return replace(body, columns=columns)
 
 
 def _shown(row: Sequence[str]) -> str:

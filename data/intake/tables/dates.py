@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -22,6 +22,7 @@ from jcurve.data.intake.vocabulary.date_forms import (
 )
 from jcurve.data.intake.vocabulary.number_forms import is_nothing
 
+_DAYS_TO_1904 = (date(1904, 1, 1) - date(1899, 12, 30)).days
 _ORDERS = {True: "day", False: "month"}
 
 
@@ -30,12 +31,13 @@ class DateColumn:
 
     def __init__(self, name: str, cells: Cells, rows: Ints, context: Context) -> None:
         self.name, self.rows, self.context = name, rows, context
+        if context.counts_from_1904 and cells.numbers is not None:
+            is_serial = (cells.numbers >= 10_000) & (cells.numbers < 100_000)
+            cells = replace(cells, numbers=cells.numbers + _DAYS_TO_1904 * is_serial)
         self.cells = cells.numbers_as_text()
         distinct, self._codes = self.cells.distinct
         self._texts: list[str] = distinct.to_pylist()
         self._readings = [parse_date(text) or self._fiscal(text) for text in self._texts]
-        if context.counts_from_1904:
-            self._readings = list(map(_from_1904, self._texts, self._readings))
         for code, text in enumerate(self._texts):
             if self._readings[code] is None and not is_nothing(text):
                 raise self._unreadable(int(np.argmax(self._codes == code)))
@@ -117,14 +119,6 @@ class DateColumn:
                 "on day 1 to 12. A spreadsheet may have swapped their days and months.",
                 row=cell.row,
             )
-
-
-def _from_1904(text: str, readings: Readings | None) -> Readings | None:
-    """A serial number of a workbook whose days count from 1904."""
-    if not (readings and readings[0] and re.fullmatch(r"\d{5}([.,]\d+)?", text.strip())):
-        return readings
-    day = readings[0] + (date(1904, 1, 1) - date(1899, 12, 30))
-    return Readings(day, day)
 
 
 def years_of(days: Days) -> Floats:
