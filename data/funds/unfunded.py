@@ -40,10 +40,11 @@ def check_unfunded(frame: pd.DataFrame, checks: Checks) -> None:
     # Recalled distributions and fees outside the commitment explain no more than has moved.
     moved = commitment + funds["contribution"].sum() + funds["distribution"].sum()
     impossible = (gap > moved[gap.index]).any()
+    largest = funds["fund_id"].first()[gap.index].iloc[int(gap.abs().argmax())]
     message = (
         f"unfunded differs from the commitment less the calls in {len(gap):,} of "
         f"{len(commitment):,} funds, by {amount_text(gap.sum(), '+')} in all, and most in "
-        f"{funds['fund_id'].first()[gap.index].iloc[int(gap.abs().argmax())]}. A simulation starts from unfunded."
+        f"{largest}. A simulation starts from unfunded."
     )
     hint = " Check that it is in the unit of the other amounts." * bool(impossible)
     checks.add("unfunded_differs", "warning" if impossible else "info", None, message + hint)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -43,7 +43,9 @@ def records(layout: Layout, value_columns: Sequence[int], context: Context) -> t
             message = f"Left out, as it stands above the header: {_shown(row)}."
             context.note("title_row", message, grid.rows[position])
     body = grid.take(slice(layout.header_at + 1, None))
-    doubtful = np.flatnonzero(~_holds_value(body.columns[value_columns[0]]))
+    kinds = {at: layout.form.column(name).kind for name, at in layout.positions.items()}
+    leads = _is_value if kinds.get(value_columns[0]) in ("date", "year") else _is_number
+    doubtful = np.flatnonzero(~_holds_value(body.columns[value_columns[0]], leads))
     totals = body.take(slice(0))
     if len(doubtful):
         others, summing = _other_rows(body, doubtful, layout, value_columns, context)
@@ -71,10 +73,14 @@ def _is_value(text: str) -> bool:
     return bool(parse_date(text) or parse_number(text))
 
 
-def _holds_value(cells: Cells) -> Flags:
+def _is_number(text: str) -> bool:
+    return bool(parse_number(text))
+
+
+def _holds_value(cells: Cells, test: Callable[[str], bool] = _is_value) -> Flags:
     texts, codes = cells.distinct
     valued = np.array(pc.match_substring_regex(texts, _PLAIN_VALUE), dtype=bool)
-    valued[~valued] = [_is_value(text) for text in texts.filter(pa.array(~valued)).to_pylist()]
+    valued[~valued] = [test(text) for text in texts.filter(pa.array(~valued)).to_pylist()]
     return np.asarray(valued[codes] | cells.is_typed())
 
 
