@@ -149,10 +149,8 @@ def _dated(table: Table, reading: Reading) -> Table:
 
 def _named(tables: list[Table]) -> list[Table]:
     """The tables with each vaguely named series under the name that its values suggest."""
-    kinds = [
-        kind_of(table.frame.set_index("date")[_LEVEL.name]) if _LEVEL.name in table.frame else None
-        for table in tables
-    ]
+    levels = [table.frame.set_index("date").get(_LEVEL.name) for table in tables]
+    kinds = [None if given is None or given.isna().all() else kind_of(given) for given in levels]
     has_index = "equity_index" in kinds or any("equity_index" in table.frame for table in tables)
     named = []
     for table, kind in zip(tables, kinds, strict=True):

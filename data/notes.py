@@ -61,7 +61,8 @@ def amount_text(value: float, sign: str = "-") -> str:
 def notes_on(checks: pd.DataFrame, books: Iterable[Book]) -> tuple[Note, ...]:
     """Each rule that moved over 0.5% of a total, and each guess."""
     notes = [note for book in books for note in _moves(book)]
-    announced = checks[checks["check"].isin(_ANNOUNCED)]
+    is_doubt = (checks["check"] == "empty_flow") & (checks["severity"] == "warning")
+    announced = checks[checks["check"].isin(_ANNOUNCED) | is_doubt]
     for _, found in announced.groupby(["file", "check", "severity"], sort=False):
         file, severity = found.iloc[0][["file", "severity"]]
         shown = found.drop_duplicates("message").head(_EXAMPLES)

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from jcurve.core.errors import InputError
 from jcurve.data.periods import meant_month_ends, month_end, month_of
 from jcurve.data.table import Checks, Reading
 
@@ -97,6 +98,12 @@ def index_of_factors(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
         frame = frame[~again]
     frame = frame.sort_values("date", kind="stable")
     returns = frame["market_excess_return"].where(lambda r: r > -99) + frame["risk_free_return"]
+    if returns.isna().any():
+        raise InputError(
+            "a return is missing, so no index can be chained over it. Fill it in.",
+            file=checks.file,
+            row=int(returns.index[returns.isna()][0]),
+        )
     in_percent = returns.abs().median() > 0.1
     message = (
         f"The equity index is chained from Mkt-RF plus RF, read as "

@@ -66,6 +66,12 @@ class Histories:
         last = self.rows.groupby("fund")[["paid_in", "distributed", "nav"]].last()
         return by_row(self.funds[["fund_id", "commitment"]].join(last))
 
+    def reconcile(self, whole: pd.DataFrame, checks: Checks) -> None:
+        """Lead the reconciliation from the standing of the `whole` file to the funds of a fit."""
+        text = "Funds of another type, or without flows or an age, are left out of the fit"
+        used = checks.step("not_fitted", whole, self.standing(), text, "info")
+        checks.close("fit", used)
+
     def periods(self) -> pd.DataFrame:
         """`rows` per unit of `size`, with the `age` in quarters and what the period opened with.
 

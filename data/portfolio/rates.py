@@ -9,7 +9,9 @@ import pandas as pd
 
 from jcurve.core.errors import InputError
 from jcurve.data.funds.reader import FLOWS, Funds
+from jcurve.data.intake.context import quote
 from jcurve.data.intake.reader import read_table
+from jcurve.data.intake.vocabulary.number_forms import is_nothing, parse_number
 from jcurve.data.intake.vocabulary.schema import CURRENCY, DATE, Column, Schema
 from jcurve.data.periods import month_of
 from jcurve.data.portfolio.direction import per_unit, without_pairs
@@ -73,6 +75,7 @@ def read_rates(source: Table | TableSource, **reading: Unpack[Reading]) -> Rates
                 "the column after the currency, such as USD.",
                 file=table.name,
             )
+        _refuse_words(frame, table.name)
         frame = frame[["date", *frame.select_dtypes("number")]]
         frame = frame.melt("date", var_name="currency", value_name="rate", ignore_index=False)
     checks.add("no_rate", "info", frame.index[frame["rate"].isna()], "No rate; left out.")
@@ -91,6 +94,16 @@ def read_rates(source: Table | TableSource, **reading: Unpack[Reading]) -> Rates
             raise InputError(message, file=table.name, row=int(frame.index[faulty][0]))
     frame, base = without_pairs(frame)
     return Rates(frame, checks.frame(), table.sources, reading.get("fx_direction"), base)
+
+
+def _refuse_words(frame: pd.DataFrame, file: str) -> None:
+    """One faulty cell would make a whole column of rates text, and the currency would be lost."""
+    for name, texts in frame.select_dtypes(object).items():
+        given = texts[[text is not None and not is_nothing(text) for text in texts]]
+        wrong = given[[parse_number(text) is None for text in given]]
+        if 0 < len(wrong) < len(given) / 2:
+            message = f"{quote(wrong.iloc[0])} is not a rate. Correct it, or empty the cell."
+            raise InputError(message, file=file, row=int(wrong.index[0]), column=str(name).upper())
 
 
 def home_currency(held: Collection[str], rates: Rates | None, given: str | None) -> str | None:

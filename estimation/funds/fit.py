@@ -110,6 +110,7 @@ def fit_funds(
 def _fittable(known: Histories, fund_type: str | None) -> Histories:
     """The funds that have a history to fit, numbered afresh."""
     funds, checks = known.funds, Checks(known.file, known.checks)
+    before = known.standing()
     if fund_type is not None:
         types = funds["fund_type"].fillna(POOLED)
         known = known.select(
@@ -136,6 +137,7 @@ def _fittable(known: Histories, fund_type: str | None) -> Histories:
             f"first call, and there are {whole}. Add funds, or simulate with {PRESET}."
         )
     rows = known.rows.assign(fund=known.funds.index.get_indexer(pd.Index(known.rows["fund"])))
+    known.reconcile(before, checks)
     return replace(
         known, funds=known.funds.reset_index(drop=True), rows=rows, checks=checks.frame()
     )

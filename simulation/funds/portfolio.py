@@ -55,7 +55,9 @@ class Setup(TypedDict, total=False):
     terms: TermsSource | None
     """The fees and carry that the deals pay, and the investor's share of them."""
     fx: Table | TableSource | None
-    """Exchange rates, in the reporting currency per unit."""
+    """Exchange rates."""
+    fx_direction: str | None
+    """`home-per-foreign` or `foreign-per-home`, if their values do not tell."""
     currency: str | None
     """The reporting currency."""
     seed: int
@@ -94,7 +96,9 @@ def assemble(
     inputs = _Inputs([Source.of_model(model, as_model(model, FundModel))], [], list(warnings))
     history, fx = setup.get("market"), setup.get("fx")
     market = None if history is None else inputs.add(read_market(history))
-    rates = None if fx is None else inputs.add(read_rates(fx))
+    rates = (
+        None if fx is None else inputs.add(read_rates(fx, fx_direction=setup.get("fx_direction")))
+    )
 
     positions, date = _funds(funds, setup, inputs)
     if date and (fit := next(iter(chosen.calibration.values()), None)):

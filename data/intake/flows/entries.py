@@ -113,6 +113,9 @@ def book_entries(
             context.note("type_guessed", f'{message} --type "NAME=MEANING" changes that.')
         else:
             context.note("transaction_type", message)
+    blank = np.isnan(entries.amounts) & entries.are(*_COMMITTING, "write_down", "write_up")
+    if not is_wide:
+        context.warn("empty_flow", "The entry has no amount, and is not used.", frame.index[blank])
     now = _in_columns(entries, frame, of_funds=of_funds)
     open_book(frame, now, context)
     for settle, rule, text in (

@@ -20,6 +20,7 @@ from jcurve.data.intake.vocabulary.headers import (
     parse_header,
     vocabulary,
 )
+from jcurve.data.intake.vocabulary.number_forms import parse_number
 from jcurve.data.intake.vocabulary.schema import Column, Schema
 from jcurve.data.intake.vocabulary.transaction_types import (
     AMOUNT,
@@ -32,6 +33,7 @@ from jcurve.data.intake.vocabulary.transaction_types import (
 Shape = Literal["rows", "transactions", "signed", "wide"]
 FISCAL_YEARS = ("fiscalyear", "financialyear", "fy", "fye", "fiscalyearend")
 _FISCAL_PERIODS = ("fiscalquarter", "fiscalperiod", "financialquarter", "financialperiod")
+_FIRST_ROWS = 8
 _NAMES_NO_COLUMN = ("", "unnamed0")
 
 
@@ -180,25 +182,31 @@ def _attempt(
 
 
 def _name_lone_series(layout: Layout) -> None:
-    """Beside a date, a single other column can only be the series."""
+    """Beside a date, a single column of numbers can only be the series."""
     wanted = [column.name for column in layout.form.columns if column.kind == "number"]
     unused = layout.unused()
+    if "date" in layout.candidates and len(unused) > 1:
+        unused = [at for at in unused if any(map(parse_number, _first_cells(layout, at)))]
     is_lone = len(unused) == 1 and is_wordy([layout.headers[unused[0]].text])
     if is_lone and wanted[0] not in layout.candidates:
         layout.candidates.setdefault(wanted[-1], unused)
 
 
 def _name_date(layout: Layout) -> None:
-    """Without a better one, the date is a fiscal period, or a series' unnamed first column."""
+    """Without a better one, the date is a fiscal period, or a series' unnamed column of dates."""
     keys = [header.key for header in layout.headers]
     for names in (_FISCAL_PERIODS, FISCAL_YEARS):
         if found := [at for at, key in enumerate(keys) if key in names]:
             layout.candidates.setdefault("date", found[:1])
-    is_series, below = layout.form.names[0] == "date", layout.header_at + 1
-    if is_series and keys[0] in _NAMES_NO_COLUMN and below < len(layout.grid):
-        first = layout.grid.columns[0].show(below)
-        if len(first) > 5 and parse_date(first):
-            layout.candidates.setdefault("date", [0])
+    if layout.form.names[0] == "date" and layout.candidates:
+        for at in [at for at, key in enumerate(keys) if key in _NAMES_NO_COLUMN][:_FIRST_ROWS]:
+            if any(len(text) > 5 and parse_date(text) for text in _first_cells(layout, at)):
+                layout.candidates.setdefault("date", [at])
+
+
+def _first_cells(layout: Layout, at: int) -> list[str]:
+    below = range(layout.header_at + 1, len(layout.grid))[:_FIRST_ROWS]
+    return [layout.grid.columns[at].show(position) for position in below]
 
 
 def _has_foreign_types(layout: Layout) -> bool:

@@ -53,8 +53,8 @@ def joined_date(layout: Layout, body: Grid, context: Context) -> Cells | None:
     fiscal = [at for at, header in enumerate(layout.headers) if header.key in FISCAL_YEARS]
     if len(parts) == 1:
         ((name, texts),) = parts.items()
-        is_bare = pc.all(pc.match_substring_regex(texts, _BARE_PERIOD)).as_py()
-        if fiscal and is_bare and name not in FISCAL_YEARS:
+        is_bare = fiscal and pc.all(pc.match_substring_regex(texts, _BARE_PERIOD)).as_py()
+        if is_bare and name not in FISCAL_YEARS:
             year = pc.utf8_trim(body.columns[fiscal[0]].as_text().text, " FYfy")
             period = pc.utf8_trim(texts, " qQpP")
             is_quarter = "quarter" in name or pc.any(pc.match_like(texts, "Q%")).as_py()

@@ -98,7 +98,7 @@ _ORDERLESS: tuple[tuple[str, Callable[..., date | None]], ...] = (
     (rf"([1-4])q{_GAP}?{_YEAR}", lambda q, y: _day(_year(y), 3 * int(q))),
     (r"(\d{4})(?:\.0+)?", lambda y: _day(int(y), 12)),
     (r"(\d{4})[-/m](\d\d?)", lambda y, m: _day(int(y), int(m))),
-    (r"(\d{4})(\d\d)", lambda y, m: _day(int(y), int(m))),
+    (r"(\d{4})(\d\d)(?:\.0+)?", lambda y, m: _day(int(y), int(m))),
     (r"(\d\d?)[-/.](\d{4})", lambda m, y: _day(int(y), int(m))),
     (r"([1-9]\d{4})(?:[.,]\d+)?", _serial),
     (
