@@ -104,6 +104,7 @@ def _one_row_per_date(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
     repeated = frame.duplicated(["fund", "date"])
     _note(checks, "same_date", frame[repeated], "has several rows on this date; flows are added.")
     how: dict[str, Any] = {name: "sum" if name in FLOWS else "last" for name in frame.columns}
+    how |= {"unfunded": "min"} if "unfunded" in frame else {}
     merged = frame.groupby((~repeated).cumsum()).agg(how)
     return merged.set_axis(frame.index[~repeated])
 

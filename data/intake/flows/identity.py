@@ -21,6 +21,7 @@ from jcurve.data.reconciliation import names_of
 _SPELLING = (
     (r"\pM|['’‘`´ʼ]", ""),
     (r"&", " and "),
+    (r"^the | fund\b", ""),
     (r"(\s*\(\d\)|\*+)\s*$", ""),
     (r"[\s,]+(l\.? ?p|l\.?l\.?[cp]|ltd|limited|inc|scsp|s\.?l\.?p|plc)\.?\s*$", ""),
     (r"(\d)[^\pL\pN]+(\d)", r"\1x\2"),
@@ -86,6 +87,10 @@ def _holdings(frame: pd.DataFrame, histories: Histories) -> pd.DataFrame:
         early = places <= opening[histories.holding]
         flows = np.nan_to_num(frame[name].to_numpy()[order]) if name in frame else 0.0
         table[f"first_{name}"] = np.add.reduceat(flows * early, starts)
+        late = (places > closing[histories.holding]) | table["nav"].isna().to_numpy()[
+            histories.holding
+        ]
+        table[f"later_{name}"] = np.add.reduceat(flows * late, starts)
     return table.assign(name=names_of(frame).iloc[table["last"]].to_numpy(object))
 
 
@@ -157,7 +162,9 @@ def _by_figures(
     """Pair a holding that stops with value left with one that then starts with that value."""
     groups = np.arange(len(holdings))
     dates, navs = frame["date"].to_numpy(), frame["nav"].to_numpy()
-    stopped = holdings[(holdings["nav"] > 0) & (holdings["end"] < dates.max())]
+    since = holdings["later_contribution"] - holdings["later_distribution"]
+    stopped = holdings if totals else holdings.assign(nav=holdings["nav"].fillna(0) + since)
+    stopped = stopped[(stopped["nav"] > 0) & (stopped["end"] < dates.max())]
     begun = holdings.assign(start=dates[holdings["first"]], worth=navs[holdings["opening"]])
     begun["brought"] = begun["worth"] - begun["first_contribution"] + begun["first_distribution"]
     begun = begun[(begun["start"] > stopped["end"].min()) & (begun["worth"] > 0)]
@@ -183,7 +190,7 @@ def _by_figures(
             old["nav"] = np.where(stopped.index == alike[0], np.nan, old["nav"])
         elif len(found) == 1 or alike:
             message = (
-                f"{quote(found['name'].iloc[0])} stops with a NAV of "
+                f"{quote(found['name'].iloc[0])} stops with a value of "
                 f"{amount_text(found['nav'].iloc[0])}, and {quote(new['name'])} starts with about "
                 "that value. They were kept apart; give them one name if they are one."
             )

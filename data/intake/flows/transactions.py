@@ -63,6 +63,10 @@ def by_date(
     groups, events = ordered.groupby(histories.moment), [name for name in EVENTS if name in frame]
     merged = groups.first()
     merged[flows] = groups[flows].sum()
+    if "unfunded" in frame:
+        # A running balance on each entry: the day ends with the lowest, if calls prevail.
+        calling = merged["contribution"] >= merged["distribution"]
+        merged["unfunded"] = groups["unfunded"].min().where(calling, groups["unfunded"].max())
     first: Flags = np.diff(histories.moment, prepend=-1) != 0
     holding = histories.holding[first]
     if events:

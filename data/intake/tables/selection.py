@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow.compute as pc
 
 from jcurve.core.arrays import Ints
 from jcurve.data.intake.context import Context, quote
@@ -17,7 +18,9 @@ from jcurve.data.intake.tables.report_date import joined_date, snapshot_date
 from jcurve.data.intake.tables.totals import Printed
 from jcurve.data.intake.tables.wide import lengthen, period_of
 from jcurve.data.intake.vocabulary import schema
+from jcurve.data.intake.vocabulary.date_forms import parse_date
 from jcurve.data.intake.vocabulary.headers import Header, parse_header, snake_case
+from jcurve.data.intake.vocabulary.number_forms import is_nothing, parse_number
 from jcurve.data.intake.vocabulary.schema import Column
 from jcurve.data.intake.vocabulary.transaction_types import AMOUNT, TYPE, meaning_of
 
@@ -53,6 +56,7 @@ def select(layout: Layout, context: Context) -> Selection:
     """The records of the table that `layout` found."""
     if layout.grid.sheet is not None:
         context.note("sheet", f"Read from the sheet {quote(layout.grid.sheet)}.")
+    _forgo_unreadable(layout)
     unused = layout.unused()
     found = {at: period_of(layout.headers[at].text) for at in unused if layout.shape == "wide"}
     periods = {at: period for at, period in found.items() if period}
@@ -101,6 +105,23 @@ def select(layout: Layout, context: Context) -> Selection:
     return Selection(
         columns, cells, headers, rows, list(extras), cumulative, Printed({}, rows[:0]), {}
     )
+
+
+def _forgo_unreadable(layout: Layout) -> None:
+    """A column that only checks the NAV, or only hints at a vintage, may not stop the reading."""
+    places = layout.positions
+    tests: dict[str, Callable[[str], object]] = {}
+    if "total_value" in places and "nav" in places:
+        tests["total_value"] = lambda text: (found := parse_number(text)) and not found.unit
+    if "vintage" in places and layout.headers[places["vintage"]].stem.endswith("date"):
+        tests["vintage"] = parse_date
+    for name, is_readable in tests.items():
+        valued = layout.grid.columns[places.get("contribution", 0)].as_text().text
+        is_record = pc.match_substring_regex(valued, r"^\W*\d")
+        texts = layout.grid.columns[places[name]].text.filter(is_record)
+        odd = texts.filter(pc.invert(pc.match_substring_regex(texts, r"^[\d.]*$"))).unique()
+        if not all(is_nothing(text) or is_readable(text) for text in odd.to_pylist()):
+            del layout.candidates[name]
 
 
 def _value_positions(layout: Layout) -> list[int]:

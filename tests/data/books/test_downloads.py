@@ -116,3 +116,8 @@ def test_small_returns_in_percent_are_asked_about(values):
         jcurve.read_returns(frame)
     read = jcurve.read_returns(frame, form="percent").frame["return"]
     np.testing.assert_allclose(read, np.array(values) / 100)
+
+
+def test_a_faulty_rate_is_named_and_does_not_lose_its_currency():
+    with pytest.raises(jcurve.InputError, match=r'row 3, column USD: "#REF!" is not a rate'):
+        read_rates(pd.DataFrame({"date": ENDS[:3], "USD": ["1.1", "#REF!", "1.2"], "JPY": 120}))

@@ -136,3 +136,8 @@ def test_a_clean_file_is_read_without_a_note(cli, tmp_path):
     code, printed, error = cli("check", "funds", tmp_path / "f.csv", "--out", tmp_path / "out")
     assert (code, error) == (0, "") and "No data check found anything" in printed
     assert "Reconciliation" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_a_column_that_is_only_a_hint_does_not_stop_the_reading():
+    hints = {"Total Value": "1.2x", "Initial Investment Date": "various"}
+    assert list(jcurve.read_funds(history("AAAA", **hints)).frame) == COLUMNS

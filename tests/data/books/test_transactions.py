@@ -135,3 +135,16 @@ def test_rows_are_repeats_only_if_every_column_agrees(references, paid, key):
     assert read(rows).frame["contribution"].sum() == paid
     assert ("calls -50" in str(read(rows))) == (paid == 50)
     assert read(rows, as_written=["repeats"]).frame["contribution"].sum() == 100
+
+
+def test_a_running_unfunded_balance_ends_its_day_after_the_last_call():
+    rows = entries(*OPENING[:2], ("2020-02-15", "Fee", 2), OPENING[2])
+    table = jcurve.read_funds(rows.assign(unfunded=[100, 40, 38, None]))
+    assert table.frame["unfunded"].dropna().tolist() == [100, 38]
+
+
+def test_a_fund_that_is_renamed_before_its_first_valuation_is_one():
+    rows = pd.concat(
+        [entries(*OPENING[:2], name="Elm Europe V"), entries(OPENING[2], name="Elm V")]
+    )
+    assert set(jcurve.read_funds(rows).frame["fund_id"]) == {"Elm V"}
