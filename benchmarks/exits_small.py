@@ -87,6 +87,12 @@ def study(design: str, deals: int) -> dict:
     for seed in range(FIRST_SEED, FIRST_SEED + MANAGERS):
         truth = manager(seed, distance) if distance else as_assumed(seed)
         drawn = jcurve.generate_exits(truth, fund_type="BO", deals=deals, form=form, seed=seed)
+        # Where the dispersion grows fast, the quarterly generator rescales a deal beyond reason.
+        if (
+            form == "long"
+            and drawn.ledger["distribution"].max() > 1e4 * drawn.ledger["contribution"].max()
+        ):
+            continue
         data = jcurve.read_ledger(drawn.ledger), jcurve.read_market(drawn.market)
         quick = {"diagnostics": False, "jobs": 1, "as_of": TODAY}
         leaning = jcurve.fit_exits(*data, prior=PRESET, **quick)
@@ -106,7 +112,12 @@ def study(design: str, deals: int) -> dict:
             found[name] = expected_crps(outcomes(model, holdings, data[1], seed), real)
         scores.append(pd.DataFrame(found, ["3 years", "lifetime"]))
     table, terms = pd.concat(scores), pd.DataFrame(covered).mean()
-    row = {"design": design, "deals": deals, "own fits": int(table["own"].count() / 2)}
+    row = {
+        "design": design,
+        "deals": deals,
+        "managers": len(scores),
+        "own fits": int(table["own"].count() / 2),
+    }
     for horizon, own in table.groupby(level=0):
         both = own.dropna()
         row[f"{horizon}: prior / preset"] = (

@@ -78,9 +78,8 @@ class Engine:
             quarterly.append(by_quarter(exits, self.quarters))
             if self.netting:
                 taken = self.netting.take(exits.quarter, exits.cash, self.quarters)
-                carry = by_quarter(exits._replace(cash=taken.carry), self.quarters)
                 fees.append(taken.fees[:, :, 0])
-                net.append(quarterly[-1] - carry - fees[-1])
+                net.append(quarterly[-1] - taken.quarterly_carry - fees[-1])
             cash = exits.cash
             if self.horizon < self.quarters:
                 cash = cash * (exits.quarter < self.horizon)
