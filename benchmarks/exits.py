@@ -111,9 +111,10 @@ def net() -> list[Row]:
         held = jcurve.read_holdings(holdings.frame.assign(fund_id=funds * 10))
         basis = np.resize(["whole-of-fund", "deal-by-deal"], len(funds))
         table = pd.DataFrame({"fund_id": funds, "carry": 0.2, "fee": 0.02, "basis": basis})
-        run = partial(jcurve.simulate_exits, PRESET, held, market, paths=50_000, jobs=1)
-        gross, _ = timed(run, 3)
-        netted, _ = timed(partial(run, terms=table), 3)
+        run = partial(jcurve.simulate_exits, PRESET, held, market, paths=20_000, jobs=1)
+        # In turn, so that a busy spell of the machine does not fall on one of them alone.
+        times = [[timed(partial(run, terms=t))[0] for t in (None, table)] for _ in range(8)]
+        gross, netted = np.min(times, axis=0)
         work = f"Exit simulation net of fees and carry, {size} holdings"
         rows.append(cost(work, "gross", netted, gross, 1.5))
     return rows

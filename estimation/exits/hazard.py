@@ -7,16 +7,13 @@ whose own covariates change is a run of spells, each left-truncated where the la
 
 from collections.abc import Sequence
 from typing import Literal
-from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
-from jcurve.core.errors import FitError
 from jcurve.data.market import MonthlyMarket
 from jcurve.estimation.exits.design import identified, term_values
-from jcurve.estimation.exits.newton import Derivatives, maximise
 from jcurve.models.exits.baseline import BASELINES, log_age, per_month
 from jcurve.models.exits.model import is_monthly
 from jcurve.models.exits.terms import variables_of
@@ -30,9 +27,9 @@ class TimingLikelihood:
 
     Its parameters are the monthly terms' coefficients, log scale, log shape, and then the deal
     terms' coefficients; each coefficient is per standard deviation of its term. If the exit rate
-    has a `shared` movement, they are preceded by its `steps`. For a drift, those say how much higher
-    the log hazard was before each anniversary of the data's end than after it, so that the other
-    parameters describe the latest year. For a cycle, they are each year's level, the latest first.
+    has a `shared` movement, they are preceded by its `steps`. For a drift, those say how much
+    higher the log hazard was before each anniversary of the data's end than after it, so that the
+    other parameters describe the latest year. For a cycle, they are yearly levels, latest first.
     """
 
     def __init__(

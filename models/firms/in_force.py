@@ -66,8 +66,8 @@ def solvency_charges(symmetric_adjustment: float) -> list[Charge]:
         ("qualifying unlisted portfolio", type_1, None, "168a"),
     )
     return [
-        Charge("Solvency II", *row[:3], f"Regulation 2015/35, Article {row[3]}", OFFICIAL)
-        for row in rows
+        Charge("Solvency II", name, shock, listed, f"Regulation 2015/35, Article {at}", OFFICIAL)
+        for name, shock, listed, at in rows
     ]
 
 

@@ -11,6 +11,7 @@ from jcurve.simulation.measures import Estimate, RiskTable, Sample
 
 NET = "net_"
 """The start of the name of a measure that is after fees and carry."""
+_NET_QUARTERS = 12
 _BAND_LEVELS = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 
 
@@ -49,14 +50,21 @@ def net_risk_table(
 def band_table(totals: Totals, month: int, workers: Workers) -> pd.DataFrame:
     """The mean and the quantiles of the cash in each quarter, and of its running total."""
     quarters = np.arange(totals.quarterly.shape[1])
-    when = {"horizon": (quarters + 1) / 4, "date": quarter_end((month + 1) // 3 + quarters)}
+    dates = quarter_end((month + 1) // 3 + quarters)
+    when = pd.DataFrame({"horizon": (quarters + 1) / 4, "date": dates})
     measures = {"quarterly": totals.quarterly.T, "cumulative": totals.quarterly.T.cumsum(axis=0)}
+    rows = dict.fromkeys(measures, when)
     if len(totals.net):
-        measures[f"{NET}cumulative"] = totals.net.T.cumsum(axis=0)
+        # Sorting is most of what the net figures cost, so distant quarters are thinned to years.
+        shown = (quarters < _NET_QUARTERS) | (quarters % 4 == 3)
+        measures[f"{NET}cumulative"] = totals.net.T.cumsum(axis=0)[shown]
+        rows[f"{NET}cumulative"] = when[shown].reset_index(drop=True)
     # On local cores: the paths are here, and sending them would cost more than sorting.
     found = Workers(workers.jobs).map(_quantiles, list(measures.values()), "Sorting")
     tables = [
-        pd.DataFrame({"measure": name, **when, "mean": cash.mean(axis=1)}).join(bands)
+        rows[name]
+        .assign(measure=name, mean=cash.mean(axis=1))[["measure", *when, "mean"]]
+        .join(bands)
         for (name, cash), bands in zip(measures.items(), found, strict=True)
     ]
     return pd.concat(tables, ignore_index=True)

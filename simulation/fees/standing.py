@@ -119,7 +119,7 @@ def _refuse_mixed_currencies(held: pd.DataFrame, rows: "pd.Series[float]", file:
             raise InputError(
                 "this fund's holdings are in several currencies. Give them in the fund's own.",
                 file=file,
-                row=int(counts.idxmax()),
+                row=int(counts.index[counts > 1][0]),
             )
 
 
