@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import jcurve
-from jcurve.cli import exits
+from jcurve.cli import exits, funds
 from jcurve.cli.options import Commands, confirm_columns, finish, given, reading
 
 _SHARED = ("market", "horizons", "paths", "as_of", "seed", "workers", "reading")
@@ -18,12 +18,13 @@ def register(commands: Commands) -> None:
     parser.add_argument("--no-funds", action="store_true", help=text)
     _add_origins(parser)
 
-    parser = commands.add("backtest funds", _funds, "Back-test the fund model.", *_SHARED)
+    parser = commands.add("backtest funds", _funds, "Back-test the fund model.", *_SHARED, "set")
     add = parser.add_argument
     add("funds", metavar="FUNDS", help="quarterly or annual cash flows")
-    add("--shocks", choices=("independent", "persistent"), help="default: independent")
-    add("--dynamics", choices=("extended", "no-cycle", "paper"), help="default: extended")
-    add("--method", choices=("auto", "moments", "likelihood"), help="default: auto")
+    add("--model", metavar="MODEL", help="score this model, and fit none")
+    text = "fit on these other funds; with --prior history, lean FUNDS on that fit"
+    add("--history", metavar="FILE", help=text)
+    funds.add_fit_options(parser)
     _add_origins(parser)
 
 
@@ -46,8 +47,10 @@ def _exits(options: Namespace) -> None:
 
 
 def _funds(options: Namespace) -> None:
-    funds = jcurve.read_funds(options.funds, **reading(options))
-    market = jcurve.read_market(options.market, **reading(options)) if options.market else None
-    confirm_columns(options, funds, market)
-    chosen = given(options, *_PLAN, "shocks", "dynamics", "method", "as_of", "seed", "workers")
-    finish(jcurve.backtest_funds(funds, market, **chosen), options)
+    how = reading(options)
+    own = jcurve.read_funds(options.funds, **how)
+    market = jcurve.read_market(options.market, **how) if options.market else None
+    history = jcurve.read_funds(options.history, **how) if options.history else None
+    confirm_columns(options, own, market, history)
+    chosen = funds.fit_options(options) | given(options, *_PLAN, "model")
+    finish(jcurve.backtest_funds(own, market, history=history, **chosen), options)

@@ -5,14 +5,15 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jcurve
-from jcurve.cli.options import Commands, confirm_columns, finish, given, reading
+from jcurve.cli.options import Commands, confirm_columns, finish, given, pair, reading
 
 if TYPE_CHECKING:
     from jcurve.data.table import Table
 
 SIMULATING = ("reading", "market", "as_of", "paths", "set", "seed", "workers")
-_MODEL = "a model.json of jcurve fit funds, or preset:buchner-2017"
+_MODEL = "a model.json of jcurve fit funds, preset:funds-2021, or preset:buchner-2017"
 _SHOCKS = ("independent", "persistent")
+_DYNAMICS = ("lifecycle", "extended", "no-cycle", "paper")
 
 
 def register(commands: Commands) -> None:
@@ -47,15 +48,37 @@ def register(commands: Commands) -> None:
 
 def _register_fit(commands: Commands) -> None:
     shared = ("reading", "market", "as_of", "set", "seed", "workers")
-    add = commands.add("fit funds", _fit, "Fit the fund model to cash flows.", *shared).add_argument
+    parser = commands.add("fit funds", _fit, "Fit the fund model to cash flows.", *shared)
+    add = parser.add_argument
     add("funds", metavar="FUNDS", help="quarterly, annual or snapshot cash flows")
     add("--discounts", metavar="FILE", help="secondary-market discounts: date, discount")
-    add("--shocks", choices=_SHOCKS, help="default: independent")
-    add("--dynamics", choices=("extended", "no-cycle", "paper"), help="default: extended")
-    add("--method", choices=("auto", "moments", "likelihood"), help="default: auto")
+    add_fit_options(parser)
     add("--fund-type", metavar="TYPE", help="fit only this type of fund")
-    add("--resamples", type=int, metavar="N", help="for the standard errors (default 1000)")
+    add("--resamples", type=int, metavar="N", help="for the paper's standard errors (default 1000)")
     add("--holdout", type=float, metavar="SHARE", help="funds to score on (default 0.25; 0: none)")
+
+
+def add_fit_options(parser: ArgumentParser) -> None:
+    """The options that a fit and its back-test share. See `fit_options`."""
+    add = parser.add_argument
+    add("--prior", metavar="MODEL", help="what to lean on, or none (default: preset:funds-2021)")
+    add_strategies(parser)
+    add("--dynamics", choices=_DYNAMICS, help="default: lifecycle; the others are the paper's")
+    add("--shocks", choices=_SHOCKS, help="for the paper's dynamics (default: independent)")
+    add("--method", choices=("auto", "moments", "likelihood"), help="for the paper's dynamics")
+
+
+def fit_options(options: Namespace) -> dict[str, Any]:
+    """Those options, and the shared ones of a fit, as keyword arguments."""
+    names = ("prior", "shocks", "dynamics", "method", "as_of", "set", "seed", "workers")
+    return given(options, *names) | {"strategies": dict(options.strategies or ())}
+
+
+def add_strategies(parser: ArgumentParser) -> None:
+    """The option that maps a type of fund to a strategy."""
+    text = "the strategy of a fund_type, such as 'Other=buyout'; repeatable"
+    named = {"metavar": "TYPE=STRATEGY", "dest": "strategies", "help": text}
+    parser.add_argument("--strategy", type=pair, action="append", **named)  # type: ignore[arg-type]
 
 
 def add_portfolio(
@@ -69,6 +92,9 @@ def add_portfolio(
     add("funds", metavar=funds[0], nargs="?", help=funds[1])
     add("--count", type=int, metavar="N", help="without FUNDS: split the 100 among N new funds")
     add("--fund-type", metavar="TYPE", help="the segment of new funds and of those without a type")
+    add_strategies(parser)
+    text = "take the model's parameters as known"
+    add("--no-parameter-error", dest="parameter_error", action="store_false", help=text)
     add("--shocks", choices=_SHOCKS, help="default: the model's")
     add = parser.add_argument_group("currencies and direct deals").add_argument
     add("--fx", metavar="FILE", help="exchange rates: date, currency, rate")
@@ -110,7 +136,9 @@ def portfolio(options: Namespace, *read: "Table", of_deals: bool = False) -> dic
         "currency",
         "deal_model",
         "deal_type",
+        "parameter_error",
     )
+    tables["strategies"] = dict(options.strategies or ()) or None
     return tables | given(options, *names, "set", "seed", "paths", "workers")
 
 
@@ -120,8 +148,7 @@ def _fit(options: Namespace) -> None:
     market = jcurve.read_market(options.market, **how) if options.market else None
     discounts = jcurve.read_discounts(options.discounts, **how) if options.discounts else None
     confirm_columns(options, funds, market, discounts)
-    names = ("shocks", "dynamics", "method", "as_of", "fund_type", "resamples", "holdout")
-    chosen = given(options, *names, "set", "seed", "workers")
+    chosen = fit_options(options) | given(options, "fund_type", "resamples", "holdout")
     finish(jcurve.fit_funds(funds, market, discounts, **chosen), options)
 
 

@@ -62,7 +62,12 @@ class FundModelSettings(Settings):
     history: str | None = None
     """Funds to fit on, if not the portfolio's own."""
     shocks: Literal["independent", "persistent"] | None = None
-    dynamics: Literal["extended", "no-cycle", "paper"] | None = None
+    dynamics: Literal["lifecycle", "extended", "no-cycle", "paper"] | None = None
+    prior: str | None = None
+    """What the fit leans on: a model file, a preset, or none."""
+    strategies: dict[str, str] = Field(default_factory=dict)
+    """The strategy of any `fund_type` that does not name one."""
+    parameter_error: bool = True
     holdout: float | None = Field(None, ge=0, le=0.5)
     set: dict[str, float | dict[str, float]] = Field(default_factory=dict)
     """Parameters to change for the simulations, after any fit."""
@@ -78,8 +83,10 @@ class FundModelSettings(Settings):
 
     @model_validator(mode="after")
     def _either_given_or_fitted(self) -> Self:
-        if self.file and (self.dynamics or self.holdout is not None):
-            raise ValueError("dynamics and holdout are for a fit, and file names a fitted model")
+        if self.file and (self.dynamics or self.prior or self.holdout is not None):
+            raise ValueError(
+                "dynamics, prior and holdout are for a fit, and file names a fitted model"
+            )
         return self
 
 

@@ -38,6 +38,7 @@ class Inputs:
     ledger: Ledger | None
     terms: Terms | None
     model: str | None
+    prior: str | None
     deal_model: str | None
     deal_prior: str | None
 
@@ -52,6 +53,7 @@ def read_inputs(config: Config, folder: Path) -> Inputs:
     def optional(reader: Callable[..., T], name: str | None, **more: object) -> T | None:
         return None if name is None else reader(locate(name), **how, **more)
 
+    prior = config.model.prior
     funds = read_funds(locate(data.funds), **how)
     as_of = funds.frame["date"].max() if config.as_of is None else as_date(config.as_of)
     markets = [data.market] if isinstance(data.market, str) else data.market
@@ -69,6 +71,7 @@ def read_inputs(config: Config, folder: Path) -> Inputs:
         ledger=optional(read_ledger, deals.ledger if deals else None),
         terms=optional(read_terms, deals.terms if deals else None),
         model=config.model.file and locate(config.model.file),
+        prior=prior if prior is None or prior.casefold() == "none" else locate(prior),
         deal_model=locate(deals.model) if deals and deals.model else None,
         deal_prior=locate(deals.prior) if deals and deals.prior else None,
     )

@@ -209,7 +209,8 @@ class _Job:
 
     @property
     def _fitting(self) -> dict[str, Any]:
-        return self.config.model.model_dump(include={"shocks", "dynamics"}, exclude_none=True)
+        named = self.config.model.model_dump(include={"shocks", "dynamics", "strategies"})
+        return {k: v for k, v in (named | {"prior": self.inputs.prior}).items() if v is not None}
 
     @property
     def _setup(self) -> Setup:
@@ -217,6 +218,8 @@ class _Job:
             as_of=self.inputs.as_of,
             seed=self.config.seed,
             shocks=self.config.model.shocks,
+            strategies=self.config.model.strategies,
+            parameter_error=self.config.model.parameter_error,
             overrides=self.config.model.overrides,
             market=self.inputs.market,
             fx=self.inputs.fx,

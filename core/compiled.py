@@ -4,11 +4,20 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Lets loops vectorise, and keeps the meaning of NaN and infinity.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_REGISTERED: set[Callable[..., Any]] = set()
+
+
+def compile_with_callers(*formulas: Callable[..., Any]) -> None:
+    """Let kernels call plain functions, which stay as they are for NumPy."""
+    for formula in set(formulas) - _REGISTERED:
+        register_jitable(error_model="numpy", forceinline=True)(formula)
+        _REGISTERED.add(formula)
 
 
 @overload

@@ -26,6 +26,11 @@ def quarter_of(dates: ArrayLike) -> Ints:
     return month_of(dates) // 3
 
 
+def nearest_quarter(date: pd.Timestamp) -> int:
+    """The quarter whose end is nearest to a date."""
+    return int(quarter_of((date - pd.Timedelta(days=45)).to_datetime64()))
+
+
 def month_end(months: ArrayLike) -> NDArray[Any]:
     """The last day of each month."""
     following = (np.asarray(months, dtype=np.int64) + 1 - _EPOCH).astype("datetime64[M]")

@@ -13,6 +13,7 @@ from jcurve.core.arrays import Floats
 FITTED, REALISED = "fitted", "fitted_realised_market"
 PORTFOLIO = "portfolio_"
 """The start of the name of a target that is the sum over all units."""
+GAIN = "gain"
 KEYS = ["model", "target", "horizon"]
 LOW, HIGH = 0.05, 0.95
 # Amounts are per unit of size. A basis point is as close as books are kept, and a simulated
@@ -92,10 +93,13 @@ def _scored(
         pit = below / (size + 1), upto / (size + 1)
         banded = {
             "coverage_90": pit_share(*pit, LOW, HIGH),
+            "coverage_50": pit_share(*pit, 0.25, 0.75),
             "inside_band_90": ((y >= low) & (y <= high))[:, 0],
             "pit_low": pit[0],
             "pit_high": pit[1],
         }
+        if labels["target"].endswith(GAIN):
+            banded |= {f"var_breach_{n:02}": pit_share(*pit, 0, n / 100) for n in (1, 5)}
         columns |= {name: np.where(np.isnan(outcome), np.nan, x) for name, x in banded.items()}
     own = {name: units[name].to_numpy() for name in ("unit", "age")}
     return Cases(pd.DataFrame({**labels, **own, **columns}), np.packbits(breaches, axis=1))

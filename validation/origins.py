@@ -1,6 +1,6 @@
 """Roll the origin: fit on what was known at each date, and forecast from there."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
@@ -12,6 +12,7 @@ from jcurve.core.errors import FitError, InputError
 from jcurve.core.limits import check_count, check_horizons, check_seed
 from jcurve.core.workers import Workers
 from jcurve.data.periods import DateLike, as_date, quarter_end, quarter_of
+from jcurve.models.base import Model
 from jcurve.validation.cases import Cases
 
 Origins = int | Iterable[DateLike]
@@ -53,6 +54,9 @@ class Forecasts:
     """`age, width`: the width of the 90% band of the final outcome, per unit of size."""
     timing: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
+    var: Sequence[tuple[object, ...]] = ()
+    """Rows of the VaR history of a fund model."""
+    model: Model | None = None
 
 
 def make_plan(

@@ -1,7 +1,7 @@
 """The result of a back-test, put together from the forecasts of all origins."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -41,15 +41,27 @@ class Backtest(Result):
     """The estimates at each origin."""
     movers: pd.DataFrame
     """The funds or deals that move the last origin's estimates most."""
+    var_breaches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """For funds: how often the reported loss exceeded VaR, in all and by type."""
+    var_history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The VaR and the loss at each origin, as shares of NAV."""
+    means_by_age: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Mean NAV and distributions per 100 committed, real beside the last origin's model."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The scores first."""
         names = ("scores", "criteria", "comparisons", "tests", "pit", "by_age", "forecasts")
-        return {name: getattr(self, name) for name in (*names, "portfolio", "stability", "movers")}
+        tables = {
+            name: getattr(self, name) for name in (*names, "portfolio", "stability", "movers")
+        }
+        more = {
+            name: getattr(self, name) for name in ("var_breaches", "var_history", "means_by_age")
+        }
+        return tables | {name: table for name, table in more.items() if len(table)}
 
     def summary(self) -> str:
         """The verdict, the main scores and the cautions."""
-        main = self.scores[self.scores["score"].isin(["coverage_90", "mae"])]
+        main = self.scores[self.scores["score"].isin(["coverage_90", "coverage_50", "mae"])]
         main = main[
             ~main["target"].str.startswith(PORTFOLIO) & (main["horizon"] == main["horizon"].min())
         ]
@@ -60,9 +72,21 @@ class Backtest(Result):
                 f"origins. {self.verdict}",
                 f"At the {main['horizon'].min():g}-year horizon:",
                 plain_table(table.rename_axis(columns=None)),
+                *self.var_record(),
                 *self.cautions,
             ]
         )
+
+    def var_record(self) -> list[str]:
+        """How the whole portfolio's VaR did at the shortest horizon, in a sentence."""
+        if self.var_breaches.empty:
+            return []
+        first, second = self.var_breaches.head(2).to_dict("records")
+        return [
+            f"The portfolio's reported {first['horizon']:g}-year loss exceeded its 1% VaR at "
+            f"{first['breaches']} of {first['origins']} origins, and its 5% VaR at "
+            f"{second['breaches']}."
+        ]
 
 
 def assemble(

@@ -9,7 +9,10 @@ from scipy import special
 from jcurve.data.periods import quarter_of
 from jcurve.validation.cases import FITTED, KEYS, PORTFOLIO, pit_share
 
-SCORES = ("coverage_90", "inside_band_90", "mae", "bias", "crps", "pinball", "brier", "concordance")
+SCORES = (
+    *("coverage_90", "coverage_50", "inside_band_90", "var_breach_01", "var_breach_05"),
+    *("mae", "bias", "crps", "pinball", "brier", "concordance"),
+)
 FEWEST_PERIODS = 3
 """With fewer independent periods, an error cannot be estimated well enough to decide anything."""
 _LOSSES = ("mae", "crps", "brier")

@@ -40,7 +40,7 @@ class Evidence:
 
 def _subject(row: Any) -> str:
     target = row["target"].replace("_", " ").removesuffix("s")
-    return f"{row['horizon']:g}-year {target}s"
+    return f"{row['horizon']:g}-year {target.replace('nav', 'NAV')}s"
 
 
 def criteria(evidence: Evidence, completeness: tuple[str, str]) -> pd.DataFrame:

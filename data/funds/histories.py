@@ -35,7 +35,8 @@ class Histories:
             between them; `opening`, the NAV that it held before its first row; `unfunded`, what
             the file says can still be called, or NaN; and `row`, its last row in the file.
         rows: One row per fund and reported quarter, from its first flow on: `fund` (an index of
-            `funds`), `quarter`, `paid_in`, `distributed` and `nav`, which may be NaN.
+            `funds`), `quarter`, `paid_in`, `distributed`, `nav`, which may be NaN, and any
+            `unfunded` that the file states.
         period: The usual number of quarters between rows, or `SNAPSHOT`.
     """
 
@@ -137,6 +138,8 @@ def _quarterly(frame: pd.DataFrame) -> pd.DataFrame:
     keys = [rows["fund"], rows["quarter"]]
     since = net - net.where(frame["nav"].notna()).groupby(keys).ffill()
     rows["nav"] = (frame["nav"].groupby(keys).ffill() + since).clip(lower=0)
+    if "unfunded" in frame:
+        rows["unfunded"] = frame["unfunded"]
     moved = (rows[["paid_in", "distributed", "nav"]] > 0).any(axis=1)
     rows = rows[moved.groupby(rows["fund"]).cummax()]
     return rows.drop_duplicates(["fund", "quarter"], keep="last").reset_index(drop=True)

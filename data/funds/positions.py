@@ -8,6 +8,7 @@ import pandas as pd
 from jcurve.core.errors import InputError
 from jcurve.data.funds.histories import SNAPSHOT, Histories
 from jcurve.data.funds.reader import LABELS
+from jcurve.data.funds.windows import recallable_part
 from jcurve.data.notes import amount_text
 from jcurve.data.periods import quarter_end
 from jcurve.data.reconciliation import by_row
@@ -26,7 +27,9 @@ class Positions(NamedTuple):
 
     `frame` has `fund_id`, the labels, the `date` of the last report, the `age` in years on that
     date, `commitment` (NaN where none is given), `paid_in`, `distributed` and `nav`. Where the
-    file states what is unfunded, `commitment` is that and `paid_in` together.
+    file states what is unfunded, `commitment` is that and `paid_in` together, and `recallable` the part of it that is beyond the
+    original commitment. The last NAV that
+    the file gives is `reported_nav`, of the date `valued`.
     """
 
     frame: pd.DataFrame
@@ -39,6 +42,8 @@ def live_positions(known: Histories) -> Positions:
     checks = Checks(known.file, known.checks)
     funds = known.funds.join(_last_reports(known))
     quarters = funds["quarter"] - funds["birth"]
+    uncalled = funds["commitment"] - funds["paid_in"]
+    funds["recallable"] = recallable_part(funds["unfunded"], uncalled, funds["nav"])
     funds["commitment"] = (funds["paid_in"] + funds["unfunded"]).fillna(funds["commitment"])
     alive = (funds["nav"] > 0) | _yet_to_invest(funds, quarters, known)
     lag = known.quarter - funds["quarter"]
@@ -52,7 +57,9 @@ def live_positions(known: Histories) -> Positions:
     note("wound_up", ~alive, "has no value left and is not simulated.", doubt=False)
     note("stopped_reporting", silent, "is a year overdue with its report; not simulated.")
     note("nav_rolled_forward", live & funds["rolled"], "has its last NAV moved by later flows.")
-    note("older_report", live & (lag > 0), "starts from its last report, unchanged.", doubt=False)
+    note(
+        "older_report", live & (lag > 0), "has an older report, and is rolled forward.", doubt=False
+    )
     undated = live & funds["vintage"].isna() & (quarters > 0) & (known.period == SNAPSHOT)
     note("no_vintage", undated, "has one row and no vintage, so it is taken to be new.")
     if not live.any():
@@ -73,8 +80,13 @@ def live_positions(known: Histories) -> Positions:
         if chosen.any()
     )
     funds = funds.assign(age=quarters / 4, date=quarter_end(funds["quarter"]))
+    valued = known.rows.dropna(subset="nav").groupby("fund")[["quarter", "nav"]].last()
+    funds["valued"] = quarter_end(valued["quarter"].reindex(funds.index).fillna(funds["quarter"]))
+    funds["reported_nav"] = valued["nav"].reindex(funds.index).fillna(funds["nav"])
     columns = ["fund_id", *LABELS, "date", "age", "commitment", "paid_in", "distributed", "nav"]
-    positions = funds.loc[live, columns].reset_index(drop=True)
+    positions = funds.loc[live, [*columns, "recallable", "valued", "reported_nav"]].reset_index(
+        drop=True
+    )
     _reconcile(known.standing(), by_row(funds), alive, live, checks)
     checks.close("positions", positions)
     return Positions(positions, checks.frame(), warnings)
@@ -115,7 +127,7 @@ def _reconcile(
 
 
 def _last_reports(known: Histories) -> pd.DataFrame:
-    rows = known.rows
+    rows = known.rows.drop(columns="unfunded", errors="ignore")
     net = rows["paid_in"] - rows["distributed"]
     gain = (rows["nav"] - net).groupby(rows["fund"]).ffill().fillna(0)
     rows = rows.assign(nav=rows["nav"].fillna(net + gain).clip(lower=0), rolled=rows["nav"].isna())

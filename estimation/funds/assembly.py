@@ -14,7 +14,7 @@ from jcurve.estimation.funds.segment import Recipe, SegmentFit
 from jcurve.estimation.funds.terms import PAPER, Terms
 from jcurve.estimation.funds.value import MEAN, TOTAL
 from jcurve.models.base import first_fault
-from jcurve.models.funds.model import CYCLES, POOLED, FundModel
+from jcurve.models.funds.model import CYCLES, POOLED, FundModel, Shocks
 
 SHARED_PARTS = ("market", "discount")
 _PART_ORDER = ("drawdown", "distribution", "value", "fund", *CYCLES, *SHARED_PARTS)
@@ -47,7 +47,8 @@ def build_model(
             "covariance": covariances[name].tolist(),
         }
     try:
-        return FundModel(shocks="persistent" if recipe.persistent else "independent", **document)
+        shocks: Shocks = "persistent" if recipe.persistent else "independent"
+        return FundModel(format_version=1, shocks=shocks, **document)
     except ValidationError as error:
         raise FitError(
             f"The data gives a value that no fund could have ({first_fault(error)}) Check that "

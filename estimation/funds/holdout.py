@@ -1,17 +1,19 @@
 """Score a fit on funds that it has not seen, beside Takahashi-Alexander."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from jcurve.core.arrays import Floats
+from jcurve.core.arrays import Flags, Floats
 from jcurve.core.workers import chunk_rng
 from jcurve.data.funds.histories import Histories
 from jcurve.estimation.funds.replicas import Replicas
 from jcurve.estimation.funds.segment import Recipe, SegmentFit, whole_histories
 from jcurve.estimation.funds.takahashi import fit_takahashi, takahashi_curves
+from jcurve.models.funds.cohort import population
 from jcurve.models.funds.dynamics import Dynamics
+from jcurve.models.funds.model import POOLED, FundModel
 
 TARGETS = ("paid_in", "distributed", "nav")
 FITTED, KNOWN_MARKET = "fitted", "fitted_known_market"
@@ -21,6 +23,51 @@ _COPIES = 400
 _FUNDS_AT_ONCE = 50
 # Per unit of commitment: a report on the edge of a band is inside it, whatever its rounding.
 _ROUNDING = 1e-6
+_FEWEST_HELD_OUT = 10
+
+
+def held_out(known: Histories, share: float, seed: int) -> Flags | None:
+    """A share of the funds to score on, or None if they would be too few."""
+    whole = np.flatnonzero(known.funds["opening"] == 0)
+    count = round(share * len(whole))
+    if count < _FEWEST_HELD_OUT:
+        return None
+    chosen = chunk_rng(seed, 3).choice(whole, count, replace=False)
+    return np.isin(np.arange(len(known.funds)), chosen)
+
+
+def join_scores(scores: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame:
+    """The segments' scores as one table."""
+    columns = ["segment", *SCORE_COLUMNS]
+    tables = [table.assign(segment=name) for name, table in scores.items() if table is not None]
+    return (
+        pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
+    )
+
+
+def narrow_bands(scores: pd.DataFrame) -> Iterator[str]:
+    """A warning for each band that held too few of the held-out reports."""
+    covers = scores[(scores["model"] == FITTED) & (scores["score"] == "coverage_90")]
+    for score in covers.to_dict("records"):
+        if score["value"] < min(0.85, 0.9 - 2 * score["std_error"]):
+            where = f"Segment {score['segment']}: " * (covers["segment"].nunique() > 1)
+            yield (
+                f"{where}The 90% band for {score['target']} holds only {score['value']:.0%} of the "
+                "held-out reports, so the model understates that risk."
+            )
+
+
+def score_lifecycle(model: FundModel, known: Histories, left_out: Flags) -> pd.DataFrame:
+    """As `score_held_out`, for a model of the life-cycle dynamics fitted on the other funds."""
+    unseen = known.select(left_out)
+    periods = whole_histories(unseen)
+    calls, payouts = population(model.dynamics(POOLED))
+    age = periods["age"].clip(0, len(calls.paid_in) - 1).to_numpy()
+    columns: dict[tuple[str, str], Floats] = {}
+    for target, curve in zip(TARGETS, (calls.paid_in, *payouts[:2]), strict=True):
+        columns |= {key: by_age[age] for key, by_age in _band(target, curve).items()}
+    bands = {FITTED: pd.DataFrame(columns, periods.index)}
+    return _scores(bands, known.select(~left_out), unseen, periods)
 
 
 def score_held_out(fit: SegmentFit, recipe: Recipe, unseen: Histories) -> pd.DataFrame:
@@ -35,9 +82,15 @@ def score_held_out(fit: SegmentFit, recipe: Recipe, unseen: Histories) -> pd.Dat
     markets = {FITTED: recipe.returns[:0]}
     if periods["quarter"].isin(recipe.returns.index).mean() >= 0.5:
         markets[KNOWN_MARKET] = recipe.returns
+    bands = {m: pd.concat(_bands(d, unseen, periods, r, recipe.seed)) for m, r in markets.items()}
+    return _scores(bands, fit.known, unseen, periods)
+
+
+def _scores(
+    by_model: Mapping[str, pd.DataFrame], known: Histories, unseen: Histories, periods: pd.DataFrame
+) -> pd.DataFrame:
     scored: dict[tuple[str, str, str], pd.Series[float]] = {}
-    for model, returns in markets.items():
-        bands = pd.concat(_bands(d, unseen, periods, returns, recipe.seed))
+    for model, bands in by_model.items():
         for target in TARGETS:
             seen, band = periods[target].clip(lower=0), bands[target]
             inside = seen.between(band["low"] - _ROUNDING, band["high"] + _ROUNDING)
@@ -45,7 +98,7 @@ def score_held_out(fit: SegmentFit, recipe: Recipe, unseen: Histories) -> pd.Dat
             scored[model, target, "mae"] = (periods[target] - band["median"]).abs()
             scored[model, target, "rmse"] = (periods[target] - band["mean"]) ** 2
     for model in (BASELINE, MEDIAN_BASELINE):
-        baseline = fit_takahashi(fit.known, absolute=model == MEDIAN_BASELINE)
+        baseline = fit_takahashi(known, absolute=model == MEDIAN_BASELINE)
         for target, curve in zip(TARGETS, takahashi_curves(baseline, unseen, periods), strict=True):
             error = (periods[target] - curve).abs()
             scored[model, target, "mae"], scored[model, target, "rmse"] = error, error**2
@@ -64,11 +117,14 @@ def _bands(
         panel = Replicas(known.funds, rows, returns, _COPIES, chunk_rng(seed, 1, number)).panel(d)
         columns: dict[tuple[str, str], Floats] = {}
         for target in TARGETS:
-            copies = getattr(panel, target)
-            figures = [*np.quantile(copies, [0.05, 0.5, 0.95], axis=1), copies.mean(axis=1)]
-            names = [(target, name) for name in ("low", "median", "high", "mean")]
-            columns |= dict(zip(names, figures, strict=True))
+            columns |= _band(target, getattr(panel, target))
         yield pd.DataFrame(columns, rows.index)
+
+
+def _band(target: str, copies: Floats) -> dict[tuple[str, str], Floats]:
+    figures = [*np.quantile(copies, [0.05, 0.5, 0.95], axis=1), copies.mean(axis=1)]
+    names = [(target, name) for name in ("low", "median", "high", "mean")]
+    return dict(zip(names, figures, strict=True))
 
 
 def _average(

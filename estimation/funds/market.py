@@ -44,7 +44,7 @@ def fit_discount(terms: Terms, discounts: pd.DataFrame, index: "pd.Series[float]
         if len(discounts):
             terms.warnings.append(
                 f"{len(discounts)} discounts are too few to fit their process, which needs "
-                f"{FEWEST_DISCOUNTS}. The paper's is used, from the last of them."
+                f"{FEWEST_DISCOUNTS}. An assumed one is used, from the last of them."
             )
         return
     level = discounts["discount"].to_numpy()

@@ -1,19 +1,28 @@
 """The result of a fund fit, and the tables that show how well it fits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from jcurve.data.result import Result, plain_table
+from jcurve.estimation.funds import ages
 from jcurve.estimation.funds.segment import SegmentFit, whole_histories
 from jcurve.estimation.funds.takahashi import fit_takahashi
-from jcurve.estimation.funds.value import BETA, OWN, TOTAL
+from jcurve.estimation.funds.value import BETA, MEAN, OWN, TOTAL
 from jcurve.models.base import Model
 from jcurve.models.funds.cohort import average_rates, population
 from jcurve.models.funds.dynamics import STEP, Dynamics
-from jcurve.models.funds.model import FundModel
+from jcurve.models.funds.model import POOLED, FundModel
 
+_OVERVIEW = {
+    "drawdown.rate": "call_rate",
+    "distribution.rate": "payout_rate",
+    MEAN: "return",
+    BETA: "beta",
+    "strategy.volatility": "strategy_vol",
+}
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
@@ -26,6 +35,8 @@ class FundFit(Result):
     holdout: pd.DataFrame
     """Scores on funds left out of a second fit; empty if none were."""
     segments: dict[str, SegmentFit]
+    types: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The strategy that each `fund_type` was taken for."""
 
     def models(self) -> dict[str, Model]:
         return {"model": self.model}
@@ -33,19 +44,28 @@ class FundFit(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"estimates": self.estimates, "curves": self.curves(), "rates": self.rates()}
         optional = {"holdout": self.holdout, "nav_returns": self.nav_returns()}
+        optional |= {"means_by_age": self.means_by_age, "fund_types": self.types}
         return tables | {name: table for name, table in optional.items() if len(table)}
 
     def summary(self) -> str:
         shown = self.estimates.drop(columns="note")
         fitted = shown[shown["source"] == "fitted"].drop(columns="source")
-        sizes = (f"{name}: {c.funds:,} funds" for name, c in self.model.calibration.items())
-        how = next(iter(self.model.calibration.values()))
+        sizes = (f"{name}: {self.model.calibration[name].funds:,} funds" for name in self.segments)
+        how = self.model.calibration[self.main]
+        start = f"Fund model ({'; '.join(sizes)}), fitted to {how.frequency} data"
         lines = [
-            f"Fund model ({'; '.join(sizes)}), fitted to {how.frequency} data by {how.method}, "
-            f"under {self.model.shocks} shocks.",
+            f"{start} by {how.method}, under {self.model.shocks} shocks.",
             plain_table(fitted),
             f"{len(shown) - len(fitted)} further terms are assumed; estimates.csv says why.",
         ]
+        if self.model.lifecycle:
+            prior = self.options["prior"]
+            lines = [
+                f"{start}, {'without a prior' if prior == 'none' else f'leaning on {prior}'}.",
+                plain_table(self.overview()),
+                "own_weight is the share of the distribution rate that the funds decided, and not "
+                "the prior. estimates.csv has every term.",
+            ]
         if len(self.holdout):
             scores = self.holdout[self.holdout["score"].isin(["coverage_90", "mae"])]
             wide = scores.pivot(
@@ -54,6 +74,30 @@ class FundFit(Result):
             lines += ["On funds held out:", plain_table(wide.reset_index())]
         return "\n".join(lines)
 
+    def overview(self) -> pd.DataFrame:
+        """By segment: the strategy that it was taken for, and the terms that matter most."""
+        named = self.estimates.assign(name=self.estimates["part"] + "." + self.estimates["term"])
+        table = named.pivot(index="segment", columns="name", values="estimate")
+        table = table.loc[list(self.segments), list(_OVERVIEW)].rename(columns=_OVERVIEW)
+        table.insert(0, "strategy", table.index.map(self.model.strategy_of))
+        weights = named[named["name"] == "distribution.rate"].set_index("segment")["own_weight"]
+        return (
+            table.assign(own_weight=weights)
+            .rename_axis(index="segment", columns=None)
+            .reset_index()
+        )
+
+    @property
+    def main(self) -> str:
+        """The segment that has all the funds."""
+        return POOLED if POOLED in self.segments else next(iter(self.segments))
+
+    @cached_property
+    def means_by_age(self) -> pd.DataFrame:
+        """Mean NAV and distributions per 100 committed in each year of life, real and model."""
+        known = self.segments[self.main].known
+        return ages.means_by_age(known, self.model, self.options["strategies"])
+
     def observed(self, segment: str) -> pd.DataFrame:
         """Each report that a segment's rates rest on, per unit of commitment, by age in years."""
         periods = whole_histories(self.segments[segment].known)
@@ -61,6 +105,10 @@ class FundFit(Result):
 
     def curves(self) -> pd.DataFrame:
         """The model's bands for a new fund with a commitment of 1, and the baseline's curves."""
+        return self._curves.copy()
+
+    @cached_property
+    def _curves(self) -> pd.DataFrame:
         tables = []
         for name, segment in self.segments.items():
             d = self.model.dynamics(name)

@@ -81,13 +81,5 @@ def _from_opening(periods: pd.DataFrame) -> Callable[[TakahashiAlexander], Float
     length = (periods["quarter"] - periods["quarter_before"]).to_numpy()
     opening = periods[["paid_in_before", "distributed_before", "nav_before"]].to_numpy().T
     age, undrawn = periods["age"].to_numpy() - length, np.maximum(1 - opening[0], 0)
-    groups = {int(n): np.flatnonzero(length == n) for n in np.unique(length)}
-
-    def predict(model: TakahashiAlexander) -> Floats:
-        closing = opening * np.array([[1], [1], [0]])
-        for quarters, at in groups.items():
-            paths = model.project(age[at], undrawn[at], opening[2, at], quarters)
-            closing[:, at] += [path[-1] for path in paths]
-        return np.asarray(closing)
-
-    return predict
+    before = opening * np.array([[1], [1], [0]])
+    return lambda model: before + model.after(length, age, undrawn, opening[2])

@@ -67,6 +67,8 @@ class Terms:
     influence: dict[str, Floats] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    origin: str = PAPER
+    """Where the values of assumed terms come from."""
 
     @property
     def units(self) -> int:
@@ -88,10 +90,10 @@ class Terms:
             self.notes[name] = note
 
     def assume(self, names: Iterable[str], reason: str, value: float | None = None) -> None:
-        """Record why terms are not fitted. Without a `value` they keep the paper's."""
+        """Record why terms are not fitted. Without a `value` they keep their first."""
         for name in self.free(names):
             self.influence.pop(name, None)
-            self.notes[name] = f"{reason} {PAPER}" if value is None else reason
+            self.notes[name] = f"{reason} {self.origin}" if value is None else reason
             if value is not None:
                 self.values[name] = float(value)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
+from jcurve.data.funds.histories import Histories
 from jcurve.estimation.funds.market import FEWEST_QUARTERS
 from jcurve.estimation.funds.terms import Terms
 from jcurve.models.funds.dynamics import STEP, Dynamics, expected_return
@@ -48,11 +49,14 @@ def fit_value(
     covered = np.asarray(~np.isnan(factors).any(axis=1))
     seen = rows.loc[covered, "quarter"].nunique()
     with_market = covered.mean() >= 0.5 and seen * quarters >= FEWEST_QUARTERS
-    with_market = with_market and seen > 2 * (factors.shape[1] + 1) and BETA not in terms.pinned
+    with_market = with_market and seen > 2 * (factors.shape[1] + 1)
     rows, factors = (rows[covered], factors[covered]) if with_market else (rows, factors[:, :0])
 
     design = np.column_stack([np.ones(len(rows)), factors])
-    coefficients, influence, residual = _regress(terms, rows, design)
+    if with_market and BETA in terms.pinned:
+        coefficients, influence, residual = _with_beta_held(terms, rows, design)
+    else:
+        coefficients, influence, residual = _regress(terms, rows, design)
     years = quarters * STEP
     reported, corrected = _variances(terms, rows.assign(residual=residual), quarters)
     variance = _Figure(corrected.value / years, corrected.influence / years)
@@ -62,6 +66,26 @@ def fit_value(
     (_with_market if with_market else _without_market)(terms, intercept, beta, variance)
     first = _regress(terms, rows, design[:, :2])[0][-1] if with_market else np.nan
     return Staleness(len(rows), int(rows["capped"].sum()), first, np.sqrt(reported.value / years))
+
+
+def staleness_of(known: Histories, market: "pd.Series[float]") -> Staleness | None:
+    """What the NAV returns show as they are reported. None if there are too few."""
+    rows = _nav_returns(known.periods(), known.period) if known.period else pd.DataFrame()
+    if len(rows) < FEWEST_RETURNS:
+        return None
+    now = _market_factors(rows, known.period, market)[:, 0]
+    covered = ~np.isnan(now)
+    with_market = covered.mean() >= 0.5 and np.ptp(now[covered]) > 0
+    rows = rows[covered] if with_market else rows
+    design = np.c_[np.ones(len(rows)), now[covered]] if with_market else np.ones((len(rows), 1))
+    root = np.sqrt(rows["weight"].to_numpy())
+    slopes = np.linalg.lstsq(design * root[:, None], rows["gain"].to_numpy() * root)[0]
+    variance = np.average((rows["gain"] - design @ slopes) ** 2, weights=rows["weight"])
+    beta, volatility = (
+        slopes[-1] if with_market else np.nan,
+        np.sqrt(variance / known.period / STEP),
+    )
+    return Staleness(len(rows), int(rows["capped"].sum()), beta, volatility)
 
 
 def _nav_returns(periods: pd.DataFrame, quarters: int) -> pd.DataFrame:
@@ -104,6 +128,17 @@ def _regress(terms: Terms, rows: pd.DataFrame, design: Floats) -> tuple[Floats, 
     residual = rows["gain"].to_numpy() - design @ coefficients
     scores = [terms.by_unit(rows["fund"], column * residual) for column in weighted.T]
     return coefficients, np.column_stack(scores) @ inverse, residual
+
+
+def _with_beta_held(
+    terms: Terms, rows: pd.DataFrame, design: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The regression whose slopes add up to the user's beta: the first is what the rest leave."""
+    beta, now = terms.values[BETA], design[:, 1]
+    others = np.c_[design[:, 0], design[:, 2:] - now[:, None]]
+    found, moves, residual = _regress(terms, rows.assign(gain=rows["gain"] - beta * now), others)
+    coefficients = np.insert(found, 1, beta - found[1:].sum())
+    return coefficients, np.insert(moves, 1, -moves[:, 1:].sum(axis=1), axis=1), residual
 
 
 def _variances(terms: Terms, rows: pd.DataFrame, quarters: int) -> tuple[_Figure, _Figure]:

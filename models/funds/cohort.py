@@ -4,13 +4,14 @@ Arrays have one row per age in quarters and one column per fund.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from jcurve.core.arrays import Floats, Ints
-from jcurve.models.funds import dynamics
+from jcurve.models.funds import climate, dynamics, lifecycle, lumps
 from jcurve.models.funds.dynamics import STEP, Dynamics
 
 
@@ -107,14 +108,83 @@ def follow_payouts(d: Dynamics, noise: Noise, paid_in: Floats) -> Payouts:
     return Payouts(distributed, nav, shock, wait)
 
 
+def follow_lifecycle(
+    d: Dynamics, shared: Floats, rng: np.random.Generator
+) -> tuple[Calls, Payouts]:
+    """Funds under the life-cycle dynamics, each in its own column of a climate by age."""
+    _, steps, count = shared.shape
+    paid_in, distributed, nav, calling, paying = np.zeros((5, steps + 1, count))
+    calling[0] = paying[0] = 1.0
+    for_calls, for_payouts, for_returns = lumps.tables(d)
+    for k in range(steps):
+        age, opening, undrawn = (k + 1) * STEP, nav[k], np.maximum(1 - paid_in[k], 0)
+        cells = rng.integers(lumps.FLOW_CELLS, size=(2, count))
+        base = lifecycle.call_base(d, undrawn, opening)
+        usual = lifecycle.call_rate(d, age) * calling[k] * base
+        due = usual * shared[climate.CALL_PACE, k]
+        call = due * for_calls[lumps.level_of(due), cells[0]]
+        terms = d.drawdown_memory, d.drawdown_momentum
+        calling[k + 1] = lifecycle.next_pace(*terms, calling[k], call - usual, base)
+        call = np.minimum(call, lifecycle.most_called(d, undrawn, opening))
+
+        usual = lifecycle.payout_rate(d, age) * paying[k] * opening
+        usual *= lifecycle.performance(d, opening + distributed[k], paid_in[k])
+        due = np.minimum(usual * shared[climate.PAYOUT_PACE, k], opening)
+        paid = due * for_payouts[lumps.level_of(due), cells[1]]
+        terms = d.distribution_memory, d.distribution_momentum
+        paying[k + 1] = lifecycle.next_pace(*terms, paying[k], paid - usual, opening)
+
+        growth = lifecycle.mean_growth(d, age) * shared[climate.GROWTH, k]
+        own = rng.choice(for_returns, count)
+        held = lifecycle.worth_before_payout(d, opening, growth, own, due) + call
+        paid = np.minimum(paid, lifecycle.most_paid(d, held))
+        nav[k + 1] = lifecycle.nav_after(d, held, paid)
+        if k + 1 == d.life_quarters:
+            paid, nav[k + 1] = paid + nav[k + 1], 0.0
+        paid_in[k + 1], distributed[k + 1] = paid_in[k] + call, distributed[k] + paid
+    return Calls(paid_in, calling, np.ones(count)), Payouts(
+        distributed, nav, paying, np.zeros(count)
+    )
+
+
+def _any_climate(d: Dynamics, market: Floats, rng: np.random.Generator) -> Floats:
+    """A climate that starts on no particular date, after the first `HISTORY` rows of `market`."""
+    steps, count = len(market) - climate.HISTORY, market.shape[1]
+    shapes = (steps + 1, climate.PROCESSES), (0, climate.PROCESSES)
+    ahead, behind = (rng.standard_normal((*shape, count)) for shape in shapes)
+    draws = climate.Draws(ahead, behind, np.zeros((climate.ERRORS, count)))
+    unrest = climate.unrest_of(rng.standard_normal((steps + 1, count)))
+    market[climate.HISTORY :] *= climate.swings(d.market_turbulence, unrest[1:])
+    return climate.climate(d, market, unrest, draws)[:, 1:]
+
+
+def timeless(d: Dynamics) -> Dynamics:
+    """The dynamics with nothing known of today's cycles, and no error in the parameters."""
+    plain = {
+        name: default
+        for name, default in Dynamics._field_defaults.items()
+        if name.startswith("error_") or name.endswith(("_level", "_level_error"))
+    }
+    return d._replace(**plain)
+
+
 def population(d: Dynamics, funds: int = 16_384) -> tuple[Calls, Payouts]:
     """The model's own population of funds over a whole life.
 
     It stands in for integrals that have no closed form, so it is the same whatever the user's seed.
     """
+    if d.lifecycle:
+        return _lifecycle_population(timeless(d), funds // 4)
     noise = Noise.draw(np.random.default_rng(0), funds, d.life_quarters)
     calls = follow_calls(d, noise)
     return calls, follow_payouts(d, noise, calls.paid_in)
+
+
+@lru_cache(maxsize=12)
+def _lifecycle_population(d: Dynamics, funds: int) -> tuple[Calls, Payouts]:
+    rng = np.random.default_rng(0)
+    half = rng.standard_normal((climate.HISTORY + d.life_quarters, funds // 2))
+    return follow_lifecycle(d, _any_climate(d, np.hstack([half, -half]), rng), rng)
 
 
 def average_rates(calls: Calls, payouts: Payouts) -> tuple[Floats, Floats]:

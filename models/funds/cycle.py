@@ -6,11 +6,18 @@ stock market, so a crash slows the flows for as long as the cycle remembers it.
 
 import numpy as np
 from pydantic import Field
-from scipy.signal import lfilter
 
 from jcurve.core.arrays import Floats
 from jcurve.models.base import Parameters
 from jcurve.models.funds.dynamics import correlated
+
+
+def autoregression(memory: float, pushes: Floats) -> Floats:
+    """Along the first axis: each push, plus `memory` times the sum before it."""
+    state = np.array(pushes, float)
+    for k in range(1, len(state)):
+        state[k] += memory * state[k - 1]
+    return state
 
 
 class Cycle(Parameters):
@@ -25,6 +32,8 @@ class Cycle(Parameters):
     """Where the cycle stands today, in standard deviations."""
     level_error: float = Field(1.0, ge=0, le=1)
     """How uncertain that is: 1 if nothing is known."""
+    shared: float = Field(1.0, ge=-1, le=1)
+    """The correlation of its own pushes with those that all strategies share."""
 
     def multipliers(self, market: Floats, own: Floats) -> Floats:
         """The rate's multiplier today and in each quarter of `market`. Its long-run mean is 1.
@@ -37,11 +46,25 @@ class Cycle(Parameters):
         pushes = np.vstack(
             [self.level + self.level_error * own[:1], correlated(self.memory, 0, fresh)]
         )
-        state = lfilter([1], [1, -self.memory], pushes, axis=0)
+        state = autoregression(self.memory, pushes)
         return np.asarray(np.exp(self.volatility * state - self.volatility**2 / 2))
 
-    def after(self, quarters: int) -> "Cycle":
-        """What is still known of the level on a date this far from the fit's."""
-        kept = self.memory ** abs(quarters)
-        error = float(np.sqrt(1 - kept**2 * (1 - self.level_error**2)))
-        return self.model_copy(update={"level": kept * self.level, "level_error": error})
+    def after(self, quarters: int, market: Floats | None = None) -> "Cycle":
+        """What is still known of the level on a date this far from the fit's.
+
+        `market` has the market's shocks up to that date, NaN where they are not known.
+        """
+        level, error = faded(self.level, self.level_error, self.memory, quarters)
+        if market is not None and quarters > 0:
+            since = market[::-1][:quarters]
+            push = self.market_correlation * np.sqrt(1 - self.memory**2)
+            weights = push * self.memory ** np.arange(len(since)) * ~np.isnan(since)
+            level = float(np.clip(level + weights @ np.nan_to_num(since), -10, 10))
+            error = float(np.sqrt(max(error**2 - weights @ weights, 0)))
+        return self.model_copy(update={"level": level, "level_error": error})
+
+
+def faded(level: float, error: float, memory: float, quarters: int) -> tuple[float, float]:
+    """The mean and standard deviation of a standard autoregression, so many quarters away."""
+    kept = memory ** abs(quarters)
+    return kept * level, float(np.sqrt(1 - kept**2 * (1 - error**2)))

@@ -26,35 +26,92 @@ class Dynamics(NamedTuple):
     persistent: bool
     drawdown_rate: float
     drawdown_volatility: float
-    drawdown_market_correlation: float
     drawdown_memory: float
-    drawdown_limit: float
-    drawdown_limit_spread: float
     distribution_rate: float
     distribution_volatility: float
-    distribution_market_correlation: float
     distribution_memory: float
-    distribution_wait: float
     value_alpha: float
     value_beta: float
     value_idiosyncratic_volatility: float
-    value_beta_drift: float
     fund_life: float
     fund_commitment_period: float
     fund_run_off: float
     market_mean: float
     market_volatility: float
     market_risk_free_rate: float
+    # The paper's dynamics alone have these.
+    drawdown_market_correlation: float = 0.0
+    drawdown_limit: float = 1.0
+    drawdown_limit_spread: float = 0.0
+    distribution_market_correlation: float = 0.0
+    distribution_wait: float = 0.0
+    value_beta_drift: float = 0.0
+    lifecycle: bool = False
+    """Whether the fund follows the formulas of `lifecycle`, and so the terms below."""
+    drawdown_peak: float = 3.0
+    drawdown_shape: float = 0.0
+    drawdown_recycling: float = 0.0
+    drawdown_momentum: float = 0.0
+    drawdown_timing: float = 0.5
+    drawdown_granularity: float = 0.0
+    distribution_ageing: float = 1.0
+    distribution_wind_up: float = 0.0
+    distribution_performance: float = 0.0
+    distribution_momentum: float = 0.0
+    distribution_timing: float = 0.5
+    distribution_granularity: float = 0.0
+    value_uplift: float = 0.0
+    value_ageing: float = 0.0
+    value_j_curve: float = 0.0
+    value_staleness: float = 0.0
+    value_size_effect: float = 0.0
+    value_tail: float = 0.0
+    value_skew: float = 0.0
+    strategy_volatility: float = 0.0
+    strategy_memory: float = 0.0
+    strategy_shared: float = 0.0
+    strategy_shared_venture: float = 0.0
+    strategy_turbulence: float = 0.0
+    market_turbulence: float = 0.0
+    strategy_level: float = 0.0
+    strategy_level_error: float = 1.0
+    drawdown_cycle_volatility: float = 0.0
+    drawdown_cycle_memory: float = 0.0
+    drawdown_cycle_market_correlation: float = 0.0
+    drawdown_cycle_level: float = 0.0
+    drawdown_cycle_level_error: float = 1.0
+    drawdown_cycle_shared: float = 1.0
+    distribution_cycle_volatility: float = 0.0
+    distribution_cycle_memory: float = 0.0
+    distribution_cycle_market_correlation: float = 0.0
+    distribution_cycle_level: float = 0.0
+    distribution_cycle_level_error: float = 1.0
+    distribution_cycle_shared: float = 1.0
+    error_drawdown_rate: float = 0.0
+    error_drawdown_offset: float = 0.0
+    error_distribution_rate: float = 0.0
+    error_distribution_offset: float = 0.0
+    error_cycle_volatility: float = 0.0
+    error_alpha: float = 0.0
+    error_beta: float = 0.0
+    error_idiosyncratic_volatility: float = 0.0
+    error_strategy_volatility: float = 0.0
     extra_years: float = 0.0
     """A stress: time added to what each fund has left."""
     pause_years: float = 0.0
     """A stress: time from today in which nothing is distributed."""
+    drought_years: float = 0.0
+    """A stress: time from today in which only `drought_share` of the usual is distributed."""
+    drought_share: float = 1.0
 
     @classmethod
-    def of(cls, terms: Mapping[str, float], persistent: bool) -> "Dynamics":
+    def of(
+        cls, terms: Mapping[str, float], persistent: bool, lifecycle: bool = False
+    ) -> "Dynamics":
         """Pick the fields from parameters named `part.term`."""
         flat = {name.replace(".", "_"): float(value) for name, value in terms.items()}
-        return cls(persistent, **{name: flat[name] for name in cls._fields if name in flat})
+        known = {name: flat[name] for name in cls._fields if name in flat}
+        return cls(persistent, lifecycle=lifecycle, **known)
 
     @property
     def life_quarters(self) -> int:
@@ -65,7 +122,8 @@ class Dynamics(NamedTuple):
     def total_volatility(self) -> float:
         """σ_V, at age 0."""
         systematic = self.value_beta * self.market_volatility
-        return float(np.hypot(systematic, self.value_idiosyncratic_volatility))
+        own = np.hypot(self.value_idiosyncratic_volatility, self.strategy_volatility)
+        return float(np.hypot(systematic, own))
 
 
 def market_shocks(returns: Floats, mean: float, volatility: float) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jcurve.core.arrays import Floats, Ints
+from jcurve.core.compiled import kernel
 from jcurve.models.base import Parameters
 from jcurve.models.funds.dynamics import STEP
 
@@ -25,18 +26,45 @@ class TakahashiAlexander(Parameters):
 
         Each array has a row for today and for each quarter after it, and a column per fund.
         """
-        calls, distributions, values = np.zeros((3, quarters + 1, len(age)))
-        values[0] = nav
-        by_year = np.array([self.first_year_rate, self.second_year_rate, self.later_rate])
-        for k in range(quarters):
-            call = _quarterly(by_year[np.minimum((age + k) // 4, 2)]) * (undrawn - calls[k])
-            bowed = ((age + k + 1) * STEP / self.life) ** self.bow
-            grown = values[k] * (1 + self.growth) ** STEP
-            paid = grown * _quarterly(np.clip(bowed, self.minimum_yield, 1.0))
-            calls[k + 1] = calls[k] + call
-            distributions[k + 1] = distributions[k] + paid
-            values[k + 1] = grown + call - paid
+        lengths = np.repeat(np.arange(quarters + 1), len(age))
+        starts = (np.tile(x, quarters + 1) for x in (age, undrawn, nav))
+        calls, distributions, values = self.after(lengths, *starts).reshape(3, quarters + 1, -1)
         return calls, distributions, values
+
+    def after(self, quarters: Ints, age: Ints, undrawn: Floats, nav: Floats) -> Floats:
+        """The calls, distributions and NAV of each fund after its own number of quarters."""
+        ages = np.arange(np.max(age + quarters, initial=1))
+        by_year = np.array([self.first_year_rate, self.second_year_rate, self.later_rate])
+        calling = _quarterly(by_year[np.minimum(ages // 4, 2)])
+        bowed = ((ages + 1) * STEP / self.life) ** self.bow
+        paying = _quarterly(np.clip(bowed, self.minimum_yield, 1.0))
+        timing = (np.array(x, np.int64) for x in (quarters, np.maximum(age, 0)))
+        amounts = (np.array(x, float) for x in (undrawn, nav))
+        return _follow(*timing, *amounts, calling, paying, (1 + self.growth) ** STEP)  # type: ignore[call-arg]
+
+
+@kernel
+def _follow(
+    quarters: Ints,
+    age: Ints,
+    undrawn: Floats,
+    nav: Floats,
+    calling: Floats,
+    paying: Floats,
+    growth: float,
+) -> Floats:
+    out = np.empty((3, len(age)))
+    for i in range(len(age)):
+        calls, distributions, value = 0.0, 0.0, nav[i]
+        for k in range(age[i], min(age[i] + quarters[i], len(calling))):
+            call, paid = calling[k] * (undrawn[i] - calls), value * growth * paying[k]
+            calls, distributions, value = (
+                calls + call,
+                distributions + paid,
+                value * growth + call - paid,
+            )
+        out[0, i], out[1, i], out[2, i] = calls, distributions, value
+    return out
 
 
 def _quarterly(yearly_share: Floats) -> Floats:

@@ -22,7 +22,7 @@ _DUST = 0.002
 def has_hidden_state(d: Dynamics) -> bool:
     """Whether a fund's future depends on more than its age, paid-in and NAV."""
     extras = d.drawdown_memory, d.drawdown_limit_spread, d.distribution_memory, d.distribution_wait
-    return d.persistent or any(extras)
+    return not d.lifecycle and (d.persistent or any(extras))
 
 
 def hidden_state(d: Dynamics, age: Ints, drawn: Floats, realised: Floats, width: int) -> Floats:

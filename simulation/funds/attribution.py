@@ -13,7 +13,7 @@ import pandas as pd
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.workers import Workers
 from jcurve.simulation.funds.engine import CHUNK, Engine
-from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
+from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV, PENDING, QUANTITIES
 from jcurve.simulation.funds.paths import Loss, Paths
 from jcurve.simulation.measures import Sample
 
@@ -40,11 +40,12 @@ def risk_shares(engine: Engine, paths: Paths, level: float, workers: Workers) ->
         totals.append((sample.shortfall if beyond else sample.value_at_risk)(level).value)
 
     tasks = list(enumerate(np.split(weights, range(CHUNK, weights.shape[1], CHUNK), axis=1)))
-    means = np.zeros((4, len(engine.positions), len(_FIGURES)))
+    means = np.zeros((QUANTITIES, len(engine.positions), len(_FIGURES)))
     for part in workers.map(partial(_weighted_flows, engine, steps), tasks, "Sharing out the risk"):
         means += part
     spent = means[CALLS] - means[DISTRIBUTIONS]
-    losses = {"cfar": spent, "var": spent + engine.positions[["nav"]].to_numpy() - means[NAV]}
+    lost = engine.positions[["nav"]].to_numpy() - means[NAV] - means[PENDING]
+    losses = {"cfar": spent, "var": spent + lost}
 
     shares = engine.positions.dropna(axis=1, how="all").copy()
     for row, (name, (measure, _)) in enumerate(_FIGURES.items()):
@@ -71,10 +72,12 @@ def _weighted_flows(engine: Engine, steps: int, task: tuple[int, Floats]) -> Flo
     holdings = np.arange(len(engine.positions))
     world = engine.world((number, weights.shape[1]), steps)
     needed = np.flatnonzero(weights.any(axis=0))
-    total = np.zeros((4, len(holdings), len(weights)))
+    total = np.zeros((QUANTITIES, len(holdings), len(weights)))
     width = max(_CELLS // len(holdings), 1)
     for first in range(0, len(needed), width):
         columns = needed[first : first + width]
-        flows = engine.flows(world.select(columns), holdings, np.zeros(steps, np.int64))
+        chosen = world.select(columns)
+        flows = engine.flows(chosen, holdings, np.zeros(steps, np.int64))
+        flows[PENDING, :, 0] -= engine.pending(chosen)
         total += flows[:, :, 0] @ weights[:, columns].T
     return total

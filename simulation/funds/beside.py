@@ -16,7 +16,7 @@ from jcurve.models.portfolio.currencies import Currencies
 from jcurve.simulation.funds.deals import Deals
 from jcurve.simulation.funds.engine import DIRECT, Engine, currency_numbers
 
-_AMOUNTS = ["commitment", "paid_in", "distributed", "nav"]
+_AMOUNTS = ["commitment", "paid_in", "distributed", "nav", "reported_nav", "recallable"]
 
 
 def open_deals(
@@ -62,7 +62,8 @@ def in_one_currency(
     currencies, warnings = describe_currencies(home, held - {home}, rates, index, as_of)
     if unstated := int(codes.isna().sum()):
         warnings += (f"Holdings without a currency, taken to be in {home}: {unstated:,}.",)
-    positions[_AMOUNTS] = positions[_AMOUNTS].mul(_spot(currencies, positions), axis=0)
+    amounts = positions.columns.intersection(_AMOUNTS)
+    positions[amounts] = positions[amounts].mul(_spot(currencies, positions), axis=0)
     return positions, currencies, warnings
 
 

@@ -1,18 +1,18 @@
-"""Forecasts of each live fund's flows, path by path, for scoring against what happened."""
+"""Forecasts of each live fund's flows, path by path, from the date of its own last report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from jcurve.core.arrays import Floats
+from jcurve.core.arrays import Floats, Ints
 from jcurve.core.workers import chunks
 from jcurve.data.periods import quarter_of
-from jcurve.models.funds.dynamics import STEP, market_shocks
+from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.model import FundModel
-from jcurve.simulation.funds.engine import CHUNK, Engine, World
-from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
+from jcurve.simulation.funds.engine import CHUNK, Engine, known_shocks
+from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV, QUANTITIES
 from jcurve.simulation.funds.segments import modelled
 
 
@@ -24,6 +24,13 @@ class Forecast:
     contribution: Floats
     distribution: Floats
     nav: Floats
+    """As it will be reported."""
+
+    @property
+    def gain(self) -> Floats:
+        """The change of reported NAV, plus distributions less calls."""
+        opening = self.positions["nav"].to_numpy()[:, None, None]
+        return np.asarray(self.nav - opening + self.distribution - self.contribution)
 
 
 def forecast_funds(
@@ -33,35 +40,45 @@ def forecast_funds(
     paths: int,
     seed: int = 0,
     returns: "pd.Series[float] | None" = None,
+    today: int | None = None,
 ) -> Forecast:
     """Run each of `live_positions` for the rising `horizons`, counted from its own `date`.
 
-    `returns`, by quarter number, is the market as it turned out; other quarters are drawn. All
-    funds share each path's market in calendar time.
+    `returns`, by quarter number, is the market where it is known; other quarters are drawn. All
+    funds share each path's market in calendar time. The model's cycles stand at the quarter
+    `today`, by default that of the latest report.
     """
-    positions, _ = modelled(model, positions)
+    if "segment" not in positions:
+        positions, _ = modelled(model, positions)
     ends = np.round(np.asarray(horizons) / STEP).astype(np.int64)
-    slot = np.searchsorted(ends, np.arange(ends[-1]), "right")
     reported = quarter_of(positions["date"])
-    calendar = np.arange(reported.min(), reported.max() + ends[-1]) + 1
-    known = np.full(len(calendar), np.nan)
-    if returns is not None:
-        given = np.asarray(returns.reindex(calendar))
-        known = market_shocks(given, model.market.mean, model.market.volatility)
-
-    whole = Engine.of(model, positions, seed)
-    out = np.empty((4, len(positions), len(ends), paths))
-    for chunk in chunks(paths, CHUNK):
-        world = whole.world(chunk, len(calendar))
-        market = np.where(np.isnan(known)[:, None], world.market, known[:, None])
-        cycles = whole.cycles(chunk, market[reported.max() - reported.min() :])
-        for quarter in np.unique(reported):
-            funds = reported == quarter
-            # The cycles stand at today's level until the latest report, and move from there.
-            rows = np.maximum(np.arange(ends[-1]) + 1 + quarter - reported.max(), 0)
-            pace = {name: both.take(rows, 1) for name, both in cycles.items()}
-            later = World(world.paths, market[quarter - reported.min() :], world.exchange, pace)
-            flows = whole.only(funds).flows(later, np.maximum(funds.cumsum() - 1, 0), slot)
-            out[:, funds, :, world.paths[0] : world.paths[-1] + 1] = flows
+    today = int(reported.max()) if today is None else today
+    slot = np.searchsorted(ends, np.arange(ends[-1]), "right")
+    engine = on_market(Engine.of(model, positions, seed), returns, today, int(ends[-1]))
+    out = from_reports(engine, today - reported, dict.fromkeys(today - reported, slot), paths)
     totals = out[:NAV].cumsum(axis=2)
     return Forecast(positions, totals[CALLS], totals[DISTRIBUTIONS], out[NAV])
+
+
+def on_market(
+    engine: Engine, returns: "pd.Series[float] | None", today: int, ahead: int = 0
+) -> Engine:
+    """The engine on the market as it is known, up to the quarter `today` and `ahead` of it."""
+    shocks = known_shocks(engine.model, returns, today + ahead)
+    past, later = np.split(shocks, [len(shocks) - ahead])
+    return replace(engine, past=past, replay=later)
+
+
+def from_reports(engine: Engine, lag: Ints, slots: dict[int, Ints], paths: int) -> Floats:
+    """`Engine.flows` by fund, for funds that start `lag` quarters ago, with the slots of each lag."""
+    behind, widest = int(lag.max()), max(int(slot[-1]) for slot in slots.values())
+    steps = max(max(len(slot) - quarters for quarters, slot in slots.items()), 1)
+    out = np.zeros((QUANTITIES, len(lag), widest + 1, paths))
+    for chunk in chunks(paths, CHUNK):
+        world = engine.world(chunk, steps, behind)
+        for quarters, slot in slots.items():
+            funds = lag == quarters
+            later, group = world.skip(behind - quarters), np.maximum(funds.cumsum() - 1, 0)
+            columns = slice(world.paths[0], world.paths[-1] + 1)
+            out[:, funds, :, columns] = engine.only(funds).flows(later, group, slot)
+    return out

@@ -14,16 +14,22 @@ from jcurve.data.periods import DateLike, as_date, month_end, quarter_end, quart
 from jcurve.data.result import Result
 from jcurve.data.table import Source
 from jcurve.models.files import ModelSource, as_model
-from jcurve.models.funds.cohort import Noise, follow_calls, follow_payouts
+from jcurve.models.funds.climate import HISTORY
+from jcurve.models.funds.cohort import (
+    Noise,
+    follow_calls,
+    follow_lifecycle,
+    follow_payouts,
+    timeless,
+)
 from jcurve.models.funds.discount import transition
 from jcurve.models.funds.dynamics import STEP, Dynamics, correlated, market_returns, monthly_returns
 from jcurve.models.funds.model import POOLED, FundModel
 from jcurve.simulation.funds.segments import configured
+from jcurve.simulation.funds.world import Dice
 
 FREQUENCIES = ("quarterly", "annual", "snapshot")
 _MAX_FUNDS = 100_000
-# The market starts this many quarters before the first fund, for the fit's lagged returns.
-_LEAD = 8
 _LABELS = {
     "region": ("Europe", "North America", "Asia"),
     "industry": ("Consumer", "Healthcare", "Industrials", "Technology"),
@@ -76,18 +82,18 @@ def generate_funds(
     date, rng = as_date(as_of), chunk_rng(check_seed(seed), 0)
     last = int(quarter_of((date + pd.Timedelta(days=1)).to_datetime64())) - 1
 
-    draws = rng.standard_normal(quarters + _LEAD)
+    # The market starts before the first fund, for the fit's lagged returns.
+    draws = rng.standard_normal(quarters + HISTORY)
     calendar = np.arange(last - len(draws), last) + 1
     market = pd.Series((draws - draws.mean()) / draws.std(ddof=1), calendar)
     described = _describe(
         chosen, funds, last - quarters + np.arange(funds) * quarters // funds, rng
     )
-    own = chunk_rng(seed, 2).standard_normal((2, len(market) + 1, 1))
     flows = [
         _flows(
             chosen.dynamics(str(segment)),
             group,
-            _world(chosen, str(segment), market, own),
+            _world(chosen, str(segment), market, seed),
             staleness,
             rng,
         )
@@ -123,9 +129,14 @@ def _describe(model: FundModel, count: int, birth: Ints, rng: np.random.Generato
     )
 
 
-def _world(model: FundModel, segment: str, market: "pd.Series[float]", own: Floats) -> pd.DataFrame:
-    """By quarter: the market's shock, and the multipliers of the two rates."""
+def _world(model: FundModel, segment: str, market: "pd.Series[float]", seed: int) -> pd.DataFrame:
+    """By quarter: a climate; or the market's shock, and the multipliers of the two rates."""
     shocks = np.asarray(market)[:, None]
+    if model.lifecycle:
+        dynamics, steps = {segment: timeless(model.dynamics(segment))}, len(market) - HISTORY
+        found = Dice(seed, (0, 1)).climates(model, dynamics, shocks, 0, steps)[segment]
+        return pd.DataFrame(found[:, 1:, 0].T, market.index[HISTORY:])
+    own = chunk_rng(seed, 2).standard_normal((2, len(market) + 1, 1))
     cycles = zip(model.segments[segment].cycles, own, strict=True)
     paces = [cycle.multipliers(shocks, draws)[1:] for cycle, draws in cycles]
     return pd.DataFrame(np.hstack([shocks, *paces]), market.index)
@@ -140,12 +151,16 @@ def _flows(
 ) -> pd.DataFrame:
     count, steps = len(funds), min(d.life_quarters, len(world))
     quarter = funds["birth"].to_numpy() + 1 + np.arange(steps)[:, None]
-    shared = np.asarray(world.reindex(quarter.ravel(), fill_value=0.0)).T.reshape(3, *quarter.shape)
-    noise = replace(
-        Noise.draw(rng, count, steps, mirrored=False), market=shared[0], pace=shared[1:]
+    shared = np.asarray(world.reindex(quarter.ravel(), fill_value=0.0)).T.reshape(
+        -1, *quarter.shape
     )
-    paid_in = follow_calls(d, noise).paid_in
-    distributed, nav, _, _ = follow_payouts(d, noise, paid_in)
+    if d.lifecycle:
+        (paid_in, _, _), (distributed, nav, _, _) = follow_lifecycle(d, shared, rng)
+    else:
+        noise = Noise.draw(rng, count, steps, mirrored=False)
+        noise = replace(noise, market=shared[0], pace=shared[1:])
+        paid_in = follow_calls(d, noise).paid_in
+        distributed, nav, _, _ = follow_payouts(d, noise, paid_in)
     # The gain to date is what is smoothed, so that calls and distributions show at once.
     net = paid_in - distributed
     stale = net + lfilter([1 - staleness], [1, -staleness], nav - net, axis=0)

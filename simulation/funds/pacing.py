@@ -9,7 +9,7 @@ commitment of 1, and the rule scales them.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Unpack
 
@@ -28,7 +28,7 @@ from jcurve.models.funds.cohort import average_rates, population
 from jcurve.models.funds.dynamics import STEP, Dynamics, expected_return
 from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.engine import CHUNK, Engine, check_paths
-from jcurve.simulation.funds.kernel import NAV, UNDRAWN, quarters_left
+from jcurve.simulation.funds.kernel import NAV, QUANTITIES, UNDRAWN, quarters_left
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Setup, assemble
 from jcurve.simulation.measures import Sample, thin_tail_warnings
@@ -114,9 +114,8 @@ def pacing(
     kept = np.concatenate(
         list(workers.map(partial(_follow, engine, rule), tasks, "Pacing")), axis=2
     )
-    calls, distributions, nav, undrawn, discount, committed = kept
-    outcome = Paths(calls, distributions, nav, undrawn, discount, engine.model.market.cash_rate)
-    warnings = thin_tail_warnings(paths, chosen_levels) + _overshoot(nav, aim, lookahead)
+    outcome, committed = engine.paths(kept[:-1]), kept[-1]
+    warnings = thin_tail_warnings(paths, chosen_levels) + _overshoot(outcome.nav, aim, lookahead)
     return Pacing(
         commitments=_by_year(outcome, committed[1:]),
         risk=tables.risk_table(outcome, held, range(years), (STEP, 1.0), chosen_levels),
@@ -142,7 +141,8 @@ def _with_future_funds(
     future = new_positions(steps, commitment=steps)
     future = future.assign(segment=engine.model.segment_of(fund_type), start=np.arange(steps))
     both = pd.concat([held.assign(start=0), future.dropna(axis=1)]) if len(held) else future
-    return Engine.of(engine.model, both.reset_index(drop=True), engine.seed, engine.currencies)
+    joined = Engine.of(engine.model, both.reset_index(drop=True), engine.seed, engine.currencies)
+    return replace(joined, past=engine.past)
 
 
 def _rule(engine: Engine, held: int, target: float, limit: float, ahead: int) -> _Rule:
@@ -171,9 +171,14 @@ def _rule(engine: Engine, held: int, target: float, limit: float, ahead: int) ->
 
 def _outlook(d: Dynamics, ahead: int) -> Floats:
     """By age: the expected NAV, `ahead` quarters on, from a unit of NAV and of undrawn."""
-    called, paid = average_rates(*population(d))
+    calls, payouts = population(d)
+    called, paid = average_rates(calls, payouts)
     ages = STEP * (np.arange(len(paid)) + 1)
     kept = 1 + np.array([expected_return(d, age) for age in ages]) * STEP - paid
+    if d.lifecycle:
+        nav, new = payouts.nav.mean(axis=1), np.diff(calls.paid_in.mean(axis=1))
+        explained = called * np.maximum(1 - calls.paid_in[:-1], 0).mean(axis=1)
+        np.divide(nav[1:] - np.minimum(explained, new), nav[:-1], out=kept, where=nav[:-1] > 0)
     from_nav, from_undrawn = np.ones(len(paid) + 1), np.zeros(len(paid) + 1)
     for _ in range(ahead):
         from_undrawn[:-1] = called * from_nav[1:] + (1 - called) * from_undrawn[1:]
@@ -182,20 +187,21 @@ def _outlook(d: Dynamics, ahead: int) -> Floats:
 
 
 def _follow(engine: Engine, rule: _Rule, chunk: tuple[int, int]) -> Floats:
-    """Calls, distributions, NAV, undrawn, discount and commitments, by step and path."""
+    """The engine's quantities, the discount and the commitments, by step and path."""
     steps = rule.outlook.shape[2]
     world = engine.world(chunk, steps)
-    out = np.zeros((6, steps + 1, len(world.paths)))
+    out = np.zeros((QUANTITIES + 2, steps + 1, len(world.paths)))
     amounts = engine.book.nav, engine.book.undrawn
     opening = np.array([np.bincount(rule.group, amount) for amount in amounts], float)
-    out[NAV : UNDRAWN + 1, 0] = opening[:, : rule.existing].sum(axis=1)[:, None]
+    out[:QUANTITIES, 0] = engine.opening(world)
+    out[UNDRAWN, 0] = opening[1, : rule.existing].sum()
     for columns in np.split(np.arange(len(world.paths)), range(_SLICE, len(world.paths), _SLICE)):
         flows = engine.flows(world.select(columns), rule.group, np.arange(steps))
         scale = _commit(rule, flows, opening[..., None])
-        out[:4, 1:, columns] = np.einsum("qgsp,gp->qsp", flows, scale)
-        out[5][1:, columns] = scale[rule.existing :]
+        out[:QUANTITIES, 1:, columns] = np.einsum("qgsp,gp->qsp", flows, scale)
+        out[-1][1:, columns] = scale[rule.existing :]
     np.cumsum(out[:NAV], axis=1, out=out[:NAV])
-    out[4] = engine.discounts(chunk, world)
+    out[QUANTITIES] = engine.discounts(chunk, world)
     return out
 
 
@@ -205,7 +211,7 @@ def _commit(rule: _Rule, flows: Floats, opening: Floats) -> Floats:
     scale[: rule.existing] = 1
     for step in range(flows.shape[2]):
         new = rule.existing + step
-        state = flows[NAV:, :new, step - 1] if step else opening[:, :new]
+        state = flows[NAV : UNDRAWN + 1, :new, step - 1] if step else opening[:, :new]
         expected = (rule.outlook[:, :new, step, None] * state * scale[:new]).sum(axis=(0, 1))
         room = rule.yearly_limit - scale[new - step % 4 : new].sum(axis=0)
         wanted = (rule.target - expected) / rule.build_up

@@ -10,7 +10,7 @@ import numpy as np
 from jcurve.core.arrays import Floats, Ints
 from jcurve.models.funds.dynamics import STEP
 
-Loss = Literal["var", "lvar", "cfar"]
+Loss = Literal["var", "lvar", "cfar", "var_reported"]
 LOSSES: tuple[Loss, ...] = ("var", "lvar", "cfar")
 
 
@@ -27,6 +27,8 @@ class Paths:
     undrawn: Floats
     discount: Floats
     cash_rate: float
+    pending: Floats | None = None
+    """What true value exceeds `nav`, which is as reported, by. None if reports do not lag."""
 
     @property
     def steps(self) -> int:
@@ -43,19 +45,29 @@ class Paths:
         calls, distributions, nav, undrawn, discount = (
             a[: steps + 1].take(columns, 1) for a in arrays
         )
-        return Paths(calls, distributions, nav, undrawn, discount, self.cash_rate)
+        pending = None if self.pending is None else self.pending[: steps + 1].take(columns, 1)
+        return Paths(calls, distributions, nav, undrawn, discount, self.cash_rate, pending)
+
+    def value(self, step: int) -> Floats:
+        """True value: the NAV once reports have caught up."""
+        return np.asarray(self.nav[step] + (0 if self.pending is None else self.pending[step]))
 
     def net_cash(self, step: int) -> Floats:
         """Distributions less calls so far: the J-curve."""
         return np.asarray(self.distributions[step] - self.calls[step])
 
     def loss(self, measure: Loss, first: int, last: int) -> Floats:
-        """The loss between two rows: of position, of position after a forced sale, or of cash."""
+        """The loss between two rows: of true value, after a forced sale, of cash, or as reported.
+
+        A sale fetches the reported NAV less the discount, as that is how stakes are priced.
+        """
         spent = self.net_cash(first) - self.net_cash(last)
         if self.cash_rate:
             spent += self._interest[first] - self._interest[last]
         if measure == "cfar":
             return spent
+        if measure == "var":
+            return np.asarray(spent + self.value(first) - self.value(last))
         price = 1 - self.discount[last] if measure == "lvar" else 1.0
         return np.asarray(spent + self.nav[first] - price * self.nav[last])
 

@@ -1,7 +1,7 @@
 """From a model and a funds file to a portfolio that is ready to simulate."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict, TypeVar, Unpack
 
 import pandas as pd
@@ -10,36 +10,45 @@ from jcurve.core.errors import InputError, suggestion
 from jcurve.core.limits import check_count, check_seed
 from jcurve.data.exits.holdings import HoldingsSource, read_holdings
 from jcurve.data.fees.terms import TermsSource, read_terms
-from jcurve.data.funds.histories import histories
+from jcurve.data.funds.histories import Histories, histories
+from jcurve.data.funds.market import quarterly_returns
 from jcurve.data.funds.positions import live_positions, new_positions
 from jcurve.data.funds.reader import FundsSource, read_funds
+from jcurve.data.funds.windows import YEAR
 from jcurve.data.market import Market, MarketSource, read_market
-from jcurve.data.periods import DateLike, as_date
+from jcurve.data.periods import DateLike, as_date, nearest_quarter
 from jcurve.data.portfolio.rates import read_rates
 from jcurve.data.table import Source, Table, TableSource, join_checks
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.files import ModelSource, as_model
-from jcurve.models.funds.dynamics import STEP
-from jcurve.models.funds.model import FundModel
+from jcurve.models.funds.model import PRESET, REAL_PRESET, FundModel
 from jcurve.simulation.fees.standing import investors_part
 from jcurve.simulation.funds.beside import in_one_currency, open_deals, with_deals
 from jcurve.simulation.funds.deals import Deals
-from jcurve.simulation.funds.engine import Engine
+from jcurve.simulation.funds.engine import Engine, known_shocks
+from jcurve.simulation.funds.nowcast import Nowcast, rolled_forward
+from jcurve.simulation.funds.paths import Paths
+from jcurve.simulation.funds.recent import brought_up_to_date, far_from_recent, last_year
 from jcurve.simulation.funds.segments import configured, modelled
 
 T = TypeVar("T", bound=Table)
 _MAX_NEW_FUNDS = 100_000
+_LONG_AGO = 400
 
 
 class Setup(TypedDict, total=False):
     """The options of every job that simulates a portfolio of funds."""
 
     as_of: DateLike | None
-    """Use no row after this date."""
+    """Today. No later row is used, and older reports are rolled forward to it."""
     count: int | None
     """Without a funds file: how many new funds share a commitment of 100."""
     fund_type: str | None
     """The type of new funds, and of funds whose type is not given."""
+    strategies: Mapping[str, str] | None
+    """The model's segment for any `fund_type` that does not name one."""
+    parameter_error: bool
+    """Whether each path draws its own parameters, if the model knows their errors. By default."""
     shocks: str | None
     """The shock scheme, if not the model's own."""
     overrides: Mapping[str, float] | None
@@ -74,6 +83,27 @@ class Portfolio:
     sources: tuple[Source, ...]
     checks: pd.DataFrame
     warnings: tuple[str, ...]
+    known: Histories | None = None
+    nowcast: Nowcast | None = None
+
+    @property
+    def quarter(self) -> int | None:
+        """The quarter at whose end the simulation starts: the end that is nearest to `as_of`."""
+        return None if self.as_of is None else nearest_quarter(self.as_of)
+
+    def surprises(self, paths: Paths) -> tuple[str, ...]:
+        """Warnings where the next year on `paths` is far from the funds' last."""
+        engine = self.engine
+        if self.known is None or engine.deals or engine.book.start.any() or paths.steps < YEAR:
+            return ()
+        ahead = {"calls": paths.calls[YEAR], "distributions": paths.distributions[YEAR]}
+        ahead |= {"undrawn": paths.undrawn[0], "nav": paths.nav[0]}
+        prices = (
+            dict(zip(engine.currencies.names, engine.currencies.spot, strict=True))
+            if engine.currencies
+            else {}
+        )
+        return far_from_recent(last_year(self.known, prices), pd.DataFrame(ahead).mean())
 
     def record(self, *warnings: str, sources: tuple[Source, ...] = (), **options: Any) -> Any:
         """The fields of `Result`, for a job with these further warnings, inputs and options."""
@@ -100,10 +130,18 @@ def assemble(
         None if fx is None else inputs.add(read_rates(fx, fx_direction=setup.get("fx_direction")))
     )
 
-    positions, date = _funds(funds, setup, inputs)
-    if date and (fit := next(iter(chosen.calibration.values()), None)):
-        chosen = chosen.after(round((date - as_date(fit.as_of)).days / 365.25 / STEP))
-    positions, warnings = modelled(chosen, positions, setup.get("fund_type"))
+    if not isinstance(uncertain := setup.get("parameter_error", True), bool):
+        raise InputError(f"parameter_error must be True or False, not {uncertain!r}.")
+    chosen = chosen if uncertain else chosen.certain()
+    positions, date, known = _funds(funds, setup, inputs)
+    if known and chosen.description == as_model(PRESET, FundModel).description:
+        inputs.warnings.append(
+            f"{PRESET} reproduces a paper, and fails on real funds: it forecast about twice the "
+            f"distributions that two pension plans received. For real holdings use {REAL_PRESET}."
+        )
+    positions, warnings = modelled(
+        chosen, positions, setup.get("fund_type"), setup.get("strategies")
+    )
     inputs.warnings += warnings
     count, today = len(positions), date or (market.last_date if market else pd.Timestamp.max)
     deals, rows = _deals(setup, market, today, inputs)
@@ -111,8 +149,23 @@ def assemble(
         positions = pd.concat([positions.dropna(axis=1, how="all"), rows], ignore_index=True)
     currency = setup.get("currency")
     positions, currencies, warnings = in_one_currency(positions, rates, currency, market, today)
-    engine = Engine.of(chosen, positions.iloc[:count], seed, currencies)
-    options = {name: setup.get(name) for name in ("count", "fund_type", "deal_type")}
+    held, nowcast, returns = positions.iloc[:count], None, _returns(market, date)
+    quarter = nearest_quarter(date) if date else None
+    if known and quarter:
+        chosen, held = brought_up_to_date(chosen, held, known, returns, quarter)
+        held, nowcast = rolled_forward(chosen, held, returns, quarter, _booked(known), seed)
+        inputs.warnings += nowcast.notes
+        positions = (
+            pd.concat([held, positions.iloc[count:].dropna(axis=1, how="all")]) if deals else held
+        )
+    elif chosen.calibration:
+        fitted = nearest_quarter(as_date(next(iter(chosen.calibration.values())).as_of))
+        # A new fund on no date meets the cycles of a user's own fit, and a preset's long-run ones.
+        chosen = chosen.after(quarter - fitted if quarter else _LONG_AGO * (model == REAL_PRESET))
+    engine = Engine.of(chosen, held, seed, currencies)
+    engine = replace(engine, past=known_shocks(chosen, returns, quarter or 0))
+    options = {name: setup.get(name) for name in ("count", "fund_type", "deal_type", "strategies")}
+    options["parameter_error"] = uncertain
     options |= {"as_of": date, "currency": positions["currency"].iloc[0]}
     if currencies:
         options["currency"] = currencies.home
@@ -124,7 +177,20 @@ def assemble(
         sources=tuple(inputs.sources),
         checks=join_checks([*inputs.checks, *([rates.used(currencies)] if rates else [])]),
         warnings=(*inputs.warnings, *warnings),
+        known=known,
+        nowcast=nowcast,
     )
+
+
+def _returns(market: Market | None, date: pd.Timestamp | None) -> "pd.Series[float] | None":
+    known = market is not None and "equity_index" in market.frame
+    return quarterly_returns(market, date) if market and known and date else None
+
+
+def _booked(known: Histories) -> int:
+    """The last quarter of a file that lists flows beyond its valuations, and so has them all."""
+    last = known.rows[known.rows["quarter"] == known.rows["quarter"].max()]
+    return int(last["quarter"].iloc[0]) if known.period == 1 and last["nav"].isna().any() else 0
 
 
 @dataclass
@@ -141,11 +207,11 @@ class _Inputs:
 
 def _funds(
     funds: FundsSource | None, setup: Setup, inputs: _Inputs
-) -> tuple[pd.DataFrame, pd.Timestamp | None]:
+) -> tuple[pd.DataFrame, pd.Timestamp | None, Histories | None]:
     count, as_of = setup.get("count"), setup.get("as_of")
     if funds is None:
         size = 1 if count is None else check_count("count", count, 1, _MAX_NEW_FUNDS)
-        return new_positions(size), None if as_of is None else as_date(as_of)
+        return new_positions(size), None if as_of is None else as_date(as_of), None
     if count is not None:
         raise InputError("count is for new funds. Give either a funds file or a count.")
     table = read_funds(funds)
@@ -153,7 +219,7 @@ def _funds(
     positions, checks, warnings = live_positions(known)
     inputs.add(table, checks)
     inputs.warnings += warnings
-    return positions, known.as_of
+    return positions, known.as_of, known
 
 
 def _deals(

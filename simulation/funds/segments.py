@@ -9,9 +9,18 @@ from jcurve.core.limits import check_choice
 from jcurve.models.files import ModelSource, as_model
 from jcurve.models.funds.cohort import population
 from jcurve.models.funds.dynamics import STEP
-from jcurve.models.funds.model import POOLED, SHOCKS, FundModel
+from jcurve.models.funds.model import (
+    POOLED,
+    REAL_PRESET,
+    SHOCKS,
+    FundModel,
+    plain_name,
+    unused_terms,
+)
+from jcurve.models.funds.strategies import checked_strategies, strategy_of
 
 _HIGH_ALPHA = 0.06
+_TYPES_SHOWN = 15
 
 
 def configured(
@@ -19,30 +28,47 @@ def configured(
 ) -> tuple[FundModel, tuple[str, ...]]:
     """The model as the user asks for it, with a warning if that is not how it was fitted."""
     chosen = as_model(model, FundModel, overrides)
-    if shocks is None or check_choice("shocks", shocks, SHOCKS) == chosen.shocks:
-        return chosen, ()
+    idle = [name for name in overrides or () if plain_name(name) in unused_terms(chosen.lifecycle)]
+    changed = shocks is not None and check_choice("shocks", shocks, SHOCKS) != chosen.shocks
+    idle += [f"Shocks {shocks}"] * (changed and chosen.lifecycle)
+    law = "life-cycle" if chosen.lifecycle else "paper's"
+    notes = tuple(f"{name} has no effect: this model follows the {law} dynamics." for name in idle)
+    if not changed or chosen.lifecycle:
+        return chosen, notes
     warning = (
         f"The model was fitted under {chosen.shocks} shocks and is run under {shocks} ones. Its "
         f"volatilities do not carry over: fit it again with --shocks {shocks}."
     )
-    return chosen.model_copy(update={"shocks": shocks}), (warning,) if chosen.calibration else ()
+    return chosen.model_copy(update={"shocks": shocks}), notes + (warning,) * bool(
+        chosen.calibration
+    )
 
 
 def modelled(
-    model: FundModel, positions: pd.DataFrame, fund_type: str | None = None
+    model: FundModel,
+    positions: pd.DataFrame,
+    fund_type: str | None = None,
+    strategies: Mapping[str, str] | None = None,
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Positions with a `segment` and a commitment each, and warnings on what that assumed."""
-    if fund_type is not None:
+    mapped = checked_strategies(strategies, model.segments)
+    if fund_type is not None and not (model.lifecycle and strategy_of(str(fund_type))):
         check_choice("fund_type", fund_type, list(model.segments))
     types = [given or fund_type for given in positions["fund_type"]]
-    segments = {name: model.segment_of(name) for name in set(types)}
+    segments = {name: model.segment_of(mapped.get(name or POOLED, name)) for name in set(types)}
     positions = positions.assign(segment=[segments[name] for name in types])
     warnings = []
-    strangers = sorted(t for t, s in segments.items() if t and t.casefold() != s.casefold())
+    strangers = sorted(
+        t
+        for t, s in segments.items()
+        if t and t not in mapped and t.casefold() != s.casefold()
+        if not model.lifecycle or model.strategy_of(s) != strategy_of(t)
+    )
     if strangers and list(model.segments) != [POOLED]:
         warnings.append(
             f"The model has no segment for {', '.join(strangers[:5])}; "
-            f"those funds follow segment {segments[strangers[0]]}."
+            f"those funds follow segment {segments[strangers[0]]}. Choose another with "
+            f'--strategy "{strangers[0]}=SEGMENT".'
         )
     alpha = max(model.segments[name].value.alpha for name in segments.values())
     if model.calibration and alpha > _HIGH_ALPHA:
@@ -52,7 +78,13 @@ def modelled(
             "set value.alpha to 0."
         )
     life = positions["segment"].map(lambda name: model.segments[name].fund.life)
-    if (overdue := positions["age"] >= life).any():
+    if not model.lifecycle and (ending := (life - positions["age"]).between(STEP, 1)).any():
+        warnings.append(
+            f"Funds within a year of the model's fixed life: {ending.sum():,}. They pay out their "
+            f"NAV of {positions.loc[ending, 'nav'].sum():,.0f} at once when they reach it, while "
+            f"real funds wind up over many years. {REAL_PRESET} has no such cliff."
+        )
+    if not model.lifecycle and (overdue := positions["age"] >= life).any():
         warnings.append(
             f"Funds older than the model's life: {overdue.sum():,}, with a NAV of "
             f"{positions.loc[overdue, 'nav'].sum():,.0f}. They get fund.run_off more years."
@@ -64,6 +96,15 @@ def modelled(
             "that is usual for its age, so its future calls are a rough guess."
         )
     return positions, tuple(warnings)
+
+
+def matched_types(positions: pd.DataFrame) -> str:
+    """A line that says which segment each type of fund follows, if any has another name."""
+    pairs = positions.reindex(columns=["fund_type", "segment"]).dropna().drop_duplicates()
+    pairs = pairs[(pairs["fund_type"] != pairs["segment"]) & (pairs["segment"] != POOLED)]
+    named = [f"{kind} → {segment}" for kind, segment in sorted(pairs.to_numpy().tolist())]
+    more = "; …" * (len(named) > _TYPES_SHOWN)
+    return f"\nTypes and their segments: {'; '.join(named[:_TYPES_SHOWN])}{more}." * bool(named)
 
 
 def _implied_commitments(model: FundModel, positions: pd.DataFrame) -> "pd.Series[float]":

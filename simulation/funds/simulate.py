@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Unpack
 
 import pandas as pd
@@ -15,9 +15,12 @@ from jcurve.models.files import ModelSource
 from jcurve.models.funds.model import FundModel
 from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.attribution import risk_shares
+from jcurve.simulation.funds.nowcast import Nowcast
 from jcurve.simulation.funds.paths import LOSSES, Paths
 from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
+from jcurve.simulation.funds.segments import matched_types
 from jcurve.simulation.funds.studies import Studies, run_studies
+from jcurve.simulation.funds.uncertainty import added_by_error
 from jcurve.simulation.measures import thin_tail_warnings
 
 PATHS = 20_000
@@ -39,10 +42,16 @@ class FundRisk(Result):
     """Each holding, and its part in the one-year figures at `level`."""
     level: float
     studies: Studies | None = None
+    nowcast: Nowcast | None = None
+    """The funds rolled from their reports to today."""
+    parameter_error: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """What the error in the parameters adds to each loss."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         main = {"risk": self.risk, "bands": self.bands, "profile": self.profile}
-        return main | {"shares": self.shares} | (vars(self.studies) if self.studies else {})
+        main |= {"shares": self.shares} | (vars(self.studies) if self.studies else {})
+        main |= {"parameter_error": self.parameter_error} if len(self.parameter_error) else {}
+        return main | (self.nowcast.tables() if self.nowcast else {})
 
     def losses(self) -> pd.DataFrame:
         """VaR, LVaR and CFaR at `level` from the first start, one row per horizon."""
@@ -58,7 +67,7 @@ class FundRisk(Result):
             f"{len(held):,} holding{'s' * (len(held) != 1)}: NAV {held['nav'].sum():,.1f}, "
             f"undrawn {undrawn:,.1f}. Losses exceeded on {100 * self.level:g}% of "
             f"{self.options['paths']:,} paths, from {f'year {start:g}' if start else 'today'}:\n"
-            f"{plain_table(self.losses(), 2)}"
+            f"{plain_table(self.losses(), 2)}{matched_types(held)}"
         )
 
 
@@ -109,7 +118,10 @@ def measure_risk(
         shares=risk_shares(engine, paths, level, workers),
         level=level,
         studies=run_studies(engine, paths, level, workers) if studies else None,
+        nowcast=portfolio.nowcast,
+        parameter_error=added_by_error(engine, paths, level, workers),
         **portfolio.record(
+            *portfolio.surprises(paths),
             *thin_tail_warnings(count, levels),
             paths=count,
             levels=levels,

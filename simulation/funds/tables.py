@@ -45,10 +45,11 @@ def risk_table(
 ) -> pd.DataFrame:
     """The rows of `risk.csv`."""
     table = RiskTable()
+    losses: tuple[Loss, ...] = LOSSES if paths.pending is None else (*LOSSES, "var_reported")
     paid_in, distributed = positions["paid_in"].sum(), positions["distributed"].sum()
     for start, horizon in product(starts, horizons):
         first, last = paths.step_at(start), paths.step_at(start + horizon)
-        for measure in LOSSES:
+        for measure in losses:
             sample = Sample(paths.loss(measure, first, last))
             for level in levels:
                 table.add(measure, start, horizon, level, sample.value_at_risk(level))
@@ -60,6 +61,8 @@ def risk_table(
             "calls": paths.calls[last] - paths.calls[first],
             "distributions": paths.distributions[last] - paths.distributions[first],
         }
+        if paths.pending is not None:
+            amounts["true_value"] = paths.value(last)
         for name, outcomes in amounts.items():
             sample = Sample(outcomes)
             table.add(name, start, horizon, None, sample.mean())

@@ -16,7 +16,7 @@ from jcurve.data.result import Result, plain_table
 from jcurve.models.files import ModelSource
 from jcurve.simulation.funds.attribution import risk_shares
 from jcurve.simulation.funds.engine import CHUNK, Chunk, Engine
-from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
+from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV, PENDING
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
 from jcurve.simulation.funds.simulate import PATHS
@@ -169,6 +169,8 @@ def _by_count(engine: Engine, paths: int, level: float, workers: Workers) -> pd.
 
 def _subset_losses(engine: Engine, chosen: Flags, weights: Floats, chunk: Chunk) -> Floats:
     group = np.maximum(chosen.cumsum() - 1, 0)
-    flows = engine.flows(engine.world(chunk, _YEAR), group, np.zeros(_YEAR, np.int64))[:, :, 0]
+    world = engine.world(chunk, _YEAR)
+    flows = engine.flows(world, group, np.zeros(_YEAR, np.int64))[:, :, 0]
     loss = engine.book.nav[chosen, None] - flows[NAV] + flows[CALLS] - flows[DISTRIBUTIONS]
+    loss += engine.pending(world)[: len(chosen)][chosen] - flows[PENDING]
     return np.asarray(weights @ loss)

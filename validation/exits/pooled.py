@@ -17,6 +17,8 @@ from jcurve.data.market import Market
 from jcurve.data.periods import quarter_end, quarter_of
 from jcurve.estimation.funds.fit import fit_funds
 from jcurve.simulation.funds.forecast import forecast_funds
+from jcurve.simulation.funds.recent import brought_up_to_date
+from jcurve.simulation.funds.segments import modelled
 from jcurve.validation.exits.forecasts import Forecast
 from jcurve.validation.exits.outcomes import Held, unit_names
 from jcurve.validation.funds.backtest import reporting_positions
@@ -37,17 +39,17 @@ class Pooled:
     def takahashi(self) -> dict[str, Forecast]:
         """Both fits of Takahashi and Alexander (2002)."""
         found = takahashi(self._known, self._live, self._horizons)
-        return {name: self._by_unit(cash) for name, (_, cash) in found.items()}
+        return {name: self._by_unit(cash) for name, (_, cash, *_) in found.items()}
 
     def fund_model(self, market: Market, paths: int, seed: int) -> Forecast:
-        """The default fit of the fund model."""
+        """The default fund model, without a prior."""
         fit = fit_funds(
-            self._funds, market, as_of=self._known.as_of, resamples=0, seed=seed, jobs=1
+            self._funds, market, prior=None, as_of=self._known.as_of, resamples=0, seed=seed, jobs=1
         )
-        idle = fit.model.with_values({"drawdown.rate": 0.0, "drawdown.volatility": 0.0})
-        return self._by_unit(
-            forecast_funds(idle, self._live, self._horizons, paths, seed).distribution
-        )
+        idle = fit.model.with_values({"drawdown.rate": 0.0})
+        live, _ = modelled(idle, self._live)
+        idle, live = brought_up_to_date(idle, live, self._known, None, self._known.quarter)
+        return self._by_unit(forecast_funds(idle, live, self._horizons, paths, seed).distribution)
 
     def _by_unit(self, cash: Floats) -> Forecast:
         position = pd.Index(self._live["fund_id"]).get_indexer(pd.Index(self._held.units["unit"]))

@@ -1,7 +1,7 @@
 """Back-test the fund model on rolling origins."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,17 +17,21 @@ from jcurve.data.funds.positions import live_positions
 from jcurve.data.funds.reader import Funds, FundsSource, read_funds
 from jcurve.data.market import Market, MarketSource, read_market
 from jcurve.data.periods import DateLike, quarter_of
-from jcurve.estimation.funds.fit import fit_funds
-from jcurve.estimation.funds.result import FundFit
-from jcurve.estimation.influence import largest_shifts
+from jcurve.estimation.funds.ages import means_by_age, misses
+from jcurve.estimation.funds.options import DEFAULT
+from jcurve.models.files import ModelSource
+from jcurve.models.funds.model import FundModel
 from jcurve.simulation.funds.forecast import Forecast, forecast_funds
-from jcurve.validation.cases import FITTED, REALISED, Cases, Units
+from jcurve.simulation.funds.recent import brought_up_to_date
+from jcurve.simulation.funds.segments import modelled
+from jcurve.validation.cases import FITTED, GAIN, REALISED, Cases, Units
+from jcurve.validation.funds import value
 from jcurve.validation.funds.baselines import TARGETS, historical, takahashi
+from jcurve.validation.funds.candidate import Candidate
 from jcurve.validation.origins import Forecasts, Origins, Plan, make_plan, roll
 from jcurve.validation.result import Backtest, assemble
 from jcurve.validation.verdict import BY_DESIGN
 
-_FIT_YEARS = 5
 _COMPLETE = (
     BY_DESIGN,
     "The model has NAV and undrawn commitments. Fees and the manager's skill are in the fitted "
@@ -39,6 +43,9 @@ def backtest_funds(
     funds: FundsSource,
     market: MarketSource | None = None,
     *,
+    model: ModelSource | None = None,
+    history: FundsSource | None = None,
+    prior: ModelSource | None = DEFAULT,
     origins: Origins = 10,
     horizons: Iterable[float] = (1, 3, 5),
     paths: int = 1000,
@@ -46,38 +53,68 @@ def backtest_funds(
     shocks: str = "independent",
     dynamics: str | None = None,
     method: str = "auto",
+    strategies: Mapping[str, str] | None = None,
+    overrides: Mapping[str, float] | None = None,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,
 ) -> Backtest:
-    """Fit at each origin, forecast each live fund's calls and distributions, and score them.
+    """Fit at each origin, forecast each live fund's flows, gain and NAV, and score them.
+
+    Gains and NAVs are forecast as they will be reported, since that is what can be seen.
 
     Args:
         funds: Quarterly or annual cash flows.
         market: An equity index. With it, each forecast is also made on the market as it turned out.
+        model: Score this model, and fit none.
+        history: Fit on these other funds, up to each origin, by default without a prior.
+        prior: As in `fit_funds`. "history" leans a fit of `funds` on that of `history`.
         origins: How many yearly origins, back from the end; or their dates.
         horizons: Years ahead.
         paths: Monte Carlo paths of each forecast.
         as_of: Use no outcome after this date. By default, the funds' last.
-        shocks: As in `fit_funds`, and so are `dynamics` and `method`.
+        shocks: As in `fit_funds`, and so are `dynamics`, `method`, `strategies` and `overrides`.
     """
     workers, table = Workers(jobs, scheduler, progress), read_funds(funds)
     index, whole = None if market is None else read_market(market), histories(table, as_of)
+    options = {"shocks": shocks, "dynamics": dynamics, "method": method}
+    options |= {"strategies": strategies, "overrides": overrides}  # type: ignore[dict-item]
+    candidate = Candidate.of(table, index, model, history, prior, options)
     if whole.period == SNAPSHOT:
         raise InputError(
-            f"has one row per fund, and a back-test needs a history of at least {_FIT_YEARS + 1} "
-            "years: quarterly or annual rows for each fund.",
+            "has one row per fund, and a back-test needs a history of at least "
+            f"{candidate.fit_years + 1} years: quarterly or annual rows for each fund.",
             file=table.name,
         )
     span = table.frame["date"].min(), whole.as_of + pd.offsets.MonthEnd(0)
-    plan = make_plan(span, _FIT_YEARS, origins, horizons, paths, seed, table.name)
+    plan = make_plan(span, candidate.fit_years, origins, horizons, paths, seed, table.name)
     if any(4 * horizon % whole.period for horizon in plan.horizons):
         raise InputError(f"Each horizon must be a whole number of the {whole.frequency} periods.")
     check_count("paths", paths, 100, MAX_KEPT_VALUES // (8 * len(whole.funds) * len(plan.horizons)))
-    options = {"shocks": shocks, "dynamics": dynamics, "method": method}
-    rolled = roll(_Origin(table, index, whole, plan, options), plan, workers, table.name)
-    return assemble("funds", _COMPLETE, plan, rolled, [table, *([index] if index else [])], options)
+    by_origin, left_out = roll(
+        _Origin(table, index, whole, plan, candidate), plan, workers, table.name
+    )
+    rolled = by_origin, [*candidate.look_ahead(list(by_origin)), *left_out]
+    inputs = [read for read in (table, index, candidate.history) if read is not None]
+    result = assemble("funds", _COMPLETE, plan, rolled, inputs, candidate.record())
+
+    last = by_origin[max(by_origin)].model
+    assert isinstance(last, FundModel)
+    means = means_by_age(whole, last, strategies)
+    cases = pd.DataFrame(
+        [row for found in by_origin.values() for row in found.var], columns=value.HISTORY
+    )
+    breaches = value.var_breaches(cases) if len(cases) else pd.DataFrame()
+    cautions = [*(value.var_cautions(breaches) if len(cases) else ()), *misses(means)]
+    return replace(
+        result,
+        cautions=(*result.cautions, *cautions),
+        var_breaches=breaches,
+        var_history=cases,
+        means_by_age=means,
+        sources=result.sources + candidate.sources,
+    )
 
 
 @dataclass(frozen=True)
@@ -88,40 +125,52 @@ class _Origin:
     market: Market | None
     whole: Histories
     plan: Plan
-    options: Mapping[str, Any]
+    candidate: Candidate
 
     def __call__(self, origin: pd.Timestamp) -> Forecasts:
         plan, seed = self.plan, self.plan.seed_at(origin)
-        known = histories(self.funds, origin)
-        if known.period == SNAPSHOT or not (known.rows["nav"] > 0).any():
+        if origin < self.funds.frame["date"].min():
             raise FitError("No fund has a history yet.")
-        quick: dict[str, Any] = {"as_of": origin, "resamples": 0, "seed": seed, "jobs": 1}
-        fit = fit_funds(self.funds, self.market, **quick, **self.options)
-        live = reporting_positions(known)
-        forecast = forecast_funds(fit.model, live, plan.horizons, plan.paths, seed)
-        positions = forecast.positions
-        size = positions["commitment"].to_numpy()
-        samples = {FITTED: _flows(forecast)}
+        known = histories(self.funds, origin)
+        if not (known.rows["nav"] > 0).any() or (
+            known.period == SNAPSHOT and self.candidate.fit_years
+        ):
+            raise FitError("No fund has a history yet.")
+        live, fit = reporting_positions(known), self.candidate.at(origin, seed)
+        past = None if self.market is None else quarterly_returns(self.market, origin)
+        live, _ = modelled(fit.model, live, None, self.candidate.options["strategies"])
+        model, positions = brought_up_to_date(fit.model, live, known, past, known.quarter)
+        asked = model, positions, plan.horizons, plan.paths, seed
+        forecast = forecast_funds(*asked, past, known.quarter)
+        samples = {FITTED: _targets(forecast)}
         if self.market is not None:
             returns = quarterly_returns(self.market, plan.end)
-            realised = forecast_funds(fit.model, live, plan.horizons, plan.paths, seed, returns)
-            samples[REALISED] = _flows(realised)
-        samples |= takahashi(known, positions, plan.horizons)
+            samples[REALISED] = _targets(forecast_funds(*asked, returns, known.quarter))
+        taught = (
+            known if self.candidate.history is None else histories(self.candidate.history, origin)
+        )
+        samples |= takahashi(taught, positions, plan.horizons)
         rng = chunk_rng(seed, 1)
-        samples["historical_average"] = historical(known, positions, plan.horizons, plan.paths, rng)
+        samples["historical_average"] = historical(
+            taught, positions, plan.horizons, plan.paths, rng
+        )
 
         units = Units(origin, positions.rename(columns={"fund_id": "unit"}), plan.paths)
-        cases = []
+        cases, var, size, gain = [], [], positions["commitment"].to_numpy(), TARGETS.index(GAIN)
         for step, horizon in enumerate(plan.horizons):
             outcomes = self._outcomes(positions, round(4 * horizon))
-            for model, flows in samples.items():
-                for target, paths, outcome in zip(TARGETS, flows, outcomes, strict=True):
-                    cases += units.assess(model, target, horizon, paths[:, step], outcome, size)
-        fitted = fit.estimates[fit.estimates["source"] == "fitted"]
-        return Forecasts(Cases.join(cases), fitted, _movers(fit), _spread_by_age(forecast))
+            for name, flows in samples.items():
+                for target, paths, outcome in zip(TARGETS, flows, outcomes, strict=False):
+                    cases += units.assess(name, target, horizon, paths[:, step], outcome, size)
+            gains = samples[FITTED][gain][:, step]
+            var += value.var_cases(origin, positions, horizon, gains, outcomes[gain])
+        spread = _spread_by_age(forecast)
+        return Forecasts(
+            Cases.join(cases), fit.estimates, fit.movers, spread, var=var, model=fit.model
+        )
 
     def _outcomes(self, positions: pd.DataFrame, quarters: int) -> Floats:
-        """Each fund's calls and distributions since its report; NaN if it stopped reporting."""
+        """Each fund's `TARGETS` since its report; NaN if it stopped reporting."""
         rows = self.whole.rows.join(self.whole.funds["fund_id"], on="fund")
         last = rows.drop_duplicates("fund", keep="last").set_index("fund_id")
         last = last.reindex(positions["fund_id"])
@@ -145,9 +194,12 @@ class _Origin:
         skipped = (last["quarter"].to_numpy() > end) & (self.whole.period == 1)
         seen = ((after["quarter"] == end) | wound_up | skipped) & (end <= self.whole.quarter)
         totals = ["paid_in", "distributed"]
+        calls, paid = (after[totals].fillna(0) - before[totals].fillna(0)).to_numpy().T
+        # A quarter without a row may have had no flow, but its NAV is not known.
+        nav = np.where((after["quarter"] == end) | wound_up, after["nav"], np.nan)
+        gain = nav - positions["nav"].to_numpy() + paid - calls
         # A re-booking can leave a period's flow below zero, where no forecast can follow.
-        flows = (after[totals].fillna(0) - before[totals].fillna(0)).clip(lower=0)
-        return np.where(seen, flows.to_numpy().T, np.nan)
+        return np.where(seen, [calls.clip(0), paid.clip(0), gain, nav], np.nan)
 
 
 def reporting_positions(known: Histories) -> pd.DataFrame:
@@ -162,24 +214,13 @@ def reporting_positions(known: Histories) -> pd.DataFrame:
     return live.reset_index(drop=True)
 
 
-def _flows(forecast: Forecast) -> list[Floats]:
-    return [forecast.contribution, forecast.distribution]
-
-
-def _movers(fit: FundFit) -> pd.DataFrame:
-    tables = {}
-    for name, segment in fit.segments.items():
-        funds = segment.known.funds
-        influence = {term: values[funds.index] for term, values in segment.terms.influence.items()}
-        errors = [np.linalg.norm(values) for values in segment.terms.influence.values()]
-        tables[name] = largest_shifts(pd.DataFrame(influence, funds["fund_id"]), np.array(errors))
-    return pd.concat(tables, names=["segment"]).reset_index("segment").reset_index(drop=True)
+def _targets(forecast: Forecast) -> list[Floats]:
+    return [getattr(forecast, target) for target in TARGETS]
 
 
 def _spread_by_age(forecast: Forecast) -> pd.DataFrame:
     """By age: the median width of the band of value gained by the last horizon, per commitment."""
-    gained = (forecast.distribution + forecast.nav - forecast.contribution)[:, -1]
-    low, high = np.quantile(gained, [0.05, 0.95], axis=1)
+    low, high = np.quantile(forecast.gain[:, -1], [0.05, 0.95], axis=1)
     positions = forecast.positions
     width = (high - low) / positions["commitment"]
     age = np.minimum(positions["age"] // 4 * 4 + 2, 14)

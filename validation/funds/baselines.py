@@ -1,6 +1,6 @@
 """What an investor would forecast for a fund without the model.
 
-Each baseline gives calls and distributions as two arrays by fund, horizon and path.
+Each baseline gives the `TARGETS`, or the first two of them, as arrays by fund, horizon and path.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from jcurve.core.arrays import Floats
 from jcurve.data.funds.histories import Histories
 from jcurve.estimation.funds.takahashi import fit_takahashi
 
-TARGETS = ("contribution", "distribution")
+TARGETS = ("contribution", "distribution", "gain", "nav")
 _FEWEST_PEERS = 20
 
 
@@ -30,7 +30,9 @@ def takahashi(
     for name, absolute in (("takahashi_alexander", False), ("takahashi_alexander_median", True)):
         model = fit_takahashi(known, "flows", absolute)
         curves = model.project(age, undrawn, positions["nav"].to_numpy(), steps[-1])
-        forecasts[name] = [curve[steps].T[:, :, None] for curve in curves[:2]]
+        calls, paid, nav = curves
+        gain = nav - nav[0] + paid - calls
+        forecasts[name] = [curve[steps].T[:, :, None] for curve in (calls, paid, gain, nav)]
     return forecasts
 
 
@@ -46,7 +48,7 @@ def historical(
     periods = known.periods()[["fund", "quarter", "age", "nav", *totals]].sort_values("quarter")
     last = periods.drop_duplicates("fund", keep="last").set_index("fund")
     live = periods[periods["nav"] != 0].dropna(subset=totals)
-    flows = np.zeros((len(TARGETS), len(positions), len(horizons), paths))
+    flows = np.zeros((len(totals), len(positions), len(horizons), paths))
     for step, horizon in enumerate(horizons):
         starts = live.assign(end=live["quarter"] + round(4 * horizon))
         pairs = pd.merge_asof(

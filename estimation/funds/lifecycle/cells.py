@@ -1,0 +1,136 @@
+"""The shocks that funds share, by strategy and stretch of dates, and their joint law."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jcurve.core.arrays import Floats, Ints
+from jcurve.estimation.funds.lifecycle.solver import Shocks, Values
+from jcurve.models.funds.climate import strategy_spread, strategy_ties
+from jcurve.models.funds.cycle import autoregression
+from jcurve.models.funds.dynamics import STEP
+
+_YEAR = 4
+# Most flows of a fund's whole past fall into its later years: a stretch of up to so many quarters
+# meets the shocks of its last so many.
+_SPANS = {6: 4, 16: 8, 32: 16, np.inf: 28}
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Each cell is a group of funds in a window of quarters."""
+
+    of_row: Ints
+    group: Ints
+    window: Ints
+    averages: Floats
+    """By window: the weight of each calendar quarter, the last of which is today."""
+    market: Floats
+    """The market's shock in each of those quarters, NaN where it is not known."""
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, market: Floats) -> "Cells":
+        """From rows with a `group`, a `length`, the place of their last `quarter`, and `used`."""
+        length, today = rows["length"].to_numpy(), len(market) - 1
+        span = np.array(list(_SPANS.values()))[np.searchsorted(list(_SPANS), length)]
+        # Short and odd stretches join the year, among those that end each half year, that is
+        # centred nearest to them.
+        centred = rows["quarter"].to_numpy() + np.where(span == _YEAR, (_YEAR - length) / 2, 0)
+        end = today - 2 * np.maximum(np.round((today - centred) / 2 - 0.01), 0).astype(np.int64)
+        keys = np.c_[rows["group"], end, span]
+        cells, place = np.unique(keys[rows["used"]], axis=0, return_inverse=True)
+        of_row = np.zeros(len(rows), np.int64)
+        of_row[rows["used"]] = place.ravel()
+        if not len(cells):
+            cells = np.array([[0, today, _YEAR]])
+        windows, window = np.unique(cells[:, 1:], axis=0, return_inverse=True)
+        lag = windows[:, :1] - np.arange(len(market))
+        averages = ((lag >= 0) & (lag < windows[:, 1:])) / windows[:, 1:]
+        return cls(of_row, cells[:, 0], window.ravel(), averages, market)
+
+
+@dataclass(frozen=True)
+class Process:
+    """A standard autoregression for each group, and its scale in the cells' shocks."""
+
+    cells: Cells
+    scale: Floats
+    drift: Floats
+    shared: Floats
+    """By shared factor and group: the loadings."""
+    memory: float
+    tie: float = 0.0
+    """The correlation of its pushes with the market's."""
+
+    def shocks(self) -> Shocks:
+        """The law of the cells' shocks, given the market."""
+        cells, (mean, own, market) = self.cells, self._paths()
+        scale, grid = self.scale[cells.group], np.ix_(cells.window, cells.window)
+        covariance = (cells.averages @ own @ cells.averages.T)[grid]
+        covariance *= self._alike()[np.ix_(cells.group, cells.group)]
+        if market.any():
+            covariance += (cells.averages @ market @ cells.averages.T)[grid]
+        covariance *= np.outer(scale, scale)
+        return Shocks(
+            scale * (cells.averages @ mean)[cells.window] + self.drift[cells.group], covariance
+        )
+
+    def today(self) -> tuple[float, float, Floats]:
+        """The mean and variance of its level today, and each group's covariance with the cells."""
+        cells, (mean, own, market) = self.cells, self._paths()
+        apart, together = ((cells.averages @ part[-1])[cells.window] for part in (own, market))
+        covariance = (self._alike()[:, cells.group] * apart + together) * self.scale[cells.group]
+        return mean[-1], own[-1, -1] + market[-1, -1], covariance
+
+    def _alike(self) -> Floats:
+        alike = self.shared.T @ self.shared
+        np.fill_diagonal(alike, 1.0)
+        return alike
+
+    def _paths(self) -> tuple[Floats, Floats, Floats]:
+        """By quarter: the mean, and the covariances from its own pushes and the unknown market."""
+        market, fresh = self.cells.market, self.tie * np.sqrt(1 - self.memory**2)
+        decay = _decay(self.memory, len(market))
+        unknown = fresh * np.tril(decay)[:, np.isnan(market)]
+        mean = fresh * np.tril(decay) @ np.nan_to_num(market)
+        return mean, (1 - self.tie**2) * decay, unknown @ unknown.T
+
+
+def _decay(memory: float, quarters: int) -> Floats:
+    steps = np.arange(quarters)
+    return np.asarray((memory**steps)[np.abs(steps[:, None] - steps)])
+
+
+def cycle(cells: Cells, part: str, values: Values) -> Process:
+    """A flow's cycle. A cell's shock is the log of the rate's multiplier."""
+    volatility = values[f"{part}.volatility"]
+    memory, tie = (float(values[f"{part}.{x}"][0]) for x in ("memory", "market_correlation"))
+    return Process(
+        cells, volatility, -(volatility**2) / 2, values[f"{part}.shared"][None], memory, tie
+    )
+
+
+def strategy(cells: Cells, values: Values) -> Process:
+    """The strategies' shocks. A cell's shock is a yearly log return."""
+    volatility, memory = values["strategy.volatility"], float(values["strategy.memory"][0])
+    scale = strategy_spread(volatility, memory) / STEP
+    ties = strategy_ties(values["strategy.shared"], values["strategy.shared_venture"])
+    return Process(cells, scale, -(volatility**2) / 2, ties, memory)
+
+
+def unknown_market(cells: Cells, values: Values) -> Shocks:
+    """What quarters without a market history add to the cells' yearly log returns."""
+    staleness, missing = float(values["value.staleness"][0]), np.isnan(cells.market)
+    reported = cells.averages @ autoregression(staleness, (1 - staleness) * np.diag(missing * 1.0))
+    swing = (values["value.beta"] * values["market.volatility"])[cells.group]
+    covariance = (reported @ reported.T)[np.ix_(cells.window, cells.window)] / STEP
+    return Shocks(
+        -(swing**2) / 2 * reported.sum(axis=1)[cells.window], covariance * np.outer(swing, swing)
+    )
+
+
+def drift(cells: Cells, yearly: float) -> Shocks:
+    """A random walk that all groups share and that ends at 0, so that old years count less."""
+    ago = (cells.averages @ np.arange(len(cells.market))[::-1] * STEP)[cells.window]
+    return Shocks(np.zeros(len(ago)), yearly**2 * np.minimum.outer(ago, ago))

@@ -1,0 +1,178 @@
+"""Run the stages on some groups of funds, and collect what is then known of every term."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from jcurve.core.arrays import Floats
+from jcurve.estimation.funds.lifecycle import outside
+from jcurve.estimation.funds.lifecycle.beliefs import ASSUMED, TERMS, Belief, beliefs
+from jcurve.estimation.funds.lifecycle.stages import SHOCKS, Stages
+from jcurve.models.funds.climate import HISTORY
+from jcurve.models.funds.dynamics import market_shocks
+from jcurve.models.funds.model import EXPECTED_RETURN, POOLED, FundModel
+
+_MEMORY_OF_MARKET = 3 * HISTORY
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is fitted: `fit_rows` with a `group` name each, pooled returns, and the market."""
+
+    rows: pd.DataFrame
+    pooled: pd.DataFrame
+    returns: "pd.Series[float]"
+    today: int
+    funds: int
+
+
+@dataclass
+class Posterior:
+    """One group's terms. Errors and covariances are of the terms as they are printed."""
+
+    values: dict[str, float]
+    before: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The prior's centre and standard deviation, on the free scale."""
+    variance: dict[str, float] = field(default_factory=dict)
+    """On the free scale."""
+    covariance: pd.DataFrame = field(default_factory=pd.DataFrame)
+    influence: dict[str, Floats] = field(default_factory=dict)
+    """By fund: how far it moves each term."""
+    borrowed: dict[str, float] = field(default_factory=dict)
+    """For terms that differ by strategy: the share of that difference that stays unknown."""
+    unsettled: list[str] = field(default_factory=list)
+    """The terms whose search did not converge."""
+
+    def own_weight(self, name: str) -> float:
+        """The share of the prior's variance that the data removed."""
+        spread = self.before[name][1]
+        return float(np.clip(1 - self.variance[name] / spread**2, 0, 1)) if spread else 0.0
+
+
+def calibrate(
+    evidence: Evidence,
+    groups: Sequence[str],
+    prior: FundModel | None,
+    held: Mapping[str, Mapping[str, float]],
+) -> dict[str, Posterior]:
+    """Each group's posterior. A group may have no funds."""
+    before, ones = beliefs(groups, prior, held), np.ones(len(groups))
+    updated = outside.market_terms(evidence.returns, before)
+    if lag := outside.staleness(evidence.pooled, evidence.returns, before["value.staleness"]):
+        updated["value.staleness"] = lag
+    after = dict(before)
+    for name in (*updated, "market.mean", "market.volatility"):
+        found = updated.setdefault(
+            name, outside.Updated(before[name].centre[0], before[name].variance[0])
+        )
+        fixed, value = before[name].held, TERMS[name].natural(found.centre * ones)
+        after[name] = replace(before[name], held=np.where(np.isnan(fixed), value, fixed))
+    settled = {name: after[name].held for name in updated if name.startswith("market")}
+    for name, usual in (_assumed(groups, prior) | {EXPECTED_RETURN: np.nan * ones}).items():
+        settled[name] = np.array([held[g].get(name, x) for g, x in zip(groups, usual, strict=True)])
+
+    rows = evidence.rows.assign(
+        group=pd.Index(groups).get_indexer(pd.Index(evidence.rows["group"]))
+    )
+    rows = rows.sort_values(["group", "fund", "quarter"], ignore_index=True)
+    first = int(np.min((rows["quarter"] - rows["length"]).to_numpy(), initial=evidence.today))
+    calendar = np.arange(first - _MEMORY_OF_MARKET, evidence.today + 1)
+    mean, volatility = settled["market.mean"][0], settled["market.volatility"][0]
+    market = np.asarray(evidence.returns.reindex(calendar), float)
+    market = market_shocks(market, mean, volatility) if volatility else 0 * market
+    stages = Stages(rows.assign(quarter=rows["quarter"] - calendar[0]), market, after, settled)
+    stages.run()
+    values = stages.values()
+    return {
+        group: _collect(stages, values, place, before, updated, evidence.funds)
+        for place, group in enumerate(groups)
+    }
+
+
+def _assumed(groups: Sequence[str], prior: FundModel | None) -> dict[str, Floats]:
+    if prior is None:
+        return {name: np.full(len(groups), value) for name, (value, _) in ASSUMED.items()}
+    terms = [prior.terms(prior.segment_of(group or POOLED)) for group in groups]
+    return {name: np.array([of[name] for of in terms]) for name in ASSUMED}
+
+
+def _collect(
+    stages: Stages,
+    values: Mapping[str, Floats],
+    group: int,
+    before: Mapping[str, Belief],
+    updated: Mapping[str, outside.Updated],
+    funds: int,
+) -> Posterior:
+    found = Posterior({name: float(x[group]) for name, x in values.items()})
+    free = [name for name in TERMS if np.isnan(before[name].held[group])]
+    if not np.isnan(found.values.pop(EXPECTED_RETURN)) and "value.alpha" in free:
+        free.remove("value.alpha")
+    found.before = {n: (before[n].centre[group], before[n].variance[group] ** 0.5) for n in free}
+    slope = {name: float(TERMS[name].slope(values[name])[group]) for name in free}
+    covariance = pd.DataFrame(0.0, free, free)
+    for key, block in stages.blocks.items():
+        names = [name for name in block.loadings if name in free and name not in updated]
+        if not names:
+            continue
+        loadings = np.array([block.loadings[name][group] for name in names])
+        covariance.loc[names, names] = loadings @ block.covariance @ loadings.T
+        for name, loading in zip(names, loadings, strict=True):
+            if len(own := np.flatnonzero(loading)) > 1:
+                found.borrowed[name] = float(min(block.covariance[own[-1], own[-1]], 1))
+        found.unsettled += names * (not block.converged)
+        if len(block.scores):
+            rows = stages.rows["fund"].to_numpy()
+            rows = rows[stages.shaped[key.split()[0]]] if "shape" in key else rows
+            moves = block.scores @ (block.covariance @ loadings.T)
+            for name, move in zip(names, moves.T, strict=True):
+                found.influence[name] = slope[name] * np.bincount(rows, move, funds)
+    for name in updated.keys() & set(free):
+        covariance.loc[name, name] = updated[name].variance
+    found.variance = dict(zip(free, np.diag(covariance).tolist(), strict=True))
+    slopes = np.array([slope[name] for name in free])
+    found.covariance = covariance * np.outer(slopes, slopes)
+    found.values |= _levels(stages, values, group) | _errors(found)
+    return found
+
+
+def _levels(stages: Stages, values: Mapping[str, Floats], group: int) -> dict[str, float]:
+    """Where each shared shock stands today, and how much of a rate's error that makes up for."""
+    found = {}
+    for part, shock in SHOCKS.items():
+        solved, block = stages.solved[part], stages.blocks[part]
+        mean, variance, covariances = stages.process(part, values).today()
+        ties, volatility = covariances[group], values[f"{shock}.volatility"][group]
+        variance -= ties @ solved.precision @ ties
+        if part != "value":
+            loading = block.loadings[f"{part}.rate"][group]
+            doubt, together = (
+                loading @ block.covariance @ loading,
+                ties @ solved.with_weights @ loading,
+            )
+            offset = float(np.clip(-volatility * together / doubt, 0, 1)) if doubt else 0.0
+            found[f"error.{part}_offset"] = offset
+            variance -= together**2 / doubt if doubt else 0.0
+        found[f"{shock}.level"] = float(np.clip(mean + ties @ solved.pull, -10, 10))
+        found[f"{shock}.level_error"] = float(np.sqrt(np.clip(variance, 0, 1)))
+    return found
+
+
+ERROR_OF = {
+    "error.drawdown_rate": "drawdown.rate",
+    "error.distribution_rate": "distribution.rate",
+    "error.cycle_volatility": "distribution_cycle.volatility",
+    "error.alpha": "value.alpha",
+    "error.beta": "value.beta",
+    "error.idiosyncratic_volatility": "value.idiosyncratic_volatility",
+    "error.strategy_volatility": "strategy.volatility",
+    "market.mean_error": "market.mean",
+    "market.volatility_error": "market.volatility",
+}
+"""The terms that a simulation draws afresh on each path, by the name of their error."""
+
+
+def _errors(found: Posterior) -> dict[str, float]:
+    return {error: found.variance.get(name, 0.0) ** 0.5 for error, name in ERROR_OF.items()}

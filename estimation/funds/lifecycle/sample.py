@@ -1,0 +1,71 @@
+"""Sort funds into strategies, and their histories into the stretches that the fit uses."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from jcurve.data.funds.histories import Histories
+from jcurve.data.funds.windows import YEAR, windows
+from jcurve.models.funds.model import POOLED, FundModel
+from jcurve.models.funds.strategies import strategy_of
+
+FEWEST_IN_SEGMENT = 15
+"""A type that names no known strategy needs this many funds to be one of its own."""
+# A first row's totals are used only where there is little else, and only for a fund young enough
+# that those like it have not yet been wound up and left the file.
+_SHORT_HISTORY, _OLDEST_UNSEEN = 2 * YEAR, 12 * YEAR
+# One misplaced digit, or one fund in a bubble, must not set the mean of a whole strategy: a year
+# counts for at most so many times the capital at work, and a whole past for so many times paid-in.
+_MOST_IN_A_YEAR, _MOST_IN_ALL, _ALWAYS_POSSIBLE = 3.0, 4.0, 0.3
+_MOST_CALLED = 2.0
+
+
+def groups_of_types(
+    types: "pd.Series[str]", prior: FundModel | None, strategies: Mapping[str, str]
+) -> dict[str, str]:
+    """The group of each `fund_type`: the user's choice, its strategy, itself, or all funds."""
+    groups = {}
+    for name, count in types.value_counts().sort_index().items():
+        wanted = strategies.get(str(name), str(name))
+        if prior is not None and wanted in prior.segments:
+            groups[str(name)] = prior.strategy_of(wanted)
+        else:
+            groups[str(name)] = strategy_of(wanted) or (
+                wanted if count >= FEWEST_IN_SEGMENT else POOLED
+            )
+    return groups
+
+
+def fit_rows(known: Histories) -> pd.DataFrame:
+    """`windows`, with whether each is `used`, is of a `committed` fund, and was `capped`."""
+    rows = windows(known)
+    watched = rows["length"].where(~rows["unseen"], 0).groupby(rows["fund"]).transform("sum")
+    telling = (watched < _SHORT_HISTORY) & (rows["length"] <= _OLDEST_UNSEEN)
+    calls = rows["calls"].clip(-_MOST_CALLED, _MOST_CALLED)
+    capital = rows["nav"] + calls.clip(lower=0)
+    times = np.where(rows["length"] > 2 * YEAR, _MOST_IN_ALL, _MOST_IN_A_YEAR)
+    most = times * capital + _ALWAYS_POSSIBLE
+    paid = rows["distributions"].clip(-_MOST_CALLED, most)
+    closing = rows["closing"].clip(upper=most - paid)
+    capped = (
+        (calls != rows["calls"]) | (paid != rows["distributions"]) | (closing < rows["closing"])
+    )
+    return rows.assign(
+        calls=calls,
+        distributions=paid,
+        closing=closing,
+        capped=capped,
+        used=~rows["unseen"] | telling,
+        committed=rows["fund"].map(known.funds["commitment"]).notna(),
+    )
+
+
+def pooled_returns(known: Histories) -> pd.DataFrame:
+    """By quarter: the `gain` of the funds that report at both its ends, on their opening `nav`."""
+    rows = known.periods()
+    rows = rows[(rows["quarter"] - rows["quarter_before"] == 1) & (rows["nav_before"] > 0)]
+    gain = rows["nav"] + rows["distributed"] - rows["paid_in"]
+    gain -= rows["nav_before"] + rows["distributed_before"] - rows["paid_in_before"]
+    both = pd.DataFrame({"gain": gain.clip(-rows["nav_before"], rows["nav_before"])})
+    return both.assign(nav=rows["nav_before"]).dropna().groupby(rows["quarter"]).sum()
