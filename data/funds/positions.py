@@ -27,8 +27,8 @@ class Positions(NamedTuple):
 
     `frame` has `fund_id`, the labels, the `date` of the last report, the `age` in years on that
     date, `commitment` (NaN where none is given), `paid_in`, `distributed` and `nav`. Where the
-    file states what is unfunded, `commitment` is that and `paid_in` together, and `recallable` the part of it that is beyond the
-    original commitment. The last NAV that
+    file states what is unfunded, `commitment` is that and `paid_in` together, and `recallable`
+    the part of it that is beyond the original commitment. The last NAV that
     the file gives is `reported_nav`, of the date `valued`.
     """
 

@@ -79,7 +79,7 @@ def misses(means: pd.DataFrame) -> Iterator[str]:
             worst = rows[chosen].nlargest(1, "gap").iloc[0]
             yield (
                 f"The model misses the funds' {subject} in {chosen.sum()} of the first {LAST_YEAR} "
-                f"years of life: {worst['model']:.0f} against {worst['real']:.0f} per 100 committed "
-                f"in year {worst['year']}. These funds' years may have been unusual; if not, "
-                "figures beyond a few years are off."
+                f"years of life: {worst['model']:.0f} against {worst['real']:.0f} per 100 "
+                f"committed in year {worst['year']}. These funds' years may have been unusual; if "
+                "not, figures beyond a few years are off."
             )

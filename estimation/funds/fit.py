@@ -140,7 +140,7 @@ def _lifecycle(
 
     fit, *scores = Workers(workers.jobs, None, workers.progress).map(work, tasks, "Fitting")
     home = POOLED if POOLED in fit.segments else next(iter(fit.segments))
-    return {**fit._asdict(), "holdout": join_scores({home: table for table in scores})}
+    return {**fit._asdict(), "holdout": join_scores({home: scores[0]} if scores else {})}
 
 
 def _start(dynamics: str, prior: Prior | None, held: Mapping[str, float]) -> FundModel:

@@ -36,7 +36,7 @@ class Draws(NamedTuple):
     errors: Floats
 
     def blended(self, d: Dynamics, own: "Draws") -> "Draws":
-        """A segment's draws, from its `own` and those that all share, which have one process more."""
+        """A segment's draws, from its `own` and the shared ones, which have one process more."""
         first, second = strategy_ties(d.strategy_shared, d.strategy_shared_venture)
         loadings = np.c_[
             np.diag([d.drawdown_cycle_shared, d.distribution_cycle_shared, first]), [0, 0, second]

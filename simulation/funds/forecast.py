@@ -70,7 +70,7 @@ def on_market(
 
 
 def from_reports(engine: Engine, lag: Ints, slots: dict[int, Ints], paths: int) -> Floats:
-    """`Engine.flows` by fund, for funds that start `lag` quarters ago, with the slots of each lag."""
+    """`Engine.flows` by fund, for funds that start `lag` quarters ago, with each lag's slots."""
     behind, widest = int(lag.max()), max(int(slot[-1]) for slot in slots.values())
     steps = max(max(len(slot) - quarters for quarters, slot in slots.items()), 1)
     out = np.zeros((QUANTITIES, len(lag), widest + 1, paths))

@@ -1,4 +1,4 @@
-"""What all holdings share on a chunk of paths: the market, the cycles and the strategies' shocks."""
+"""What all holdings share on a chunk of paths: the market, the cycles and strategy shocks."""
 
 import zlib
 from collections.abc import Mapping
