@@ -1,6 +1,12 @@
 """Compile numerical kernels with numba."""
 
+import hashlib
+import re
+import sys
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast, overload
 
 import numba
@@ -10,6 +16,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Lets loops vectorise, and keeps the meaning of NaN and infinity.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_FROM_IMPORT = re.compile(rb"^from ([\w.]+) import", re.MULTILINE)
 _REGISTERED: set[Callable[..., Any]] = set()
 
 
@@ -29,6 +36,7 @@ def kernel(
 ) -> F | Callable[[F], F]:
     """Compile on first use, release the GIL so that threads share the cores, and cache.
 
+    The cache lapses when any file that the kernel's module imports from its package changes.
     `inline` folds a small function into its callers; `fast` lets the compiler reorder sums.
     """
     options = {
@@ -40,9 +48,29 @@ def kernel(
 
     def compile_lazily(source: F) -> F:
         try:
-            return cast(F, numba.njit(cache=True, **options)(source))
-        except RuntimeError:
-            # Neither the install folder nor the user's cache folder can be written.
-            return cast(F, numba.njit(**options)(source))
+            compiled = numba.njit(cache=True, **options)(source)
+            # numba watches only the kernel's own file. It reads this field before it unpickles
+            # anything, so a cache that names a class which has since moved is never opened.
+            compiled._cache._cache_file._version += _fingerprint(source.__module__)
+        except (RuntimeError, OSError, AttributeError):
+            # No cache folder can be written, the source cannot be read, or numba has changed.
+            compiled = numba.njit(**options)(source)
+        return cast(F, compiled)
 
     return compile_lazily if function is None else compile_lazily(function)
+
+
+@cache
+def _fingerprint(name: str) -> str:
+    """A hash of a module, and of every module of its package that it imports at any remove."""
+    package, sources, waiting = name.partition(".")[0], {}, [name, __name__]
+    while waiting:
+        if (module := sys.modules.get(waiting.pop())) is None or module.__name__ in sources:
+            continue
+        text = sources[module.__name__] = Path(module.__file__ or "").read_bytes()
+        # A constant does not know where it came from, so the text is searched too.
+        imported = [found.decode() for found in _FROM_IMPORT.findall(text)]
+        imported += [x.__name__ for x in vars(module).values() if isinstance(x, ModuleType)]
+        if not hasattr(module, "__path__"):
+            waiting += [other for other in imported if other.partition(".")[0] == package]
+    return hashlib.sha256(b"\0".join(sources[key] for key in sorted(sources))).hexdigest()
