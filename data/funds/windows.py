@@ -73,4 +73,4 @@ def windows(known: Histories) -> pd.DataFrame:
     # An opening balance is no flow, and a fund that has been wound up tells nothing more.
     usable = ~(first & (opening[kept] > 0)) & (table["length"] > 0) & (age < _LONGEST_AGE)
     usable &= (table["nav"] > 0) | (table["distributed"] <= 0)
-    return table[usable].reset_index(drop=True)
+    return pd.DataFrame(table[usable]).reset_index(drop=True)

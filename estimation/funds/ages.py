@@ -59,7 +59,7 @@ def means_by_age(
         both = pd.DataFrame({"real": rows[measure], "model": expected[measure]}).dropna() * 100
         by_year = both.groupby(rows["year"])
         table = by_year.mean().assign(funds=by_year.size(), std_error=by_year["real"].sem())
-        tables.append(table.reset_index().assign(measure=measure))
+        tables.append(table.reset_index().assign(measure=str(measure)))
     table = pd.concat(tables, ignore_index=True)[COLUMNS]
     return table[table["year"] <= LAST_YEAR + 5].reset_index(drop=True)
 

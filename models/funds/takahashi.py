@@ -27,8 +27,9 @@ class TakahashiAlexander(Parameters):
         Each array has a row for today and for each quarter after it, and a column per fund.
         """
         lengths = np.repeat(np.arange(quarters + 1), len(age))
-        starts = (np.tile(x, quarters + 1) for x in (age, undrawn, nav))
-        calls, distributions, values = self.after(lengths, *starts).reshape(3, quarters + 1, -1)
+        funds = np.tile(np.arange(len(age)), quarters + 1)
+        found = self.after(lengths, age[funds], undrawn[funds], nav[funds])
+        calls, distributions, values = found.reshape(3, quarters + 1, -1)
         return calls, distributions, values
 
     def after(self, quarters: Ints, age: Ints, undrawn: Floats, nav: Floats) -> Floats:
@@ -38,9 +39,9 @@ class TakahashiAlexander(Parameters):
         calling = _quarterly(by_year[np.minimum(ages // 4, 2)])
         bowed = ((ages + 1) * STEP / self.life) ** self.bow
         paying = _quarterly(np.clip(bowed, self.minimum_yield, 1.0))
-        timing = (np.array(x, np.int64) for x in (quarters, np.maximum(age, 0)))
-        amounts = (np.array(x, float) for x in (undrawn, nav))
-        return _follow(*timing, *amounts, calling, paying, (1 + self.growth) ** STEP)  # type: ignore[call-arg]
+        timing = np.array(quarters, np.int64), np.array(np.maximum(age, 0), np.int64)
+        amounts = np.array(undrawn, float), np.array(nav, float)
+        return _follow(*timing, *amounts, calling, paying, (1 + self.growth) ** STEP)
 
 
 @kernel

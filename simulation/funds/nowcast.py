@@ -86,7 +86,7 @@ def rolled_forward(
     positions[DOUBTS] = positions[DOUBTS].fillna(0.0)
 
     figures = [new["nav"], *np.quantile(nav, _BAND, axis=1), calls.mean(axis=1), paid.mean(axis=1)]
-    table.loc[stale, "nav":] = np.column_stack(figures)  # type: ignore[misc]
+    table.loc[stale, "nav":] = np.column_stack(figures)
     total = table.select_dtypes("number").sum()
     total[["p05", "p95"]] = np.quantile(nav.sum(axis=0), _BAND) + table.loc[~stale, "nav"].sum()
     missing = np.isnan(engine.past[-lag.max() :]).sum()

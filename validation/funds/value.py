@@ -1,6 +1,6 @@
 """Back-test VaR: how often a portfolio's reported loss exceeded it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -42,10 +42,9 @@ def var_breaches(history: pd.DataFrame) -> pd.DataFrame:
     table["p_value"] = np.where(
         table["horizon"] <= 1, np.where(table["breaches"] > 0, chance, 1.0), np.nan
     )
-    order: Sequence[str] = [POOLED, *sorted(set(table["fund_type"]) - {POOLED})]
-    table["fund_type"] = pd.Categorical(table["fund_type"], order)
-    table = table.sort_values(["horizon", "fund_type", "level"], ignore_index=True)
-    return table.astype({"fund_type": object})
+    table["part"] = table["fund_type"] != POOLED
+    table = table.sort_values(["horizon", "part", "fund_type", "level"], ignore_index=True)
+    return table.drop(columns="part")
 
 
 def var_cautions(breaches: pd.DataFrame) -> Iterator[str]:

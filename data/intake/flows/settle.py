@@ -80,7 +80,7 @@ def _remaining_value(frame: pd.DataFrame, *, totals: bool) -> pd.Series[float]:
     ordered = pd.Series(frame["distribution"].to_numpy()[histories.order])
     grouped = (ordered if totals else ordered.fillna(0)).groupby(histories.holding)
     so_far = (grouped.ffill() if totals else grouped.cumsum()).fillna(0).to_numpy(np.float64)
-    remaining: pd.Series[float] = frame[_TOTAL_VALUE] - histories.restore(so_far)
+    remaining: pd.Series[float] = frame[_TOTAL_VALUE] - histories.restore(np.asarray(so_far, float))
     return remaining.mask(remaining.abs() < 1e-12 * frame[_TOTAL_VALUE].abs(), 0.0)
 
 

@@ -113,7 +113,7 @@ def _totals(found: Posterior, lines: Mapping[str, Mapping[str, Any]]) -> dict[st
         d = Dynamics.of(values, False)
         return expected_return(d, STEP), d.total_volatility
 
-    names, here = list(found.covariance), np.array(both(found.values))
+    names, here = list(found.before), np.array(both(found.values))
     nudged = [both(found.values | {name: found.values[name] + 1e-6}) for name in names]
     slopes = (np.array(nudged).reshape(-1, 2) - here) / 1e-6
     errors = np.sqrt(np.diag(slopes.T @ found.covariance.to_numpy() @ slopes))

@@ -128,7 +128,7 @@ def _collect(
             rows = rows[stages.shaped[key.split()[0]]] if "shape" in key else rows
             moves = block.scores @ (block.covariance @ loadings.T)
             for name, move in zip(names, moves.T, strict=True):
-                found.influence[name] = slope[name] * np.bincount(rows, move, funds)
+                found.influence[name] = np.bincount(rows, slope[name] * move, funds).astype(float)
     for name in updated.keys() & set(free):
         covariance.loc[name, name] = updated[name].variance
     found.variance = dict(zip(free, np.diag(covariance).tolist(), strict=True))

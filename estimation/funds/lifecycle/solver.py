@@ -152,7 +152,7 @@ def fit_means(
         shocks = shocks + part * (best - shocks)
         if distance < _SETTLED:
             break
-    block.converged = hyper.converged = distance < _SETTLED
+    block.converged = hyper.converged = bool(distance < _SETTLED)
     through = traded - precision @ (prior.covariance @ traded)
     block.covariance = inverse + traded.T @ prior.covariance @ through
     block.scores = (weight * residual)[:, None] * design
@@ -179,7 +179,7 @@ def _improve(
         trace = np.einsum("ij,ij", precision, widening) / _NUDGE
         gradient[place] += means[place] @ pull + (spreads[place] @ pull - trace) / 2
     information = means @ precision @ means.T + spreads @ precision @ spreads.T / 2 + np.eye(size)
-    hyper.covariance = np.linalg.inv(information)
+    hyper.covariance = np.asarray(np.linalg.inv(information), float)
     step = hyper.covariance @ gradient
     hyper.move(step)
     return float(step @ gradient)
@@ -192,7 +192,7 @@ def fit_shape(
 
     def worth(weights: Floats) -> tuple[Floats, float]:
         each = log_density(block.values(weights))
-        return each, counts @ each - weights @ weights / 2
+        return each, float(counts @ each - weights @ weights / 2)
 
     (here, best), size = worth(block.weights), len(block.weights)
     inverse, moved, before = np.eye(size), np.zeros(size), np.zeros(size)
@@ -200,7 +200,7 @@ def fit_shape(
         scores = block.slopes(log_density, here, group)
         block.scores = counts[:, None] * scores
         gradient = block.scores.sum(axis=0) - block.weights
-        block.covariance = np.linalg.inv(block.scores.T @ scores + np.eye(size))
+        block.covariance = np.asarray(np.linalg.inv(block.scores.T @ scores + np.eye(size)), float)
         # The scores' outer product is a good first guess of the curvature, and BFGS corrects it.
         if turn < _FIRST_GUESSES:
             inverse = block.covariance

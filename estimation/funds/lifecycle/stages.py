@@ -157,9 +157,8 @@ class Stages:
 
     def _fit_mean(self, part: str) -> None:
         values, kind = self.values(), (~self._watched).astype(np.int64)
-        rows = Rows(
-            self._group, self.cells.of_row, self._used(part) * 1.0, kind, _DISPERSIONS[part]
-        )
+        used = self._used(part).astype(float)
+        rows = Rows(self._group, self.cells.of_row, used, kind, _DISPERSIONS[part])
         extra = shared.drift(self.cells, _DRIFTS[part])
         if part == "value" and np.isnan(self.cells.market).any():
             unknown = shared.unknown_market(self.cells, values)
