@@ -93,7 +93,7 @@ def test_the_fund_model_passes_on_its_own_data_and_the_report_shows_its_scores(f
         r"<td>takahashi_alexander</td>(.*?)</tr>", (tmp_path / "report.html").read_text("utf-8")
     )[0]
     mae = score(result, "takahashi_alexander", "contribution", "mae")
-    assert [cell[4:10] for cell in row.split("</td>")[:2]] == ["–", f"{mae:.4f}"]
+    assert [cell[4:10] for cell in row.split("</td>")[:3]] == ["–", "–", f"{mae:.4f}"]
 
 
 def test_outcomes_are_the_flows_in_the_file(funds):
@@ -151,6 +151,6 @@ def test_too_short_a_history_is_told_how_much_is_needed(buyouts, funds):
     with pytest.raises(jcurve.InputError, match=r"at least 9 years.*The file has [4-6]\.\d"):
         jcurve.backtest_exits(buyouts.ledger, buyouts.market, as_of="2003-12-31")
     with pytest.raises(jcurve.InputError, match="at least 6 years"):
-        jcurve.backtest_funds(funds.funds[funds.funds["date"] > "2013"])
+        jcurve.backtest_funds(funds.funds[funds.funds["date"] > "2013"], prior=None)
     with pytest.raises(jcurve.InputError, match="one row per fund"):
         jcurve.backtest_funds(funds.funds.drop_duplicates("fund_id", keep="last"))

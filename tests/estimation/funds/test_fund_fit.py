@@ -51,7 +51,8 @@ def assert_recovers(fit, names, **tolerance):
 )
 def test_quarterly_data_recovers_the_preset(shocks, method):
     data = made(shocks=shocks)
-    fit = jcurve.fit_funds(data.funds, data.market, shocks=shocks, method=method, resamples=0)
+    dynamics = "paper" if method == "likelihood" else "extended"
+    fit = quick(data.funds, data.market, shocks=shocks, method=method, dynamics=dynamics)
     assert_recovers(fit, RATES, rel=0.05)
     assert_recovers(fit, [*VOLATILITIES, "value.idiosyncratic_volatility"], rel=0.15)
     assert_recovers(fit, ["value.beta", *CORRELATIONS], abs=0.2)
@@ -62,7 +63,7 @@ def test_quarterly_data_recovers_the_preset(shocks, method):
 
 def test_annual_data_recovers_the_rates():
     data = made(frequency="annual")
-    fit = jcurve.fit_funds(data.funds, data.market, resamples=0)
+    fit = quick(data.funds, data.market, dynamics="extended")
     assert_recovers(fit, RATES, rel=0.1)
     assert_recovers(fit, ["fund.life"], abs=0.25)
 
@@ -78,7 +79,7 @@ def test_a_snapshot_recovers_the_rates_and_assumes_what_needs_a_history():
 
 def test_the_extension_is_recovered_and_mends_the_papers_coverage():
     data = jcurve.generate_funds(PRESET, funds=400, frequency="annual", overrides=EXTENSION)
-    fit = jcurve.fit_funds(data.funds, data.market, resamples=0, holdout=0.3)
+    fit = quick(data.funds, data.market, dynamics="extended", holdout=0.3)
     found = by_name(fit).loc[list(EXTENSION)]
     assert list(found["estimate"]) == pytest.approx(list(EXTENSION.values()), rel=0.3)
     paper = quick(data.funds, data.market, holdout=0.3)
@@ -95,7 +96,7 @@ def test_a_shared_cycle_is_recovered_in_place_of_the_market_correlation():
     values = {f"distribution_cycle.{term}": value for term, value in cycle.items()}
     values["distribution.market_correlation"] = 0.0
     data = jcurve.generate_funds(PRESET, funds=300, years=40, overrides=values)
-    found = by_name(jcurve.fit_funds(data.funds, data.market, resamples=0))
+    found = by_name(quick(data.funds, data.market, dynamics="extended"))
     assert list(found.loc[list(values), "estimate"]) == pytest.approx(
         list(values.values()), abs=0.12
     )
@@ -179,12 +180,13 @@ def test_nothing_after_as_of_is_used():
     assert quick(*inputs, as_of="2014-12-31").model == quick(*cut).model
 
 
-def test_row_order_money_unit_and_cores_change_nothing():
+@pytest.mark.parametrize("dynamics", ["extended", "lifecycle"])
+def test_row_order_money_unit_and_cores_change_nothing(dynamics):
     data = made(funds=60, frequency="annual")
     other = data.funds.sample(frac=1, random_state=0)
     other[["contribution", "distribution", "nav", "commitment"]] *= 1e6
     first, second = (
-        jcurve.fit_funds(funds, data.market, resamples=200, holdout=0, jobs=jobs).estimates
+        quick(funds, data.market, dynamics=dynamics, resamples=200, holdout=0, jobs=jobs).estimates
         for funds, jobs in ((data.funds, 1), (other, 2))
     )
     pd.testing.assert_frame_equal(first, second, rtol=1e-6)

@@ -168,13 +168,19 @@ def test_a_fund_keeps_its_draws_when_another_joins():
 
 def test_a_fund_beyond_its_life_runs_off_and_is_named():
     result = jcurve.simulate_funds(PRESET, one_fund(vintage=2005), paths=2000)
-    assert result.bands["time"].max() == 2 and "older than" in result.warnings[0]
+    assert result.bands["time"].max() == 2 and "older than" in " ".join(result.warnings)
 
 
 def test_a_missing_commitment_is_inferred_from_the_age_with_a_warning():
     result = jcurve.simulate_funds(PRESET, one_fund().drop(columns="commitment"), paths=2000)
     assert result.shares["commitment"].item() == pytest.approx(60 / (1 - 0.8975**15), rel=0.02)
-    assert "without a commitment" in result.warnings[0]
+    assert "without a commitment" in " ".join(result.warnings)
+
+
+def test_the_papers_preset_warns_on_real_holdings_and_not_on_a_new_fund():
+    held, new = (jcurve.simulate_funds(PRESET, f, paths=500) for f in (one_fund(), None))
+    assert "fails on real funds" in " ".join(held.warnings)
+    assert "fails on real funds" not in " ".join(new.warnings)
 
 
 def test_the_studies_move_as_the_paper_says():
