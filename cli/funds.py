@@ -94,7 +94,9 @@ def add_portfolio(
     add("--fund-type", metavar="TYPE", help="the segment of new funds and of those without a type")
     add_strategies(parser)
     text = "take the model's parameters as known"
-    add("--no-parameter-error", dest="parameter_error", action="store_false", help=text)
+    add(
+        "--no-parameter-error", dest="parameter_error", action="store_const", const=False, help=text
+    )
     add("--shocks", choices=_SHOCKS, help="default: the model's")
     add = parser.add_argument_group("currencies and direct deals").add_argument
     add("--fx", metavar="FILE", help="exchange rates: date, currency, rate")

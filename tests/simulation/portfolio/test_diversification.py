@@ -21,7 +21,7 @@ def test_concentration_is_that_of_the_exposures():
     effective = result.concentration.set_index("dimension")["effective_number"]
     assert list(effective[["holding", "region", "vintage"]]) == pytest.approx([8 / 3, 2, 1])
     shares = result.groups.groupby("dimension")[["exposure_share", "var_share"]].sum()
-    assert np.allclose(shares, 1) and "manager" in result.warnings[0]
+    assert np.allclose(shares, 1) and any("manager" in text for text in result.warnings)
 
 
 def test_alike_holdings_cluster_and_unlike_ones_do_not():
