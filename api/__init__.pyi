@@ -10,6 +10,8 @@ from .data.fees.terms import read_terms as read_terms
 from .data.firms.buyouts import read_buyouts as read_buyouts
 from .data.firms.peers import read_peers as read_peers
 from .data.funds.discounts import read_discounts as read_discounts
+from .data.funds.plans import read_commitments as read_commitments
+from .data.funds.plans import read_facts as read_facts
 from .data.funds.reader import read_funds as read_funds
 from .data.market import read_market as read_market
 from .data.returns import read_returns as read_returns
@@ -35,5 +37,6 @@ from .simulation.portfolio.cashflow_var import var_cashflow as var_cashflow
 from .simulation.portfolio.diversification import diversification as diversification
 from .simulation.portfolio.funding import funding as funding
 from .simulation.portfolio.stress import stress as stress
+from .simulation.treasury.budget import forecast as forecast
 from .validation.exits.backtest import backtest_exits as backtest_exits
 from .validation.funds.backtest import backtest_funds as backtest_funds

@@ -1,4 +1,4 @@
-"""The commands of the funds family: fit, simulate, generate and pacing."""
+"""The commands of the funds family: fit, simulate, forecast, generate and pacing."""
 
 from argparse import ArgumentParser, Namespace
 from functools import partial
@@ -34,6 +34,13 @@ def register(commands: Commands) -> None:
     add("--frequency", choices=("quarterly", "annual", "snapshot"), help="default: quarterly")
     add("--staleness", type=float, metavar="SHARE", help="how far NAVs lag, 0 (default) to 0.95")
     add("--shocks", choices=_SHOCKS, help="default: the model's")
+
+    summary = "Budget calls, distributions and value by quarter and year, for each fund."
+    parser = commands.add("forecast", _forecast, summary, *SIMULATING)
+    add_portfolio(parser)
+    parser.add_argument("--years", type=int, metavar="N", help="how far to look (default 5)")
+    text = "the financial year's last month: 3, 6, 9 or 12 (default: years count from today)"
+    parser.add_argument("--year-end", metavar="MONTH", help=text)
 
     summary = "Plan the commitments that reach and hold a target NAV."
     parser = commands.add("pacing", _pacing, summary, *SIMULATING, "levels")
@@ -81,6 +88,14 @@ def add_strategies(parser: ArgumentParser) -> None:
     parser.add_argument("--strategy", type=pair, action="append", **named)  # type: ignore[arg-type]
 
 
+def add_plans(parser: ArgumentParser) -> None:
+    """The options for what the investor knows of the future."""
+    text = "planned funds: date, commitment, and any fund_id, fund_type, currency"
+    parser.add_argument("--commitments", metavar="FILE", help=text)
+    text = "known ends and notified flows: fund_id, date, fact (end, call, distribution), amount"
+    parser.add_argument("--facts", metavar="FILE", help=text)
+
+
 def add_portfolio(
     parser: ArgumentParser,
     model: tuple[str, str] = ("MODEL", _MODEL),
@@ -91,6 +106,7 @@ def add_portfolio(
     add("model", metavar=model[0], help=model[1])
     add("funds", metavar=funds[0], nargs="?", help=funds[1])
     add("--count", type=int, metavar="N", help="without FUNDS: split the 100 among N new funds")
+    add_plans(parser)
     add("--fund-type", metavar="TYPE", help="the segment of new funds and of those without a type")
     add_strategies(parser)
     text = "take the model's parameters as known"
@@ -122,6 +138,8 @@ def portfolio(options: Namespace, *read: "Table", of_deals: bool = False) -> dic
         "funds": None if options.funds is None else reader(options.funds, **how),
         "market": options.market and jcurve.read_market(options.market, **how),
         "fx": options.fx and read_rates(options.fx, **how),
+        "commitments": options.commitments and jcurve.read_commitments(options.commitments, **how),
+        "facts": options.facts and jcurve.read_facts(options.facts, **how),
         "terms": options.terms and jcurve.read_terms(options.terms, **how),
     }
     if options.deals:
@@ -157,6 +175,10 @@ def _fit(options: Namespace) -> None:
 def _simulate(options: Namespace) -> None:
     chosen = given(options, "levels", "horizons", "starts", "studies")
     finish(jcurve.simulate_funds(**portfolio(options), **chosen), options)
+
+
+def _forecast(options: Namespace) -> None:
+    finish(jcurve.forecast(**portfolio(options), **given(options, "years", "year_end")), options)
 
 
 def _generate(options: Namespace) -> None:

@@ -2,17 +2,60 @@
 
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import singledispatch
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
+
+from jcurve.data.result import Result
 
 # A spreadsheet would run a cell that starts with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Longer tables are for programs, and would make the workbook slow to write and to open.
 _SHEET_ROWS = 50_000
+_BLUE, _PALE = "#1F5A96", "#E8EFF7"
+_LOOKS: dict[str, dict[str, Any]] = {
+    "plain": {},
+    "item": {"indent": 1},
+    "band": {"italic": True, "font_color": "#5B6572", "indent": 1},
+    "subtotal": {"bold": True, "top": 1},
+    "total": {"bold": True, "top": 1, "bg_color": _PALE},
+    "header": {"bold": True, "font_color": "white", "bg_color": _BLUE, "text_wrap": True},
+}
+
+
+class Line(NamedTuple):
+    """A row of a `Statement`."""
+
+    label: str
+    cells: Sequence[Any] = ()
+    look: Literal["plain", "item", "band", "subtotal", "total", "header"] = "plain"
+    style: str | None = None
+    """The format of its numbers, if not the statement's."""
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A sheet that is laid out for reading and printing. Its first line stays in view."""
+
+    name: str
+    title: str
+    note: str
+    lines: Sequence[Line]
+    style: str
+    """The format of its numbers, as a spreadsheet writes it."""
+
+
+@singledispatch
+def sheets_of(
+    result: Result, tables: Mapping[str, pd.DataFrame]
+) -> tuple[Sequence[Statement], Mapping[str, pd.DataFrame]]:
+    """A workbook's statements, and the tables that follow them. A result's page may register."""
+    return (), tables
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
@@ -29,13 +72,17 @@ def _guarded(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """Write every table to a sheet of its own."""
+def write_workbook(
+    tables: Mapping[str, pd.DataFrame], path: Path, statements: Sequence[Statement] = ()
+) -> None:
+    """Write any statements, and then every table, each to a sheet of its own."""
     from xlsxwriter import Workbook
 
     buffer = io.BytesIO()
     with Workbook(buffer, {"in_memory": True, "default_date_format": "yyyy-mm-dd"}) as book:
         bold = book.add_format({"bold": True, "bottom": 1})
+        for statement in statements:
+            _write_statement(book, statement)
         for name, frame in tables.items():
             sheet = book.add_worksheet(name[:31])
             sheet.freeze_panes(1, 0)
@@ -51,13 +98,39 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     path.write_bytes(buffer.getvalue())
 
 
-def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
+def _write_statement(book: Any, statement: Statement) -> None:
+    sheet, top = book.add_worksheet(statement.name), 3
+    sheet.hide_gridlines(2)
+    sheet.freeze_panes(top + 1, 1)
+    sheet.set_landscape()
+    sheet.set_paper(9)
+    sheet.fit_to_pages(1, 0)
+    sheet.repeat_rows(top)
+    widest = max(len(line.label) for line in statement.lines)
+    sheet.set_column(0, 0, min(max(widest + 2, 24), 56))
+    sheet.set_column(1, max(len(line.cells) for line in statement.lines), 13)
+    title = book.add_format({"bold": True, "font_size": 14, "font_color": _BLUE})
+    sheet.write_string(0, 0, statement.title, title)
+    sheet.write_string(1, 0, statement.note, book.add_format({"font_color": "#5B6572"}))
+    formats = {}
+    for row, (label, cells, look, style) in enumerate(statement.lines, top):
+        if (look, style) not in formats:
+            number = {"num_format": style or statement.style, "align": "right", "indent": 0}
+            formats[look, style] = [book.add_format(_LOOKS[look] | more) for more in ({}, number)]
+        sheet.write_string(row, 0, label, formats[look, style][0])
+        for column, value in enumerate(cells, 1):
+            _write_cell(
+                sheet, row, column, "" if pd.isna(value) else value, formats[look, style][1]
+            )
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: Any, look: Any = None) -> None:
     if isinstance(value, pd.Timestamp):
-        sheet.write_datetime(row, column, value.to_pydatetime())
+        sheet.write_datetime(row, column, value.to_pydatetime(), look)
     elif pd.api.types.is_bool(value):
-        sheet.write_boolean(row, column, bool(value))
+        sheet.write_boolean(row, column, bool(value), look)
     elif isinstance(value, Real) and math.isfinite(value):
-        sheet.write_number(row, column, value)
+        sheet.write_number(row, column, value, look)
     else:
         # Never the generic write(), which turns text into formulas and links.
-        sheet.write_string(row, column, str(value))
+        sheet.write_string(row, column, str(value), look)

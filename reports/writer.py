@@ -17,7 +17,7 @@ from jcurve.data.inspection import Inspection
 from jcurve.data.result import Result
 from jcurve.data.table import Table
 from jcurve.reports.folder import publish
-from jcurve.reports.sheets import write_csv, write_workbook
+from jcurve.reports.sheets import sheets_of, write_csv, write_workbook
 
 _VERSIONED = ("jcurve", "numpy", "scipy", "pandas", "numba", "statsmodels", "pyvinecopulib")
 
@@ -50,7 +50,8 @@ def write_report(
         from jcurve.reports.page import render
 
         texts["report.html"] = render(result, record)
-        writers["tables.xlsx"] = partial(write_workbook, tables)
+        statements, sheets = sheets_of(result, tables)
+        writers["tables.xlsx"] = partial(write_workbook, sheets, statements=statements)
     for name, text in texts.items():
         writers[name] = partial(Path.write_text, data=text, encoding="utf-8", errors="replace")
     inputs = [source.path for source in result.sources if source.path]

@@ -63,17 +63,18 @@ def in_one_currency(
     if unstated := int(codes.isna().sum()):
         warnings += (f"Holdings without a currency, taken to be in {home}: {unstated:,}.",)
     amounts = positions.columns.intersection(_AMOUNTS)
-    positions[amounts] = positions[amounts].mul(_spot(currencies, positions), axis=0)
+    positions[amounts] = positions[amounts].mul(spot_rates(currencies, positions), axis=0)
     return positions, currencies, warnings
 
 
 def with_deals(engine: Engine, deals: Deals, positions: pd.DataFrame) -> Engine:
     """An engine of funds, joined by the deals that follow them in `positions`."""
     rows = positions.iloc[len(engine.positions) :]
-    numbers, spot = currency_numbers(engine.currencies, rows), _spot(engine.currencies, rows)
+    numbers, spot = currency_numbers(engine.currencies, rows), spot_rates(engine.currencies, rows)
     return replace(engine, positions=positions, deals=replace(deals, currency=numbers, spot=spot))
 
 
-def _spot(currencies: Currencies | None, positions: pd.DataFrame) -> Floats:
+def spot_rates(currencies: Currencies | None, positions: pd.DataFrame) -> Floats:
+    """What one unit of each holding's currency is worth today in the reporting one."""
     rates = np.append(1.0, currencies.spot if currencies else [])
     return np.asarray(rates[currency_numbers(currencies, positions)])

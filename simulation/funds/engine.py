@@ -199,7 +199,8 @@ class Engine:
         """The `QUANTITIES` of the whole portfolio today, by path."""
         today, book = np.zeros((QUANTITIES, len(world.paths))), self.book
         today[NAV] = book.nav.sum() + (self.deals.nav.sum() if self.deals else 0)
-        today[UNDRAWN] = book.undrawn[book.start == 0].sum()
+        planned = self.positions.reindex(columns=["planned"])["planned"].eq(True)[: len(book.age)]
+        today[UNDRAWN] = book.undrawn[(book.start == 0) & ~planned.to_numpy()].sum()
         for segment, at in self.members.items():
             today[PENDING] += book.nav[at].sum() * world.unreported[segment]
         return today

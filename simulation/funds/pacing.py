@@ -65,7 +65,8 @@ class Pacing(Result):
 class _Rule:
     """`outlook[:, group, step]` is what a unit of NAV and of undrawn commitment should become."""
 
-    target: float
+    target: Floats
+    """By step, less what planned funds that have not started should add."""
     yearly_limit: float
     group: Ints
     existing: int
@@ -104,7 +105,8 @@ def pacing(
     if setup.get("count") is not None or setup.get("deals") is not None:
         raise InputError("Pacing plans commitments to new funds itself. Leave out count and deals.")
     portfolio = assemble(model, funds, **setup)
-    held = portfolio.engine.positions.iloc[: 0 if funds is None else None]
+    empty = funds is None and setup.get("commitments") is None
+    held = portfolio.engine.positions.iloc[: 0 if empty else None]
     default = float(held["nav"].sum()) or 100.0
     aim = check_number("target", default if target is None else target, 0, 1e18)
     engine = _with_future_funds(portfolio.engine, held, steps, setup.get("fund_type"))
@@ -139,22 +141,28 @@ def _with_future_funds(
     engine: Engine, held: pd.DataFrame, steps: int, fund_type: str | None
 ) -> Engine:
     future = new_positions(steps, commitment=steps)
-    future = future.assign(segment=engine.model.segment_of(fund_type), start=np.arange(steps))
-    both = pd.concat([held.assign(start=0), future.dropna(axis=1)]) if len(held) else future
+    future = future.assign(
+        segment=engine.model.segment_of(fund_type), start=np.arange(steps), planned=True
+    )
+    count, book = len(held), engine.book
+    held = held.assign(start=book.start[:count], end=book.end[:count])
+    both = pd.concat([held, future.dropna(axis=1)]) if count else future
     joined = Engine.of(engine.model, both.reset_index(drop=True), engine.seed, engine.currencies)
-    return replace(joined, past=engine.past)
+    notified = np.pad(book.notified[:count], ((0, steps), (0, 0), (0, 0)))
+    return replace(joined, past=engine.past, book=joined.book._replace(notified=notified))
 
 
 def _rule(engine: Engine, held: int, target: float, limit: float, ahead: int) -> _Rule:
     # Funds of one segment and age have the same outlook, so the rule needs only their sum.
-    cohorts = engine.positions.assign(new=engine.positions.index >= held, age=engine.book.age)
-    grouped = cohorts.groupby(["new", "start", "segment", "age"])
+    book, new = engine.book, engine.positions.index >= held
+    cohorts = engine.positions.assign(new=new, age=book.age, end=book.end)
+    grouped = cohorts.groupby(["new", "start", "segment", "age", "end"])
     steps = len(cohorts) - held
     by_segment = {segment: _outlook(d, ahead) for segment, d in engine.dynamics.items()}
     outlook = np.zeros((2, grouped.ngroups, steps))
-    for number, (_, start, segment, age) in enumerate(grouped.size().index):
+    for number, (_, start, segment, age, end) in enumerate(grouped.size().index):
         d, lived = engine.dynamics[segment], np.arange(steps) - start
-        alive = (lived >= 0) & (lived + ahead < quarters_left(d, age))
+        alive = (lived >= 0) & (lived + ahead < quarters_left(d, age, end))
         # A fund that has outlived the model's life is taken to go on as in its last years.
         by_age = np.clip(age + lived, 0, max(d.life_quarters - ahead - 1, 0))
         outlook[:, number] = by_segment[segment][:, by_age] * alive
@@ -166,7 +174,25 @@ def _rule(engine: Engine, held: int, target: float, limit: float, ahead: int) ->
             "Check drawdown.rate and fund.life."
         )
     group = np.asarray(grouped.ngroup())
-    return _Rule(target, limit, group, grouped.ngroups - steps, outlook, build_up)
+    return _Rule(
+        target - _from_plans(engine, held, steps, ahead),
+        limit,
+        group,
+        grouped.ngroups - steps,
+        outlook,
+        build_up,
+    )
+
+
+def _from_plans(engine: Engine, held: int, steps: int, ahead: int) -> Floats:
+    """By step: the expected NAV, `ahead` quarters on, of the planned funds that start later."""
+    nav, book = np.zeros(steps), engine.book
+    for fund in np.flatnonzero(book.start[:held]):
+        d, waiting = engine.dynamics[engine.positions["segment"][fund]], book.start[fund] + 1
+        curve, ages = population(d)[1].nav.mean(axis=1), np.arange(steps) + ahead - book.start[fund]
+        expected = np.interp(ages, np.arange(len(curve)), curve)
+        nav[:waiting] += book.commitment[fund] * expected[:waiting]
+    return nav
 
 
 def _outlook(d: Dynamics, ahead: int) -> Floats:
@@ -194,7 +220,6 @@ def _follow(engine: Engine, rule: _Rule, chunk: tuple[int, int]) -> Floats:
     amounts = engine.book.nav, engine.book.undrawn
     opening = np.array([np.bincount(rule.group, amount) for amount in amounts], float)
     out[:QUANTITIES, 0] = engine.opening(world)
-    out[UNDRAWN, 0] = opening[1, : rule.existing].sum()
     for columns in np.split(np.arange(len(world.paths)), range(_SLICE, len(world.paths), _SLICE)):
         flows = engine.flows(world.select(columns), rule.group, np.arange(steps))
         scale = _commit(rule, flows, opening[..., None])
@@ -214,7 +239,7 @@ def _commit(rule: _Rule, flows: Floats, opening: Floats) -> Floats:
         state = flows[NAV : UNDRAWN + 1, :new, step - 1] if step else opening[:, :new]
         expected = (rule.outlook[:, :new, step, None] * state * scale[:new]).sum(axis=(0, 1))
         room = rule.yearly_limit - scale[new - step % 4 : new].sum(axis=0)
-        wanted = (rule.target - expected) / rule.build_up
+        wanted = (rule.target[step] - expected) / rule.build_up
         scale[new] = np.maximum(np.minimum(wanted, room), 0)
     return scale
 

@@ -12,11 +12,12 @@ from jcurve.data.exits.holdings import HoldingsSource, read_holdings
 from jcurve.data.fees.terms import TermsSource, read_terms
 from jcurve.data.funds.histories import Histories, histories
 from jcurve.data.funds.market import quarterly_returns
+from jcurve.data.funds.plans import Commitments, read_commitments, read_facts
 from jcurve.data.funds.positions import live_positions, new_positions
-from jcurve.data.funds.reader import FundsSource, read_funds
+from jcurve.data.funds.reader import LABELS, FundsSource, read_funds
 from jcurve.data.funds.windows import YEAR
 from jcurve.data.market import Market, MarketSource, read_market
-from jcurve.data.periods import DateLike, as_date, nearest_quarter
+from jcurve.data.periods import DateLike, as_date, nearest_quarter, quarter_end, quarter_of
 from jcurve.data.portfolio.rates import read_rates
 from jcurve.data.table import Source, Table, TableSource, join_checks
 from jcurve.models.exits.model import ExitModel
@@ -28,6 +29,7 @@ from jcurve.simulation.funds.deals import Deals
 from jcurve.simulation.funds.engine import Engine, known_shocks
 from jcurve.simulation.funds.nowcast import Nowcast, rolled_forward
 from jcurve.simulation.funds.paths import Paths
+from jcurve.simulation.funds.plans import is_planned, planned_positions, plans_note, with_facts
 from jcurve.simulation.funds.recent import brought_up_to_date, far_from_recent, last_year
 from jcurve.simulation.funds.segments import configured, modelled
 
@@ -43,6 +45,10 @@ class Setup(TypedDict, total=False):
     """Today. No later row is used, and older reports are rolled forward to it."""
     count: int | None
     """Without a funds file: how many new funds share a commitment of 100."""
+    commitments: Table | TableSource | None
+    """Planned funds: `date, commitment`, and any `fund_id, fund_type, currency`."""
+    facts: Table | TableSource | None
+    """Known end dates and notified flows: `fund_id, date, fact, amount`."""
     fund_type: str | None
     """The type of new funds, and of funds whose type is not given."""
     strategies: Mapping[str, str] | None
@@ -94,7 +100,7 @@ class Portfolio:
     def surprises(self, paths: Paths) -> tuple[str, ...]:
         """Warnings where the next year on `paths` is far from the funds' last."""
         engine = self.engine
-        if self.known is None or engine.deals or engine.book.start.any() or paths.steps < YEAR:
+        if self.known is None or engine.deals or is_planned(engine).any() or paths.steps < YEAR:
             return ()
         ahead = {"calls": paths.calls[YEAR], "distributions": paths.distributions[YEAR]}
         ahead |= {"undrawn": paths.undrawn[0], "nav": paths.nav[0]}
@@ -133,7 +139,15 @@ def assemble(
     if not isinstance(uncertain := setup.get("parameter_error", True), bool):
         raise InputError(f"parameter_error must be True or False, not {uncertain!r}.")
     chosen = chosen if uncertain else chosen.certain()
-    positions, date, known = _funds(funds, setup, inputs)
+    plans = None if (listed := setup.get("commitments")) is None else read_commitments(listed)
+    positions, date, known = _funds(funds, setup, plans, inputs)
+    quarter, existing = nearest_quarter(date) if date else None, len(positions)
+    if plans and date and quarter:
+        planned, warnings = planned_positions(
+            inputs.add(plans), positions["fund_id"], date, quarter
+        )
+        inputs.warnings += warnings
+        positions = _joined(positions, planned)
     if known and chosen.description == as_model(PRESET, FundModel).description:
         inputs.warnings.append(
             f"{PRESET} reproduces a paper, and fails on real funds: it forecast about twice the "
@@ -150,11 +164,12 @@ def assemble(
     currency = setup.get("currency")
     positions, currencies, warnings = in_one_currency(positions, rates, currency, market, today)
     held, nowcast, returns = positions.iloc[:count], None, _returns(market, date)
-    quarter = nearest_quarter(date) if date else None
     if known and quarter:
+        held, planned = held.iloc[:existing], held.iloc[existing:]
         chosen, held = brought_up_to_date(chosen, held, known, returns, quarter)
         held, nowcast = rolled_forward(chosen, held, returns, quarter, _booked(known), seed)
         inputs.warnings += nowcast.notes
+        held = _joined(held, planned)
         positions = (
             pd.concat([held, positions.iloc[count:].dropna(axis=1, how="all")]) if deals else held
         )
@@ -164,6 +179,9 @@ def assemble(
         chosen = chosen.after(quarter - fitted if quarter else _LONG_AGO * (model == REAL_PRESET))
     engine = Engine.of(chosen, held, seed, currencies)
     engine = replace(engine, past=known_shocks(chosen, returns, quarter or 0))
+    inputs.warnings += plans_note(engine)
+    if (facts := setup.get("facts")) is not None:
+        engine = _with_facts(engine, facts, date, inputs)
     options = {name: setup.get(name) for name in ("count", "fund_type", "deal_type", "strategies")}
     options["parameter_error"] = uncertain
     options |= {"as_of": date, "currency": positions["currency"].iloc[0]}
@@ -180,6 +198,29 @@ def assemble(
         known=known,
         nowcast=nowcast,
     )
+
+
+def _joined(held: pd.DataFrame, planned: pd.DataFrame) -> pd.DataFrame:
+    if held.empty or planned.empty:
+        return planned if held.empty else held
+    parts = [part.dropna(axis=1, how="all") for part in (held, planned)]
+    both = pd.concat(parts, ignore_index=True)
+    both = both.reindex(columns=held.columns.union(both.columns, sort=False))
+    texts = both.columns.intersection(LABELS).drop("vintage")
+    both[texts] = both[texts].astype(object).where(both[texts].notna(), None)
+    return both.assign(planned=both["planned"].eq(True), start=both["start"].fillna(0))
+
+
+def _with_facts(
+    engine: Engine, source: Table | TableSource, date: pd.Timestamp | None, inputs: "_Inputs"
+) -> Engine:
+    if date is None:
+        raise InputError("Facts have dates. Give a funds file, or say with --as-of what today is.")
+    facts = read_facts(source)
+    engine, checks, warnings = with_facts(engine, facts, date, nearest_quarter(date))
+    inputs.add(facts, checks)
+    inputs.warnings += warnings
+    return engine
 
 
 def _returns(market: Market | None, date: pd.Timestamp | None) -> "pd.Series[float] | None":
@@ -206,12 +247,18 @@ class _Inputs:
 
 
 def _funds(
-    funds: FundsSource | None, setup: Setup, inputs: _Inputs
+    funds: FundsSource | None, setup: Setup, plans: Commitments | None, inputs: _Inputs
 ) -> tuple[pd.DataFrame, pd.Timestamp | None, Histories | None]:
     count, as_of = setup.get("count"), setup.get("as_of")
     if funds is None:
         size = 1 if count is None else check_count("count", count, 1, _MAX_NEW_FUNDS)
-        return new_positions(size), None if as_of is None else as_date(as_of), None
+        date = None if as_of is None else as_date(as_of)
+        if plans is None:
+            return new_positions(size), date, None
+        if plans.frame.empty:
+            raise InputError("has no commitment above 0, and there are no funds.", file=plans.name)
+        date = date or pd.Timestamp(quarter_end(quarter_of(plans.frame["date"]) - 1).min())
+        return new_positions(size).iloc[: count or 0], date, None
     if count is not None:
         raise InputError("count is for new funds. Give either a funds file or a count.")
     table = read_funds(funds)

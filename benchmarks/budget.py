@@ -1,0 +1,45 @@
+"""The budget by fund beside `simulate funds`, on the same synthetic portfolio."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from harness import Row, cost, memory, peak_gib, show, timed
+
+import jcurve
+
+MODEL, FUNDS, PATHS = "preset:funds-2021", 400, 20_000
+
+
+@cache
+def portfolio() -> pd.DataFrame:
+    """Live funds of four strategies, up to fifteen years old."""
+    funds = jcurve.generate_funds(MODEL, funds=FUNDS + 40, years=15, seed=1).funds
+    last = funds[funds["date"] == funds["date"].max()]
+    funds = funds[funds["fund_id"].isin(last.loc[last["nav"] > 0, "fund_id"].head(FUNDS))]
+    assert funds["fund_id"].nunique() == FUNDS
+    types = np.array(["buyout", "venture", "growth", "private_credit"])
+    return funds.assign(fund_type=types[pd.factorize(funds["fund_id"])[0] % len(types)])
+
+
+def budget(paths: int = PATHS):
+    return jcurve.forecast(MODEL, portfolio(), years=5, paths=paths, jobs=2)
+
+
+def simulate(paths: int = PATHS):
+    return jcurve.simulate_funds(MODEL, portfolio(), paths=paths, jobs=2)
+
+
+def measure() -> list[Row]:
+    budget(100), simulate(100)
+    turns = [(timed(budget), timed(simulate)) for _ in range(2)]
+    ours, theirs = (min(turn[side][0] for turn in turns) for side in (0, 1))
+    (_, lines), (_, risk) = turns[0]
+    nav = risk.bands.query("measure == 'nav' and time == 5")["mean"].item()
+    assert np.isclose(lines.total()["nav"].iloc[-1], nav), "the answers differ"
+    work = f"Budget by fund, {FUNDS} funds × {PATHS:,} paths × 5 years"
+    return [cost(work, "`simulate funds`", ours, theirs, 2), memory(work, peak_gib(budget), 1)]
+
+
+if __name__ == "__main__":
+    show(measure())

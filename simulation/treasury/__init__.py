@@ -1,0 +1,1 @@
+"""The treasurer's questions: a budget by date, and the share of total assets."""

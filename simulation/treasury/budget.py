@@ -1,0 +1,208 @@
+"""A budget by date: calls, distributions, net cash, NAV and undrawn commitments."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
+from jcurve.core.limits import check_count
+from jcurve.core.workers import Scheduler, Workers
+from jcurve.data.funds.reader import FundsSource
+from jcurve.data.result import Result, plain_table
+from jcurve.models.files import ModelSource
+from jcurve.models.funds.model import POOLED
+from jcurve.simulation.funds.beside import spot_rates
+from jcurve.simulation.funds.engine import DIRECT, Engine, check_paths
+from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS
+from jcurve.simulation.funds.nowcast import Nowcast
+from jcurve.simulation.funds.paths import Paths
+from jcurve.simulation.funds.plans import is_planned
+from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
+from jcurve.simulation.funds.segments import matched_types
+from jcurve.simulation.funds.simulate import PATHS
+from jcurve.simulation.measures import Sample, thin_tail_warnings
+from jcurve.simulation.treasury.calendar import TO_DATE, YEAR, Calendar, check_year_end
+from jcurve.simulation.treasury.lines import (
+    DEALS,
+    FIGURES,
+    HELD,
+    MEASURES,
+    PLANNED,
+    Lines,
+    run_lines,
+)
+from jcurve.simulation.treasury.past import past_of
+
+COLUMNS = ["period_end", "frequency", "group", "name", "measure", *FIGURES]
+PORTFOLIO, KIND = "portfolio", "kind"
+_GROUPS = (PORTFOLIO, KIND, "fund_type", "fund")
+_OPENING = ["commitment", "paid_in", "distributed", "nav", "undrawn"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Budget(Result):
+    """What a portfolio will call, pay and be worth, by calendar quarter and financial year."""
+
+    budget: pd.DataFrame
+    """`period_end, frequency, group, name, measure, mean, p05, p25, p50, p75, p95`."""
+    to_date: pd.DataFrame
+    """The same from today to each of the first quarters, and also by `kind` of holding."""
+    opening: pd.DataFrame
+    """Each line as it stands today: held, planned or direct."""
+    cash_need: pd.DataFrame
+    """By year end: the most that calls have exceeded distributions by since today."""
+    planned: pd.DataFrame
+    """By year: the portfolio without and with its planned commitments. Empty if it has none."""
+    past: pd.DataFrame
+    """The last quarters as they were."""
+    calendar: Calendar
+    nowcast: Nowcast | None = None
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        names = ("budget", "to_date", "opening", "cash_need", "planned", "past")
+        own = {name: getattr(self, name) for name in names if len(getattr(self, name))}
+        return own | (self.nowcast.tables() if self.nowcast else {})
+
+    def total(self, frequency: str = YEAR, figure: str = "mean") -> pd.DataFrame:
+        """One figure of the whole portfolio, by `period_end` and measure."""
+        rows = self.budget[self.budget["group"] == PORTFOLIO]
+        rows = rows[rows["frequency"] == frequency]
+        wide = rows.pivot(index="period_end", columns="measure", values=figure)
+        return wide[list(MEASURES)].rename_axis(columns=None)
+
+    def next_year(self) -> pd.DataFrame:
+        """The portfolio's next four quarters together, by measure and figure."""
+        rows = self.to_date[self.to_date["group"] == PORTFOLIO]
+        return rows[rows["period_end"] == self.calendar.dates([4])[0]].set_index("measure")
+
+    def summary(self) -> str:
+        years, first = self.total(), int(self.calendar.year_ends[0])
+        years.insert(3, "net_p05", self.total(figure="p05")["net_cash"])
+        years.insert(4, "net_p95", self.total(figure="p95")["net_cash"])
+        digits = 0 if years.abs().to_numpy().max() >= 10_000 else 1
+        currency = f", in {self.options['currency']}" * bool(self.options["currency"])
+        short = f" The first year has {first} of its quarters left." * (first < 4)
+        return (
+            f"Budget from {self.calendar.dates([0])[0]:%Y-%m-%d}{currency}: means by year, and the "
+            f"90% band of net cash.{short}\n{plain_table(years.reset_index(), digits)}"
+            f"{matched_types(self.opening)}"
+        )
+
+
+def forecast(
+    model: ModelSource,
+    funds: FundsSource | None = None,
+    *,
+    years: int = 5,
+    year_end: int | str | None = None,
+    paths: int = PATHS,
+    jobs: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = False,
+    **setup: Unpack[Setup],
+) -> Budget:
+    """Budget the flows and value of `funds` by quarter and year, for each fund and in sum.
+
+    `year_end` is the last month of the financial year; by default years count from today.
+    `Setup` lists the further options, among them planned `commitments` and known `facts`.
+    """
+    workers, month = Workers(jobs, scheduler, progress), check_year_end(year_end)
+    check_count("years", years, 1, 40)
+    return budget_of(assemble(model, funds, **setup), years, month, paths, workers)
+
+
+def budget_of(
+    portfolio: Portfolio, years: int, year_end: int | None, paths: int, workers: Workers
+) -> Budget:
+    """The result of `forecast`, for a portfolio that is assembled."""
+    if portfolio.quarter is None:
+        raise InputError("A budget needs a date to start from. Give a funds file, or --as-of.")
+    engine, calendar = portfolio.engine, Calendar.of(portfolio.quarter, years, year_end)
+    check_paths(paths, 4 * calendar.steps)
+    opening, lines = _opening(engine), Lines.of(calendar)
+    found, kinds = run_lines(engine, opening[opening[KIND] != DIRECT], calendar, paths, workers)
+    total: Floats = sum(kinds.values())  # type: ignore[assignment]
+    found[PORTFOLIO, PORTFOLIO] = lines.figures(total)
+    found |= {(KIND, kind): lines.figures(amounts) for kind, amounts in kinds.items()}
+    table = _tidy(found, calendar)
+    so_far = table["frequency"] == TO_DATE
+    before = total - kinds[PLANNED] if PLANNED in kinds else None
+    return Budget(
+        budget=table[~so_far & (table["group"] != KIND)].reset_index(drop=True),
+        to_date=table[so_far].drop(columns="frequency").reset_index(drop=True),
+        opening=opening,
+        cash_need=_cash_need(total, calendar),
+        planned=pd.DataFrame() if before is None else _change(before, total, calendar),
+        past=past_of(portfolio),
+        calendar=calendar,
+        nowcast=portfolio.nowcast,
+        **portfolio.record(
+            *portfolio.surprises(_as_paths(total, opening)),
+            *thin_tail_warnings(paths, (0.05,)),
+            years=years,
+            year_end=year_end,
+            paths=paths,
+        ),
+    )
+
+
+def _opening(engine: Engine) -> pd.DataFrame:
+    count, planned = len(engine.book.age), is_planned(engine)
+    table = engine.positions.iloc[:count].reset_index(drop=True)
+    untyped = POOLED if table["fund_type"].isna().all() else "not given"
+    table = table.assign(
+        fund_type=table["fund_type"].where(table["fund_type"].notna(), untyped),
+        kind=np.where(planned, PLANNED, HELD),
+        rate=spot_rates(engine.currencies, table),
+        undrawn=np.where(planned, 0.0, engine.book.undrawn),
+    )
+    table = table[["fund_id", "fund_type", "segment", KIND, "currency", "rate", *_OPENING]]
+    if engine.deals:
+        amounts = engine.positions.iloc[count:].reindex(columns=_OPENING).sum()
+        table.loc[count] = [DEALS, DEALS, DEALS, DIRECT, None, 1.0, *amounts]
+    return table
+
+
+def _tidy(found: dict[tuple[str, str], Floats], calendar: Calendar) -> pd.DataFrame:
+    keys = sorted(found, key=lambda key: (_GROUPS.index(key[0]), key[1]))
+    periods = calendar.periods()
+    line, measure, period = np.indices((len(keys), len(MEASURES), len(periods))).reshape(3, -1)
+    table = pd.DataFrame(np.reshape([found[key] for key in keys], (-1, len(FIGURES))) + 0.0)
+    table = table.set_axis(FIGURES, axis=1)
+    table[["group", "name"]] = np.array(keys, object)[line]
+    table["measure"] = np.array(MEASURES, object)[measure]
+    for name in ("period_end", "frequency"):
+        table[name] = periods[name].to_numpy()[period]
+    return table[COLUMNS]
+
+
+def _cash_need(amounts: Floats, calendar: Calendar) -> pd.DataFrame:
+    spent = np.cumsum(amounts[CALLS] - amounts[DISTRIBUTIONS], axis=0)
+    deepest = np.maximum.accumulate(spent.clip(min=0))[calendar.year_ends - 1]
+    samples = [Sample(year) for year in deepest]
+    table = pd.DataFrame({"period_end": calendar.dates(calendar.year_ends)})
+    return table.assign(
+        mean=deepest.mean(axis=1),
+        p95=[sample.quantile(0.95).value for sample in samples],
+        p99=[sample.quantile(0.99).value for sample in samples],
+    )
+
+
+def _change(before: Floats, after: Floats, calendar: Calendar) -> pd.DataFrame:
+    sides = []
+    for amounts in (before, after):
+        table = _tidy({(PORTFOLIO, PORTFOLIO): Lines.of(calendar).figures(amounts)}, calendar)
+        table = table[table["frequency"] == YEAR].set_index(["measure", "period_end"])
+        need = _cash_need(amounts, calendar).assign(measure="cash_need_p95")
+        sides.append(pd.concat([table["mean"], need.set_index(["measure", "period_end"])["p95"]]))
+    both = pd.DataFrame({"without": sides[0], "with": sides[1]})
+    return both.assign(change=both["with"] - both["without"]).reset_index()
+
+
+def _as_paths(amounts: Floats, opening: pd.DataFrame) -> Paths:
+    today = np.array([0, 0, *opening[["nav", "undrawn"]].sum()])[:, None, None]
+    calls, paid, nav, undrawn = np.hstack([today + 0 * amounts[:, :1], amounts[:, :4]])
+    return Paths(calls.cumsum(axis=0), paid.cumsum(axis=0), nav, undrawn, 0 * nav, 0.0)
