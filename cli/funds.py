@@ -5,7 +5,16 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jcurve
-from jcurve.cli.options import Commands, confirm_columns, finish, given, pair, reading
+from jcurve.cli.options import (
+    Commands,
+    confirm_columns,
+    finish,
+    given,
+    numbers,
+    pair,
+    reading,
+    setting,
+)
 
 if TYPE_CHECKING:
     from jcurve.data.table import Table
@@ -42,15 +51,42 @@ def register(commands: Commands) -> None:
     text = "the financial year's last month: 3, 6, 9 or 12 (default: years count from today)"
     parser.add_argument("--year-end", metavar="MONTH", help=text)
 
-    summary = "Plan the commitments that reach and hold a target NAV."
+    summary = "Plan the commitments that reach and hold a target NAV, or a share of total assets."
     parser = commands.add("pacing", _pacing, summary, *SIMULATING, "levels")
     add_portfolio(parser)
     add = parser.add_argument
     add("--target", type=float, metavar="NAV", help="default: today's NAV, or 100 without FUNDS")
-    add("--years", type=int, metavar="N", help="the length of the plan (default 20)")
+    add(
+        "--years",
+        type=int,
+        metavar="N",
+        help="the length of the plan (default 20; for a share, 10)",
+    )
     text = "aim at the NAV this many years ahead (default 4; 0.25 is the paper's rule)"
     add("--lookahead", type=float, metavar="YEARS", help=text)
     add("--yearly-limit", type=float, metavar="AMOUNT", help="commit no more than this in a year")
+    add_allocation(parser)
+
+
+def add_allocation(parser: ArgumentParser) -> None:
+    """The options of a plan towards a share of total assets. See `allocation`."""
+    add = parser.add_argument_group("allocation").add_argument
+    add("--total-assets", type=float, metavar="AMOUNT", help="today, with the funds' NAV")
+    add("--target-share", type=float, metavar="SHARE", help="the funds' share, such as 0.15")
+    text = "the shares allowed, such as 0.12,0.18 (default: a third of the target either way)"
+    add("--share-range", type=numbers, metavar="LOW,HIGH", help=text)
+    add("--rest-beta", type=float, metavar="BETA", help="of the other assets (default 0.6)")
+    text = "their expected yearly return (default: what the model's market pays for that beta)"
+    add("--rest-return", type=float, metavar="RATE", help=text)
+    add("--spending", type=float, metavar="AMOUNT", help="paid out of the assets a year, net")
+    text = "a strategy's weight in new commitments; repeatable (default: as today)"
+    add("--mix", type=setting, action="append", metavar="STRATEGY=WEIGHT", help=text)
+
+
+def allocation(options: Namespace) -> dict[str, Any]:
+    """Those options as keyword arguments."""
+    names = ("total_assets", "target_share", "share_range", "rest_beta", "rest_return", "spending")
+    return given(options, *names) | ({"mix": dict(options.mix)} if options.mix else {})
 
 
 def _register_fit(commands: Commands) -> None:
@@ -188,7 +224,7 @@ def _generate(options: Namespace) -> None:
 
 def _pacing(options: Namespace) -> None:
     chosen = given(options, "target", "years", "lookahead", "yearly_limit", "levels")
-    finish(jcurve.pacing(**portfolio(options), **chosen), options)
+    finish(jcurve.pacing(**portfolio(options), **chosen, **allocation(options)), options)
 
 
 def demo(options: Namespace) -> None:

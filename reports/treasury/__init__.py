@@ -1,5 +1,5 @@
 """The reports on a budget and on an allocation plan."""
 
-from jcurve.reports.treasury import budget
+from jcurve.reports.treasury import allocation, budget
 
-__all__ = ["budget"]
+__all__ = ["allocation", "budget"]

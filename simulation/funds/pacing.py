@@ -8,7 +8,7 @@ A fund's flows are proportional to its commitment, so the simulator runs every f
 commitment of 1, and the rule scales them.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Unpack
@@ -22,43 +22,22 @@ from jcurve.core.limits import check_count, check_levels, check_number
 from jcurve.core.workers import Scheduler, Workers, chunks
 from jcurve.data.funds.positions import new_positions
 from jcurve.data.funds.reader import FundsSource
-from jcurve.data.result import Result, plain_table
 from jcurve.models.files import ModelSource
 from jcurve.models.funds.cohort import average_rates, population
 from jcurve.models.funds.dynamics import STEP, Dynamics, expected_return
+from jcurve.models.portfolio.allocation import Policy
 from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.engine import CHUNK, Engine, check_paths
 from jcurve.simulation.funds.kernel import NAV, QUANTITIES, UNDRAWN, quarters_left
-from jcurve.simulation.funds.paths import Paths
+from jcurve.simulation.funds.paced import Pacing, by_year
 from jcurve.simulation.funds.portfolio import Setup, assemble
-from jcurve.simulation.measures import Sample, thin_tail_warnings
+from jcurve.simulation.measures import thin_tail_warnings
+from jcurve.simulation.treasury.allocation import allocate
 
 LOOKAHEAD = 4.0
 _OVERSHOOT = 1.25
 # Paths that are worked on at once: each needs every fund's flows in every quarter.
 _SLICE = 64
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Pacing(Result):
-    """A commitment plan, and the portfolio's risk along the way."""
-
-    commitments: pd.DataFrame
-    """By year: the commitments' mean and quantiles, and mean calls, distributions and NAV."""
-    risk: pd.DataFrame
-    """Three-month and one-year figures from the start of each year."""
-    bands: pd.DataFrame
-    profile: pd.DataFrame
-    target: float
-    level: float
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in ("commitments", "risk", "bands", "profile")}
-
-    def summary(self) -> str:
-        shown = self.commitments[["year", "mean", "q10", "q90", "calls", "distributions", "nav"]]
-        shown = shown.rename(columns={"mean": "commitment"})
-        return f"Commitments towards a NAV of {self.target:,.1f}:\n{plain_table(shown, 1)}"
 
 
 @dataclass(frozen=True)
@@ -81,9 +60,16 @@ def pacing(
     funds: FundsSource | None = None,
     *,
     target: float | None = None,
-    years: int = 20,
+    years: int | None = None,
     lookahead: float = LOOKAHEAD,
     yearly_limit: float | None = None,
+    total_assets: float | None = None,
+    target_share: float | None = None,
+    share_range: Sequence[float] | None = None,
+    rest_beta: float | None = None,
+    rest_return: float | None = None,
+    spending: float | None = None,
+    mix: Mapping[str, float] | None = None,
     paths: int = 10_000,
     levels: Iterable[float] | float = (0.01, 0.05),
     jobs: int | None = None,
@@ -95,17 +81,30 @@ def pacing(
 
     The target is by default today's NAV, or 100 without funds. A `lookahead` of 0.25 years is the
     paper's rule, which overshoots because commitments go on being called for years.
-    `Setup` lists the further options.
+
+    With `total_assets` and `target_share` the aim is a share of the whole, and the result is an
+    `Allocation`. `Policy` explains these and the five options after them. The plan is for 20
+    `years` by default, and for 10 towards a share. `Setup` lists the further options.
     """
     workers, chosen_levels = Workers(jobs, scheduler, progress), check_levels(levels)
-    steps = 4 * check_count("years", years, 1, 40)
+    asked: dict[str, object] = {
+        "total_assets": total_assets,
+        "target_share": target_share,
+        "spending": spending,
+    }
+    asked |= {"rest_beta": rest_beta, "rest_return": rest_return}
+    policy = _policy(asked | {"share_range": share_range, "mix": mix}, target, lookahead)
+    years = check_count("years", (10 if policy else 20) if years is None else years, 1, 40)
+    steps = 4 * years
     if not (check_number("lookahead", lookahead, STEP, 10) / STEP).is_integer():
         raise InputError(f"lookahead is years in whole quarters; {lookahead:g} is not.")
     limit = np.inf if yearly_limit is None else check_number("yearly_limit", yearly_limit, 0, 1e18)
-    if setup.get("count") is not None or setup.get("deals") is not None:
+    if setup.get("count") is not None or (setup.get("deals") is not None and not policy):
         raise InputError("Pacing plans commitments to new funds itself. Leave out count and deals.")
     portfolio = assemble(model, funds, **setup)
     empty = funds is None and setup.get("commitments") is None
+    if policy:
+        return allocate(portfolio, empty, policy, years, limit, paths, chosen_levels, workers)
     held = portfolio.engine.positions.iloc[: 0 if empty else None]
     default = float(held["nav"].sum()) or 100.0
     aim = check_number("target", default if target is None else target, 0, 1e18)
@@ -119,7 +118,7 @@ def pacing(
     outcome, committed = engine.paths(kept[:-1]), kept[-1]
     warnings = thin_tail_warnings(paths, chosen_levels) + _overshoot(outcome.nav, aim, lookahead)
     return Pacing(
-        commitments=_by_year(outcome, committed[1:]),
+        commitments=by_year(outcome, committed[1:]),
         risk=tables.risk_table(outcome, held, range(years), (STEP, 1.0), chosen_levels),
         bands=tables.band_table(outcome, workers),
         profile=tables.profile_table(outcome, chosen_levels, workers, windows=["quarter"]),
@@ -135,6 +134,17 @@ def pacing(
             levels=chosen_levels,
         ),
     )
+
+
+def _policy(asked: dict[str, object], target: float | None, lookahead: float) -> Policy | None:
+    given = {name: value for name, value in asked.items() if value is not None}
+    if not given:
+        return None
+    if missing := [name for name in ("total_assets", "target_share") if name not in given]:
+        raise InputError(f"{min(given)} is for a plan towards a share. Give {missing[0]} too.")
+    if target is not None or lookahead != LOOKAHEAD:
+        raise InputError("target and lookahead aim at a NAV. Leave them out, or target_share.")
+    return Policy.checked(given)
 
 
 def _with_future_funds(
@@ -242,20 +252,6 @@ def _commit(rule: _Rule, flows: Floats, opening: Floats) -> Floats:
         wanted = (rule.target[step] - expected) / rule.build_up
         scale[new] = np.maximum(np.minimum(wanted, room), 0)
     return scale
-
-
-def _by_year(paths: Paths, committed: Floats) -> pd.DataFrame:
-    yearly = committed.reshape(-1, 4, committed.shape[1]).sum(axis=1)
-    samples = [Sample(year) for year in yearly]
-    table = pd.DataFrame(tables.band(sample) for sample in samples)
-    table.insert(0, "year", np.arange(len(table)) + 1)
-    return table.assign(
-        std_error=[sample.mean().std_error for sample in samples],
-        calls=np.diff(paths.calls[::4].mean(axis=1)),
-        distributions=np.diff(paths.distributions[::4].mean(axis=1)),
-        nav=paths.nav[4::4].mean(axis=1),
-        undrawn=paths.undrawn[4::4].mean(axis=1),
-    )
 
 
 def _overshoot(nav: Floats, target: float, lookahead: float) -> tuple[str, ...]:

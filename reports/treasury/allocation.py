@@ -1,0 +1,144 @@
+"""The report on a plan towards a share of total assets."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from jcurve.reports.charts import GREY, ORANGE, RED, fan, panels, percent_axis
+from jcurve.reports.document import Chart, Document, Grid, Section, describe
+from jcurve.reports.funds.figures import amounts_grid, percent, span, subtitle
+from jcurve.reports.treasury.budget import by_date
+from jcurve.reports.treasury.wording import amount, chance, month
+from jcurve.simulation.treasury.allocation import SPEEDS, Allocation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FALL = 0.3
+
+
+@describe.register
+def _(result: Allocation) -> Document:
+    policy, options, shares = result.policy, result.options, result.allocation
+    speeds, end = result.speeds.set_index("speed"), _when(result, -1)
+    return Document(
+        title="Allocation plan",
+        subtitle=subtitle(options, f"target {percent(policy.target_share)} of total assets"),
+        headline=[
+            (f"{shares['mean'].iloc[0]:.1%}", "of total assets today"),
+            (amount(result.commitments["mean"].iloc[0], options), "to commit in the first year"),
+            (f"{shares['mean'].iloc[-1]:.1%}", f"expected share in {end}"),
+            (chance(shares["outside"].iloc[-1]), "chance that it is then outside its range"),
+        ],
+        findings=[in_short(result), _range(result), _fall(result), _speed(result, speeds)],
+        sections=[Section("The plan", [_chart(result), _by_year(result), _speeds(result)])],
+        method=[
+            f"The other assets have a beta of {policy.rest_beta:g} to the market that the funds "
+            f"meet, and no other risk. They earn {options['rest_return']:.1%} a year, pay the "
+            f"calls and spending of {amount(policy.spending, options)} a year, and receive the "
+            "distributions. The share is of NAV as it is reported, which lags the market.",
+            "The commitments are the smoothest that hold the mean share at its target, found on "
+            "one set of paths and judged on another. Each year's go to a new fund per quarter "
+            "and strategy. They are fixed today, so the bands overstate the risk of an investor "
+            "who plans afresh each year.",
+        ],
+    )
+
+
+def in_short(result: Allocation) -> str:
+    """Today's share, and what to commit."""
+    shares, options, yearly = result.allocation["mean"], result.options, result.commitments["mean"]
+    first = f"Commit {amount(yearly.iloc[0], options)}" if yearly.iloc[0] else "Commit nothing"
+    return (
+        f"The funds are {shares.iloc[0]:.1%} of total assets of "
+        f"{amount(result.policy.total_assets, options)}, against a target of "
+        f"{percent(result.policy.target_share)}. {first} in the next twelve months, and "
+        f"{amount(yearly.sum(), options)} over {span(len(yearly))}, for an expected share of "
+        f"{shares.iloc[-1]:.1%} in {_when(result, -1)}."
+    )
+
+
+def _when(result: Allocation, row: int) -> str:
+    found = result.allocation.iloc[row]
+    return month(found["period_end"]) if "period_end" in found else f"year {found['time']:g}"
+
+
+def _range(result: Allocation) -> str:
+    (low, high), shares = result.policy.bounds, result.allocation
+    return (
+        f"The chance of a share outside {low:.1%} to {high:.1%} is "
+        f"{chance(shares['outside'].iloc[4])} in a year, and {chance(shares['outside'].iloc[-1])} "
+        f"in {_when(result, -1)} if the plan is never revised."
+    )
+
+
+def _fall(result: Allocation) -> str:
+    share, beta = result.allocation["mean"].iloc[0], result.policy.rest_beta
+    if not share:
+        return "No funds are held today, so the share starts from nothing."
+    after = share / (share + (1 - share) * (1 - _FALL * beta))
+    return f"If stocks fell by {_FALL:.0%} before any NAV moved, the share would be {after:.1%}."
+
+
+def _speed(result: Allocation, speeds: pd.DataFrame) -> str:
+    slower, plan, faster = (speeds.loc[name].to_dict() for name in ("slower", "plan", "faster"))
+    cash = [amount(row["cash_need_p95"], result.options) for row in (plan, faster, slower)]
+    return (
+        f"Committing a quarter more takes the chance of ever passing the upper limit from "
+        f"{chance(plan['ever_above'])} to {chance(faster['ever_above'])}, and the cash needed in "
+        f"19 cases of 20 from {cash[0]} to {cash[1]}. A quarter less needs {cash[2]}, and takes "
+        f"the chance of ever falling below the range from {chance(plan['ever_below'])} to "
+        f"{chance(slower['ever_below'])}."
+    )
+
+
+def _chart(result: Allocation) -> Chart:
+    figure, (left, right) = panels(2)
+    rows, dated = result.allocation, "period_end" in result.allocation
+    x = rows["period_end" if dated else "time"]
+    bands = [("90% band", rows["p05"], rows["p95"]), ("50% band", rows["p25"], rows["p75"])]
+    fan(left, x, rows["mean"], bands, "Expected")
+    left.axhline(result.policy.target_share, color=ORANGE, linestyle="--", label="Target")
+    for limit, label in zip(result.policy.bounds, ("Range", None), strict=True):
+        left.axhline(limit, color=GREY, linestyle=":", label=label)
+    left.margins(y=0.25)
+    left.legend(ncols=3, loc="upper left")
+    right.plot(x, rows["above"], color=RED, label="Above")
+    right.plot(x, rows["below"], label="Below")
+    right.set_ylim(0, max(1.2 * rows[["above", "below"]].to_numpy().max(), 0.05))
+    right.legend(ncols=2)
+    _label(left, "Share of total assets", dated)
+    _label(right, "Chance of being outside the range", dated)
+    return Chart(figure, "The plan is followed as it is, whatever the markets do.")
+
+
+def _label(axes: "Axes", title: str, dated: bool) -> None:
+    percent_axis(axes)
+    if dated:
+        by_date(axes, title)
+    else:
+        axes.set(title=title, xlabel="Years from today", xmargin=0)
+
+
+def _by_year(result: Allocation) -> Grid:
+    table = result.by_strategy()
+    table = table.assign(total=table.sum(axis=1)) if table.shape[1] > 1 else table
+    table["expected share"] = result.allocation["mean"].iloc[4::4].to_numpy()
+    table.insert(0, "year to", [_when(result, 4 * year) for year in table.index])
+    return amounts_grid(table, "New commitments by strategy.", {"expected share": ".1%"})
+
+
+def _speeds(result: Allocation) -> Grid:
+    names = {"cash_need_p95": "cash needed", "worst_year_p95": "worst year's outflow"}
+    table = result.speeds.rename(columns=names)
+    table["speed"] = [f"{name.capitalize()} ({speed:.0%})" for name, speed in SPEEDS.items()]
+    start = result.options["range_from"]
+    caption = (
+        f"Other speeds. The chances of ever leaving the range count from "
+        f"{_when(result, round(4 * start)) if start else 'today'}. Cash needed is the most that "
+        "calls exceed distributions by, in 19 cases of 20."
+    )
+    chances = [name for name in table if str(name).startswith(("ever", "outside"))]
+    return amounts_grid(
+        table, caption, dict.fromkeys(map(str, chances), ".0%") | {"final_share": ".1%"}
+    )
