@@ -25,12 +25,15 @@ _J_CURVE_YEARS, _J_CURVE_MEAN = 1.5, 0.07
 # How many times its yearly allowance for recycling a fund may call at once.
 _RECYCLED_AT_ONCE = 4.0
 _SLOWEST = 0.05
+# The call rate starts as if this many years up its slope, and falls as this power of age after its
+# peak, which is about the end of the investment period.
+_HEAD_START, _FALL = 2.0, 6.0
 
 
 def call_rate(d: Dynamics, age: float) -> float:
     """The mean share of its base that a fund calls in a quarter: a hump with its top at `peak`."""
-    place = (age + 0.5) / (d.drawdown_peak + 0.5)
-    hump = (place * np.exp(1 - place)) ** d.drawdown_shape
+    place = (age + _HEAD_START) / (d.drawdown_peak + _HEAD_START)
+    hump = ((1 + _FALL) * place / (_FALL + place ** (1 + _FALL))) ** d.drawdown_shape
     return float(STEP * d.drawdown_rate * hump) if age <= d.fund_commitment_period else 0.0
 
 

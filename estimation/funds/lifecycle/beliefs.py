@@ -49,8 +49,8 @@ class Term(NamedTuple):
 
 
 TERMS = {
-    "drawdown.rate": Term("log", 0.4, 0.7, 0.25, 0.15),
-    "drawdown.peak": Term("log", 3.0, 0.6, 0.2, 0.12),
+    "drawdown.rate": Term("log", 0.5, 0.7, 0.25, 0.15),
+    "drawdown.peak": Term("log", 4.5, 0.5, 0.2, 0.1),
     "drawdown.shape": Term("log", 0.8, 0.7, 0, 0.15),
     "drawdown.recycling": Term("share", 0.04, 1.2, 0.4, 0.5),
     "drawdown.volatility": Term("log", 0.7, 0.7, 0.2, 0.12),

@@ -56,7 +56,7 @@ _DISPERSIONS = {"drawdown": (0.08, 0.2), "distribution": (0.15, 0.3), "value": (
 _LONGEST_SHAPED = 6
 # Private equity changes, and the fit is of today's. The log rates and alpha wander by this much in
 # a year, and a year's say in the shapes halves in so many years.
-_DRIFTS = {"drawdown": 0.04, "distribution": 0.06, "value": 0.006}
+_DRIFTS = {"drawdown": 0.03, "distribution": 0.03, "value": 0.004}
 _HALF_LIVES = {"drawdown": 6.0, "distribution": 6.0, "value": 2.5}
 # This share of returns may be errors or freaks, and is given a Cauchy law so many times as wide, so
 # that it does not widen the bands of all the others.
