@@ -31,7 +31,7 @@ DESCRIPTION = (
     "Fitted on anonymous funds of 1985-2015 (the repository quant-unit/"
     "private_capital_fund_risk_modeling, which also gives the NAV indices), the Washington State "
     "Investment Board's public reports of 2009-2021, and Kenneth French's US market return. "
-    "No strategy has a positive alpha."
+    "No strategy has a positive alpha, and stocks earn a long-run premium of 5%."
 )
 # The years in which every index rests on more than a handful of funds, and is not yet stale.
 INDEX_YEARS = (1998, 2014)
@@ -100,6 +100,8 @@ def fit_preset(annual: str, quarterly: str, market: str, *indices: str) -> jcurv
             print(f"{name}: {doubt}", file=sys.stderr)
         values = posterior.values
         values["value.alpha"] = min(values["value.alpha"], 0.0)
+        # These decades were good for stocks too, and a user's market file will show them again.
+        values["market.mean"] = min(values["market.mean"], TERMS["market.mean"].usual)
         # The preset is for other investors than these, whose funds differ.
         for error, term in ERROR_OF.items():
             values[error] = float(np.hypot(values[error], TERMS[term].by_investor))

@@ -101,12 +101,14 @@ def climate(d: Dynamics, market: Floats, unrest: Floats, draws: Draws) -> Floats
     beta = d.value_beta + d.error_beta * error[4]
     stocks = reported_market(beta, d.value_staleness, ROOT_STEP * d.market_volatility * market)
     stocks = stocks[-len(state) :]
-    drag = (volatility * wild[np.maximum(np.arange(-behind, steps + 1), 0)]) ** 2 / 2
+    quarters = np.maximum(np.arange(-behind, steps + 1), 0)
+    drag = (volatility * wild[quarters]) ** 2 / 2
     drift = STEP * (d.error_alpha * error[5] - drag)
     np.exp(strategy + stocks + drift, out=out[GROWTH])
     lagging = stocks * _backlog(d.value_staleness) + strategy * _backlog(memory)
     np.expm1(lagging, out=out[UNREPORTED])
-    out[OWN_SCALE] = _factor(d.error_idiosyncratic_volatility, error[6])
+    out[OWN_SCALE] = swings(d.value_turbulence, unrest)[quarters]
+    out[OWN_SCALE] *= _factor(d.error_idiosyncratic_volatility, error[6])
     return out
 
 

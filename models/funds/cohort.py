@@ -135,7 +135,7 @@ def follow_lifecycle(
         paying[k + 1] = lifecycle.next_pace(*terms, paying[k], paid - usual, opening)
 
         growth = lifecycle.mean_growth(d, age) * shared[climate.GROWTH, k]
-        own = rng.choice(for_returns, count)
+        own = rng.choice(for_returns, count) * shared[climate.OWN_SCALE, k]
         held = lifecycle.worth_before_payout(d, opening, growth, own, due) + call
         paid = np.minimum(paid, lifecycle.most_paid(d, held))
         nav[k + 1] = lifecycle.nav_after(d, held, paid)

@@ -65,6 +65,7 @@ class Dynamics(NamedTuple):
     value_j_curve: float = 0.0
     value_staleness: float = 0.0
     value_size_effect: float = 0.0
+    value_turbulence: float = 0.0
     value_tail: float = 0.0
     value_skew: float = 0.0
     strategy_volatility: float = 0.0

@@ -103,6 +103,8 @@ class Value(Parameters):
     tail: float = Field(0.0, ge=0, le=50)
     """The weight of the tails of a year's own return: about a third of its excess kurtosis."""
     skew: float = Field(0.0, ge=-0.95, le=0.95)
+    turbulence: Share = 0.0
+    """As that of a strategy: in wild years funds also move further apart."""
 
 
 class Strategy(Parameters):
@@ -219,10 +221,11 @@ _PAPER_ONLY = {
     "value": {"beta_drift"},
 }
 _FLOW_TERMS = {"momentum", "timing", "granularity"}
+_OWN_TERMS = {"size_effect", "tail", "skew", "turbulence"}
 _LIFECYCLE_ONLY = {
     "drawdown": {"peak", "shape", "recycling", *_FLOW_TERMS},
     "distribution": {"ageing", "wind_up", "performance", *_FLOW_TERMS},
-    "value": {"uplift", "ageing", "j_curve", "staleness", "size_effect", "tail", "skew"},
+    "value": {"uplift", "ageing", "j_curve", "staleness", *_OWN_TERMS},
     **{part: {"shared"} for part in CYCLES},
     "strategy": set(Strategy.model_fields),
     "error": set(Errors.model_fields),

@@ -86,7 +86,7 @@ def quarters_left(d: Dynamics, age: int, end: int = 0) -> int:
     return max(left, int(d.pause_years / STEP) + 1)
 
 
-@kernel(fast=True)
+@kernel
 def advance(
     d: Dynamics,
     book: Book,
@@ -186,7 +186,7 @@ def _open(
 
 
 # Each quarter is several short loops, because the compiler vectorises none that does it all.
-@kernel(fast=True)
+@kernel
 def _paper_quarter(
     d: Dynamics,
     age: float,
@@ -217,7 +217,7 @@ def _paper_quarter(
         held[i] = nav[i] * dynamics.growth(d, age, market[i], held[i])
 
 
-@kernel(fast=True)
+@kernel
 def _lifecycle_quarter(
     d: Dynamics, age: float, moving: float, climate: Floats, step: int, tables: Tables, s: State
 ) -> None:
@@ -260,7 +260,7 @@ def _lifecycle_quarter(
         held[i] = lifecycle.worth_before_payout(d, nav[i], mean * growth[i], shock, due[i])
 
 
-@kernel(fast=True)
+@kernel
 def _draw(expected: Floats, table: Floats, bits: Bits, part: int, flow: Floats) -> None:
     """As `lumps.level_of`, and then one cell of that row."""
     levels, flat = expected.view(np.int64), table.ravel()
@@ -270,7 +270,7 @@ def _draw(expected: Floats, table: Floats, bits: Bits, part: int, flow: Floats) 
         flow[i] = expected[i] * flat[np.uint64(level * lumps.FLOW_CELLS) + place]
 
 
-@kernel(fast=True)
+@kernel
 def _settle(
     d: Dynamics,
     share: float,
@@ -302,7 +302,7 @@ def _settle(
         distributed[i] += paid[i]
 
 
-@kernel(fast=True)
+@kernel
 def _add(total: Floats, amount: Floats, price: Floats, unit: float) -> None:
     for i in range(len(total)):
         total[i] += unit * amount[i] * price[i]

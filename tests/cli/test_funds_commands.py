@@ -32,4 +32,15 @@ def test_a_misspelt_parameter_names_the_right_one_and_writes_nothing(cli, tmp_pa
 
 def test_too_few_funds_exit_with_3(cli, tmp_path):
     cli("generate", "funds", PRESET, "--funds", 2, "--no-report", "--out", tmp_path)
-    assert cli("fit", "funds", tmp_path / "funds.csv", "--out", tmp_path / "fit")[0] == 3
+    assert (
+        cli(
+            "fit",
+            "funds",
+            tmp_path / "funds.csv",
+            "--dynamics",
+            "extended",
+            "--out",
+            tmp_path / "fit",
+        )[0]
+        == 3
+    )

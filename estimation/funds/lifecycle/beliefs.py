@@ -103,6 +103,7 @@ BOUNDS = {
 _RATE_BOUNDS = (0.0, 10.0)
 
 _BY_FORECASTS = "Chosen by how well it forecasts real funds, as yearly sums tell it poorly."
+_CALM_AND_WILD = "Most years are calmer than the average, and a few far wilder."
 ASSUMED = {
     "drawdown.momentum": (2.0, _BY_FORECASTS),
     "drawdown.memory": (0.9, _BY_FORECASTS),
@@ -114,8 +115,9 @@ ASSUMED = {
     "market.risk_free_rate": (0.04, "A long-run rate. It only splits the return into alpha."),
     "strategy.shared": (0.65, "Needs long series of many strategies."),
     "strategy.shared_venture": (0.0, "Needs long series of many strategies."),
-    "strategy.turbulence": (0.8, "Most years are calmer than the average, and a few far wilder."),
-    "market.turbulence": (0.35, "Most years are calmer than the average, and a few far wilder."),
+    "strategy.turbulence": (0.8, _CALM_AND_WILD),
+    "market.turbulence": (0.35, _CALM_AND_WILD),
+    "value.turbulence": (0.4, _CALM_AND_WILD),
     "market.cash_rate": (0.0, "Cash earns nothing."),
     "discount.mean": (0.14, ""),
     "discount.speed": (0.6, ""),
