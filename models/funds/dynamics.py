@@ -104,6 +104,8 @@ class Dynamics(NamedTuple):
     drought_years: float = 0.0
     """A stress: time from today in which only `drought_share` of the usual is distributed."""
     drought_share: float = 1.0
+    herding: float = 0.0
+    """A stress: the chance that a quarter's own return and distribution are drawn in common."""
 
     @classmethod
     def of(

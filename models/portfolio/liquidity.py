@@ -12,7 +12,7 @@ Quarters = Annotated[int, Field(ge=0, le=40)]
 
 
 class Liquidity(Settings):
-    """What an investor can draw on. A delay counts quarters from when the cash first runs out."""
+    """What an investor can draw on. A source is closed for its delay, in quarters from today."""
 
     cash: Amount = 0.0
     """Cash set aside for the funds."""

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from jcurve.models.portfolio.scenarios import BASE, COMBINED
+from jcurve.models.portfolio.scenarios import BASE, COMBINED, DROUGHT
 from jcurve.reports.charts import money, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid, percent, span, subtitle, years_and_money
@@ -42,14 +42,16 @@ def _(result: Funding) -> Document:
             f"{money(result.liquidity.cash)}. With no other source it would have to be "
             f"{money(table['reserve_cash_only'][BASE])} and "
             f"{money(table['reserve_cash_only'][COMBINED])}.",
+            *([_drought(table)] if DROUGHT in table.index else []),
         ],
         sections=[Section("Funding test", [_timeline(result), *_grids(table), _sources(result)])],
         method=[
             "Each quarter, calls are met from cash and distributions, then by selling other "
             "assets, then by borrowing, and last by selling a slice of every holding at the "
             "simulated discount, which also releases its undrawn commitments. A source's delay "
-            "counts from the quarter in which the cash first runs out. What stays unpaid is the "
-            "shortfall. Spare cash repays the debt. No new commitments are made.",
+            "counts from today, as an investor who sees the cash dwindle prepares in time. What "
+            "stays unpaid is the shortfall. Spare cash repays the debt. "
+            "No new commitments are made.",
             "The over-commitment ratio is undrawn commitments over cash, other assets after their "
             "haircut, and the credit line.",
         ],
@@ -65,6 +67,11 @@ def _shortfall(table: pd.DataFrame, scenario: str, opening: str) -> str:
     share = f"{chance:.1%}" if chance >= 0.0005 else "under 0.1%"
     usually = f"on average after {time:.1f} years and by {money(size)}"
     return f"{opening} on {share} of the paths, {usually}."
+
+
+def _drought(table: pd.DataFrame) -> str:
+    unmet = _shortfall(table, DROUGHT, "In a drought of distributions, calls go unmet")
+    return f"{unmet} The reserve must then be {money(table['reserve'][DROUGHT])}."
 
 
 def _timeline(result: Funding) -> Chart:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from jcurve.models.portfolio.scenarios import BASE, COMBINED
+from jcurve.models.portfolio.scenarios import BASE, COMBINED, DROUGHT
 from jcurve.reports.charts import GREY, money, money_axis, panels, ranked_bars
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid, percent, span, subtitle
@@ -19,6 +19,7 @@ _SHOCKS = {
     "delayed_repayments": "a pause in distributions of {:.2g} yr",
     "higher_volatility": "volatilities {:.0%} higher",
     "higher_dependency": "{:.0%} of funds' own risk shared",
+    DROUGHT: "a drought of {:.2g} yr",
     "market_fall": "a market fall of {:.0%}",
     "wider_discount": "a discount {:.0%} wider",
     "replay": "the market of {} replayed",
@@ -29,14 +30,17 @@ _SHOCKS = {
 @describe.register
 def _(result: Stress) -> Document:
     first, last = result.options["horizons"][0], result.options["horizons"][-1]
-    near, far = result.at(first).set_index("scenario"), result.at(last).set_index("scenario")
+    near, far = (result.shown_at(horizon).set_index("scenario") for horizon in (first, last))
     level = percent(result.level)
     grids = [
         amounts_grid(
-            _named(result.at(h)), f"Over {span(h)}: losses at {level}; mean flows and NAV.", {}
+            _named(result.shown_at(h)),
+            f"Over {span(h)}: losses at {level}; mean flows and NAV.",
+            {},
         )
         for h in dict.fromkeys([first, last])
     ]
+    grids += [_replay_grid(result)] if len(result.replays) else []
     reverse = [Section("What breaks the limits", [_reverse(result)])] if len(result.reverse) else []
     return Document(
         title="Stress tests",
@@ -50,6 +54,7 @@ def _(result: Stress) -> Document:
         findings=[
             _worst(near["var"], f"VaR over {span(first)}"),
             _worst(far["cash_need"], f"the cash need over {span(last)}"),
+            *_replays(result),
             *_limits(result.reverse),
         ],
         sections=[
@@ -60,6 +65,9 @@ def _(result: Stress) -> Document:
             "Every scenario meets the random numbers of the base case, so a difference is the "
             "shock's. The cash need is the most by which calls ever exceed distributions. A replay "
             "fixes the market, so its losses show only the funds' own risk around that history.",
+            "Higher volatility and higher dependency widen the outcomes and keep the mean flows. "
+            "A drought lowers the share of NAV that is distributed, so NAV builds up, and the "
+            "amounts fall by less as it goes on.",
         ],
     )
 
@@ -79,6 +87,23 @@ def _worst(values: "pd.Series[float]", figure: str) -> str:
         f"{money(values[COMBINED])}. Of the other scenarios, “{_title(str(others.idxmax()))}” "
         f"takes it furthest, to {money(others.max())}."
     )
+
+
+def _replays(result: Stress) -> list[str]:
+    findings = []
+    for row in result.replays.to_dict("records"):
+        end, usual = span(row["horizon"]), result.at(row["horizon"])["var"].iloc[0]
+        worst = f" It is highest after {span(row['worst_horizon'])}, at {money(row['worst_var'])}."
+        findings.append(
+            f"At the end of “{row['scenario']}”, after {end}, VaR is {money(row['var'])}, against "
+            f"{money(usual)} in the base case.{worst * (row['worst_horizon'] < row['horizon'])}"
+        )
+    return findings
+
+
+def _replay_grid(result: Stress) -> Grid:
+    caption = f"Each replay at its end: losses at {percent(result.level)}, and horizons in years."
+    return amounts_grid(result.replays, caption, {"horizon": "g", "worst_horizon": "g"})
 
 
 def _limits(reverse: pd.DataFrame) -> list[str]:
@@ -111,14 +136,15 @@ def _reverse(result: Stress) -> Grid:
 def _definitions(result: Stress) -> Grid:
     def shocks(row: dict[Any, Any]) -> str:
         sizes = [text.format(row[key]) for key, text in _SHOCKS.items() if row.get(key)]
-        return "; ".join(sizes) or "none"
+        depth = [f"{row['drought_depth']:.0%} of distributions withheld in it"] * bool(row[DROUGHT])
+        return "; ".join(sizes + depth) or "none"
 
     rows = [(_title(row["name"]), shocks(row)) for row in result.scenarios.to_dict("records")]
     return Grid(pd.DataFrame(rows, columns=["scenario", "shocks"]), "The scenarios.")
 
 
 def _bars(near: pd.DataFrame, far: pd.DataFrame, first: float, last: float) -> Chart:
-    figure, grid = panels(2, height=0.9 + 0.22 * len(near))
+    figure, grid = panels(2, height=0.9 + 0.22 * len(far))
     shown = {f"VaR, {span(first)}": near["var"], f"Cash need, {span(last)}": far["cash_need"]}
     for axes, (title, values) in zip(grid, shown.items(), strict=True):
         ranked_bars(axes, [_title(name) for name in values.index], values)

@@ -61,6 +61,8 @@ class Deals:
     """Stresses: a change in the yearly return, and quarters added to every exit."""
     earliest: int = 0
     """A stress: the first step in which any deal is sold."""
+    drought: tuple[int, float] = (0, 0.0)
+    """A stress: for so many steps, this share of the sales is put off by as many."""
     netting: Netting | None = None
 
     @classmethod
@@ -91,7 +93,7 @@ class Deals:
     @property
     def steps(self) -> int:
         """The number of quarters until every deal is sold."""
-        return max(QUARTERS + self.delay, self.earliest + 1)
+        return max(QUARTERS + self.delay, self.earliest + 1, 2 * self.drought[0])
 
     @property
     def nav(self) -> Floats:
@@ -110,6 +112,10 @@ class Deals:
         uniforms = rng.random((paths, UNIFORMS_PER_HOLDING, len(self.spot))).clip(min=1e-16)
         exits = self.book.exits(uniforms, future)
         step = np.maximum(np.minimum(exits.quarter.T, QUARTERS - 1) + self.delay, self.earliest)
+        if quarters := self.drought[0]:
+            step = step + quarters * (
+                (step < quarters) & (rng.random(step.shape) < self.drought[1])
+            )
         cash = exits.cash.T * np.exp(self.return_change * STEP * (step + 1))
         fees = np.empty((self.steps, 0, paths))
         if self.netting:

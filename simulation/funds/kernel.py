@@ -14,7 +14,7 @@ from jcurve.core.compiled import compile_with_callers, kernel
 from jcurve.models.funds import dynamics, lifecycle, lumps
 from jcurve.models.funds.climate import CALL_PACE, GROWTH, OWN_SCALE, PAYOUT_PACE, UNREPORTED
 from jcurve.models.funds.dynamics import STEP, Dynamics
-from jcurve.simulation.funds.normals import CELLS, Bits, bits_at, cell
+from jcurve.simulation.funds.normals import CELLS, Bits, bits_at, cell, herd
 
 compile_with_callers(*dynamics.QUARTER_FORMULAS, *lifecycle.FORMULAS)
 
@@ -83,7 +83,7 @@ def quarters_left(d: Dynamics, age: int, end: int = 0) -> int:
     left, run_off = round(d.fund_life / STEP) - age, round(d.fund_run_off / STEP)
     left = max(left, run_off) if d.lifecycle else left if left > 0 else run_off
     left = (end or left) + round(d.extra_years / STEP)
-    return max(left, int(d.pause_years / STEP) + 1)
+    return max(left, int(max(d.pause_years, d.drought_years) / STEP) + 1)
 
 
 @kernel
@@ -110,7 +110,7 @@ def advance(
     funds share. `tables` are those of the life-cycle dynamics. A step's flows go to `slot[step]`,
     and a slot's NAV and undrawn commitment are those after its last step.
     """
-    n, steps = len(paths), len(slot)
+    n, steps, common = len(paths), len(slot), ~book.key.min()
     for fund in funds:
         # Amounts are per unit of commitment, in which the life-cycle formulas are written.
         unit = book.commitment[fund] if book.commitment[fund] > 0 else 1.0
@@ -121,6 +121,8 @@ def advance(
             age, key = (book.age[fund] + lived) * STEP, bits_at(book.key[fund], lived)
             for i in range(n):
                 s.bits[i] = bits_at(key, paths[i])
+            if d.herding:
+                herd(s.bits, bits_at(common, step), paths, d.herding)
             moving = 1.0 if lived > book.settled[fund] else 0.0
             share = d.drought_share if step * STEP < d.drought_years else 1.0
             if tables is None:

@@ -75,7 +75,7 @@ class Paths:
         """The most that calls exceed distributions by, at any time up to a row."""
         deepest = np.zeros(self.nav.shape[1])
         for step in range(last + 1):
-            np.maximum(deepest, -self.net_cash(step), out=deepest)
+            np.maximum(deepest, self.calls[step] - self.distributions[step], out=deepest)
         return deepest
 
     @cached_property

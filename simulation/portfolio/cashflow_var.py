@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
@@ -35,7 +36,7 @@ from jcurve.simulation.funds.simulate import PATHS
 from jcurve.simulation.measures import RiskTable, Sample, thin_tail_warnings
 
 METHODS = ("time_series", "fund_growth")
-_ASSUMED_RATE = 0.1
+_ASSUMED_RATE, _RATES = 0.1, (-0.5, 1.0)
 # Simulated flows tail off for years; a scenario's life ends when this share of them is over.
 _LIFE_SHARE = 0.95
 _LISTED_SCENARIOS = 10_000
@@ -100,7 +101,7 @@ def var_cashflow(
     expected return, or else 10%. `Setup` lists the further options.
     """
     workers = Workers(jobs, scheduler, progress)
-    given = None if rate is None else check_number("rate", rate, -0.5, 1)
+    given = None if rate is None else check_number("rate", rate, *_RATES)
     question = Question(given, check_horizons(horizons), check_levels(levels))
     if math.inf in question.horizons:
         raise InputError("A cash-flow VaR needs a finite horizon, such as 1.")
@@ -126,7 +127,7 @@ def is_model(source: object) -> bool:
 
 def of_portfolio(portfolio: Portfolio, paths: Paths, question: Question) -> CashflowRisk:
     """The result for a portfolio of funds that has been run to its end."""
-    rate = _implied_rate(portfolio.engine) if question.rate is None else question.rate
+    rate = _implied_rate(portfolio.engine, paths) if question.rate is None else question.rate
     value = np.zeros(paths.nav.shape[1])
     life, whole = np.full_like(value, STEP), paths.calls[-1] + paths.distributions[-1]
     for step in range(1, paths.steps + 1):
@@ -136,8 +137,18 @@ def of_portfolio(portfolio: Portfolio, paths: Paths, question: Question) -> Cash
     return _measure(value[None], life[None], None, paths.nav[0, 0], rate, question, record)
 
 
-def _implied_rate(engine: Engine) -> float:
+def _implied_rate(engine: Engine, paths: Paths) -> float:
     """The funds' expected return. At this rate the fair value is the NAV: no skill is priced in."""
+    if engine.model.lifecycle:
+        # Here the return changes with age, so only the mean flows tell it.
+        net = [paths.net_cash(step).mean() for step in range(paths.steps + 1)]
+        flows, years = np.diff(net, prepend=paths.nav[0].mean()), STEP * np.arange(len(net))
+
+        def gap(rate: float) -> float:
+            return float(flows @ (1 + rate) ** -years)
+
+        if gap(_RATES[0]) > 0 > gap(_RATES[1]):
+            return float(brentq(gap, *_RATES))
     exposure = engine.book.nav + engine.book.undrawn
     rates = [expected_return(d, STEP) for d in engine.dynamics.values()]
     rate = np.average(rates, weights=[exposure[engine.members[s]].sum() for s in engine.dynamics])

@@ -18,7 +18,7 @@ from jcurve.data.table import Source
 from jcurve.models.files import ModelSource
 from jcurve.models.funds.dynamics import STEP, market_returns
 from jcurve.models.portfolio.liquidity import Liquidity
-from jcurve.models.portfolio.scenarios import BASE, Scenario
+from jcurve.models.portfolio.scenarios import BASE, Scenario, funding_scenarios
 from jcurve.simulation.funds.engine import CHUNK, Engine
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
@@ -94,13 +94,13 @@ def funding(
     """Set simulated calls against the investor's sources of liquidity, with no new commitments.
 
     `liquidity` has the fields of `Liquidity`, such as {"cash": 50, "credit_line": 20}. The test
-    runs on the base case, the six standard shocks combined, and any `scenarios` and `replay`, as
-    in `stress`. `Setup` lists the further options.
+    runs on the base case, the six standard shocks combined, the drought, and any `scenarios` and
+    `replay`, as in `stress`. `Setup` lists the further options.
     """
     workers, sources = Workers(jobs, scheduler, progress), Liquidity.checked(liquidity or {})
     steps = 4 * check_count("years", years, 1, 40)
     check_number("confidence", confidence, 0.5, 0.99999)
-    chosen, files = gather([Scenario.combined()], scenarios, replay)
+    chosen, files = gather(funding_scenarios(), scenarios, replay)
     portfolio = assemble(model, funds, **setup)
     base = portfolio.engine.run(paths, workers, steps)
     return fund_portfolio(portfolio, base, workers, chosen, sources, years, confidence, files)
@@ -118,7 +118,8 @@ def fund_portfolio(
 ) -> Funding:
     """The result of `funding`, from a base case that has been run."""
     count, steps = base.nav.shape[1], 4 * years
-    engines = {BASE: portfolio.engine} | {s.name: shocked(portfolio, s) for s in scenarios}
+    engines = {BASE: portfolio.engine}
+    engines |= {s.name: shocked(portfolio, s, years, workers) for s in scenarios}
     rows, timelines = [], []
     for name, engine in engines.items():
         reusable = name == BASE and base.steps >= steps

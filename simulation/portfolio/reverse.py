@@ -1,6 +1,5 @@
 """Reverse stress tests: the smallest shock of each kind that breaks a limit."""
 
-import math
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 
@@ -11,13 +10,12 @@ from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
 from jcurve.core.limits import check_choice, check_number
 from jcurve.core.workers import Workers
-from jcurve.models.funds.dynamics import STEP
-from jcurve.models.portfolio.scenarios import COMBINED, Scenario
+from jcurve.models.portfolio.scenarios import COMBINED, DROUGHT, Scenario
 from jcurve.simulation.funds.engine import Engine
 from jcurve.simulation.funds.paths import LOSSES, Paths
 from jcurve.simulation.funds.portfolio import Portfolio
 from jcurve.simulation.measures import Sample
-from jcurve.simulation.portfolio.shocks import shocked
+from jcurve.simulation.portfolio.shocks import shocked, steps_until
 
 CASH_NEED = "cash_need"
 MEASURES = (*LOSSES, CASH_NEED)
@@ -29,6 +27,7 @@ _LARGEST = {
     "delayed_repayments": 5.0,
     "higher_volatility": 3.0,
     "higher_dependency": 1.0,
+    DROUGHT: 5.0,
     "market_fall": 0.9,
     COMBINED: 2.0,
 }
@@ -44,8 +43,7 @@ def losses(paths: Paths, measure: str, horizon: float) -> Floats:
 
 def run_until(engine: Engine, horizon: float, paths: int, workers: Workers) -> Paths:
     """Run no further than a horizon needs."""
-    steps = engine.steps if math.isinf(horizon) else min(round(horizon / STEP), engine.steps)
-    return engine.run(paths, workers, steps)
+    return engine.run(paths, workers, steps_until(engine, horizon))
 
 
 def check_limits(limits: Mapping[str, float] | None) -> dict[str, float]:
@@ -72,7 +70,7 @@ def reverse_test(
     def figures(shock: str, size: float) -> dict[str, float]:
         single = {"name": shock, shock: size}
         scenario = Scenario.combined(size) if shock == COMBINED else Scenario.checked(single)
-        run = run_until(shocked(portfolio, scenario), horizon, paths, workers)
+        run = run_until(shocked(portfolio, scenario, horizon, workers), horizon, paths, workers)
         return {m: Sample(losses(run, m, horizon)).value_at_risk(level).value for m in limits}
 
     def figure(measure: str, shock: str, size: float) -> float:

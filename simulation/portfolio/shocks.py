@@ -12,6 +12,7 @@ from pydantic import Field
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
+from jcurve.core.workers import Workers
 from jcurve.data.funds.market import quarterly_returns
 from jcurve.data.market import Market
 from jcurve.data.portfolio.settings import read_settings
@@ -21,6 +22,7 @@ from jcurve.models.portfolio.scenarios import BASE, Scenario
 from jcurve.models.portfolio.settings import Settings
 from jcurve.simulation.funds.engine import Engine
 from jcurve.simulation.funds.portfolio import Portfolio
+from jcurve.simulation.portfolio.turbulence import with_same_flows
 
 Scenarios: TypeAlias = str | os.PathLike[str] | Iterable[Scenario | Mapping[str, Any]]
 _QUARTER = r"(\d{4})(?:[- ]?Q([1-4]))?"
@@ -47,22 +49,44 @@ def gather(
     return list({s.name: s for s in [*usual, *replays, *listed]}.values()), sources
 
 
-def shocked(portfolio: Portfolio, scenario: Scenario) -> Engine:
-    """The portfolio's engine under a scenario."""
+def shocked(
+    portfolio: Portfolio,
+    scenario: Scenario,
+    horizon: float = math.inf,
+    workers: Workers | None = None,
+) -> Engine:
+    """The portfolio's engine under a scenario, to be run no further than `horizon`."""
+    if len(portfolio.engine.book.age) == 1:
+        # A fund alone has nothing to depend on, and new draws would only add noise.
+        scenario = scenario.model_copy(update={"higher_dependency": 0.0})
+    engine = _under(portfolio, scenario)
+    if not scenario.higher_volatility:
+        return engine
+    calm = _under(portfolio, scenario.model_copy(update={"higher_volatility": 0.0}))
+    factor, steps = 1 + scenario.higher_volatility, steps_until(engine, horizon)
+    return with_same_flows(engine, calm, factor, steps, workers or Workers())
+
+
+def steps_until(engine: Engine, horizon: float) -> int:
+    """The number of quarters that a horizon needs."""
+    return engine.steps if math.isinf(horizon) else min(round(horizon / STEP), engine.steps)
+
+
+def replay_years(portfolio: Portfolio, scenario: Scenario) -> float:
+    """The length of a scenario's replay, or 0."""
+    return STEP * len(_history(portfolio.market, scenario.replay)) if scenario.replay else 0.0
+
+
+def _under(portfolio: Portfolio, scenario: Scenario) -> Engine:
     engine = portfolio.engine
     dynamics = {name: scenario.acting_on(d) for name, d in engine.dynamics.items()}
-    wider = {
-        term: min(getattr(engine.model.discount, term) + scenario.wider_discount, 1.0)
-        for term in ("mean", "initial")
-    }
-    model = engine.model.model_copy(
-        update={"discount": engine.model.discount.model_copy(update=wider)}
-    )
+    model = engine.model.model_copy(update={"discount": scenario.discount(engine.model.discount)})
     deals = engine.deals and replace(
         engine.deals,
         return_change=-scenario.lower_returns,
         delay=round(scenario.longer_life / STEP),
         earliest=math.floor(scenario.delayed_repayments / STEP),
+        drought=(math.ceil(scenario.drought / STEP), scenario.drought_depth),
     )
     engine = replace(engine, model=model, dynamics=dynamics, deals=deals)
     if not (scenario.replay or scenario.market_fall):

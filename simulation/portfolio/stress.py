@@ -1,8 +1,9 @@
 """Stress tests (EVCA guidelines, section 4.3)."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Unpack
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from jcurve.data.funds.reader import FundsSource
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Source
 from jcurve.models.files import ModelSource
+from jcurve.models.funds.dynamics import STEP
 from jcurve.models.portfolio.scenarios import BASE, Scenario, standard_scenarios
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
@@ -25,7 +27,7 @@ from jcurve.simulation.portfolio.reverse import (
     reverse_test,
     run_until,
 )
-from jcurve.simulation.portfolio.shocks import Scenarios, gather, shocked
+from jcurve.simulation.portfolio.shocks import Scenarios, gather, replay_years, shocked, steps_until
 
 HORIZONS = (1.0, 3.0, 5.0)
 
@@ -40,10 +42,13 @@ class Stress(Result):
     reverse: pd.DataFrame
     """For each limit, the smallest shock of each kind that breaks it; empty without limits."""
     level: float
+    replays: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each replay's losses at its end, and the horizon within it at which VaR is highest."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        reverse = {"reverse": self.reverse} if len(self.reverse) else {}
-        return {"stress": self.stress, "scenarios": self.scenarios, **reverse}
+        further = {"reverse": self.reverse, "replays": self.replays}
+        main = {"stress": self.stress, "scenarios": self.scenarios}
+        return main | {name: table for name, table in further.items() if len(table)}
 
     def at(self, horizon: float) -> pd.DataFrame:
         """A row per scenario: the losses at `level` and the mean flows and NAV, at one horizon."""
@@ -52,12 +57,20 @@ class Stress(Result):
         wide = rows.pivot_table("value", "scenario", "measure", sort=False)
         return wide.rename_axis(columns=None).reset_index()
 
+    def shown_at(self, horizon: float) -> pd.DataFrame:
+        """`at`, without the replays that are not over by then: their crash may be yet to come."""
+        table, ends = self.at(horizon), self.replays.reindex(columns=["scenario", "horizon"])
+        return table[~table["scenario"].isin(ends.loc[ends["horizon"] > horizon, "scenario"])]
+
     def summary(self) -> str:
         horizon = self.options["horizons"][0]
         lines = [
             f"Losses at {100 * self.level:g}%, and mean flows and NAV, at horizon {horizon:g}:",
-            plain_table(self.at(horizon), 1),
+            plain_table(self.shown_at(horizon), 1),
         ]
+        if len(self.replays):
+            shown = self.replays.astype({"horizon": str, "worst_horizon": str})
+            lines += ["Each replay at its end, and its worst VaR:", plain_table(shown, 1)]
         if len(self.reverse):
             shown = self.reverse[["measure", "shock", "status", "size"]]
             lines += ["The smallest shocks that break the limits:", plain_table(shown)]
@@ -79,7 +92,7 @@ def stress(
     progress: bool = False,
     **setup: Unpack[Setup],
 ) -> Stress:
-    """Run the guidelines' six shocks, alone and combined, and any further scenarios.
+    """Run the guidelines' six shocks, alone and combined, the drought, and any further scenarios.
 
     `scenarios` is a TOML file or a list of mappings. `replay` is a stretch of `market`, such as
     "2007Q4:2009Q1". `limits` gives amounts for `var`, `lvar`, `cfar` or `cash_need` at the first
@@ -105,16 +118,25 @@ def stress_portfolio(
 ) -> Stress:
     """The result of `stress`, from a base case that has been run."""
     count, level = base.nav.shape[1], reference_level(levels)
-    engines = {scenario.name: shocked(portfolio, scenario) for scenario in scenarios}
-    tables = {BASE: _figures(base, horizons, levels)}
-    for name, engine in engines.items():
-        tables[name] = _figures(run_until(engine, horizons[-1], count, workers), horizons, levels)
-    changed = {n: t.assign(change=t["value"] - tables[BASE]["value"]) for n, t in tables.items()}
+    ends = {scenario.name: replay_years(portfolio, scenario) for scenario in scenarios}
+    every = sorted({*horizons, *filter(None, ends.values())})
+    if base.steps < steps_until(portfolio.engine, every[-1]):
+        base = run_until(portfolio.engine, every[-1], count, workers)
+    usual, replays = _figures(base, every, levels), []
+    changed = {BASE: usual.assign(change=0.0)}
+    for scenario in scenarios:
+        name, end = scenario.name, ends[scenario.name]
+        own = sorted({*horizons, end or horizons[0]})
+        paths = run_until(shocked(portfolio, scenario, own[-1], workers), own[-1], count, workers)
+        table, before = _figures(paths, own, levels), usual.loc[usual["horizon"].isin(own), "value"]
+        changed[name] = table.assign(change=table["value"] - before.to_numpy())
+        replays += [{"scenario": name} | _at_end(paths, end, level)] if end else []
     return Stress(
         stress=pd.concat(changed, names=["scenario"]).reset_index(0).reset_index(drop=True),
         scenarios=pd.DataFrame(scenario.model_dump() for scenario in scenarios),
         reverse=reverse_test(portfolio, limits, horizons[0], level, count, workers),
         level=level,
+        replays=pd.DataFrame(replays),
         **portfolio.record(
             *thin_tail_warnings(count, levels),
             sources=sources,
@@ -124,6 +146,15 @@ def stress_portfolio(
             limits=limits,
         ),
     )
+
+
+def _at_end(paths: Paths, end: float, level: float) -> dict[str, Any]:
+    def loss(measure: str, horizon: float) -> float:
+        return Sample(losses(paths, measure, horizon)).value_at_risk(level).value
+
+    worst = max((STEP * (k + 1) for k in range(round(end / STEP))), key=partial(loss, "var"))
+    figures = {"horizon": end} | {measure: loss(measure, end) for measure in MEASURES}
+    return figures | {"worst_horizon": worst, "worst_var": loss("var", worst)}
 
 
 def _figures(paths: Paths, horizons: Sequence[float], levels: Sequence[float]) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcurve.core.arrays import Flags, Floats
+from jcurve.core.arrays import Floats
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.portfolio.liquidity import Liquidity
 from jcurve.simulation.funds.paths import Paths
@@ -41,10 +41,12 @@ class Quarter(NamedTuple):
 def follow_cash(
     paths: Paths, market: Floats, sources: Liquidity, cash: Floats
 ) -> Iterator[Quarter]:
-    """Each quarter of the `market` returns in turn, from an opening `cash` on each path."""
+    """Each quarter of the `market` returns in turn, from an opening `cash` on each path.
+
+    Delays count from today. Counted from the day the cash runs out, they would punish holding cash.
+    """
     liquid, debt = np.full_like(cash, sources.liquid_assets), np.zeros_like(cash)
-    held, first_need = np.ones_like(cash), np.full_like(cash, np.inf)
-    spending = np.full_like(cash, sources.spending * STEP)
+    held, spending = np.ones_like(cash), np.full_like(cash, sources.spending * STEP)
     for step, returns in enumerate(market, start=1):
         calls = held * (paths.calls[step] - paths.calls[step - 1])
         paid = held * (paths.distributions[step] - paths.distributions[step - 1])
@@ -52,20 +54,18 @@ def follow_cash(
         interest = STEP * (np.maximum(cash, 0) * paths.cash_rate - debt * sources.credit_rate)
         cash = cash + paid + interest - calls - spending
         liquid = liquid * np.maximum(1 + sources.liquid_beta * returns, 0)
-        first_need = np.where(cash < 0, np.minimum(first_need, step), first_need)
-        waited = step - first_need
 
         kept = 1 - sources.liquid_haircut
-        liquid_sales = _draw(cash, liquid * kept, waited >= sources.liquid_delay)
+        liquid_sales = _draw(cash, liquid * kept, step > sources.liquid_delay)
         cash, liquid = cash + liquid_sales, liquid - liquid_sales / (kept or 1)
-        borrowed = _draw(cash, sources.credit_line - debt, waited >= sources.credit_delay)
+        borrowed = _draw(cash, sources.credit_line - debt, step > sources.credit_delay)
         repaid = np.clip(cash, 0, debt)
         cash, debt = cash + borrowed - repaid, debt + borrowed - repaid
 
         # A slice of every holding is sold, so all later flows shrink in proportion.
         price = paths.nav[step] * (1 - paths.discount[step]) * (1 - sources.secondary_haircut)
         saleable = held - (1 - sources.secondary_share)
-        proceeds = _draw(cash, saleable * price, waited >= sources.secondary_delay)
+        proceeds = _draw(cash, saleable * price, step > sources.secondary_delay)
         sold = np.divide(proceeds, price, out=np.zeros_like(cash), where=price > 0)
         cash, held = cash + proceeds, held - sold
         flows = calls, spending, paid, interest, liquid_sales, borrowed, repaid, proceeds
@@ -73,5 +73,5 @@ def follow_cash(
         yield Quarter(*flows, released, loss, np.maximum(cash, 0), debt, np.maximum(-cash, 0), held)
 
 
-def _draw(cash: Floats, available: Floats, ready: Flags) -> Floats:
+def _draw(cash: Floats, available: Floats, ready: bool) -> Floats:
     return np.asarray(np.maximum(np.minimum(-cash, available), 0) * ready)
