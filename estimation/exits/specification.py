@@ -6,11 +6,12 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from jcurve.core.errors import InputError, suggestion
+from jcurve.core.errors import InputError
 from jcurve.core.limits import (
     MAX_RESAMPLES,
     check_choice,
     check_count,
+    check_keywords,
     check_number,
     check_seed,
 )
@@ -107,9 +108,7 @@ class Specification:
     @classmethod
     def of(cls, choices: Choices, method: str, seed: int) -> "Specification":
         """`method` is the job's default. With a prior, which keeps θ in hand, that is `joint`."""
-        for name in choices.keys() - Choices.__annotations__.keys():
-            hint = suggestion(name, Choices.__annotations__)
-            raise InputError(f"There is no option {name}. {hint}")
+        check_keywords(choices, Choices)
         given: dict[str, Any] = {name: x for name, x in choices.items() if x is not None}
         given["formulas"] = _formulas(given.get("formulas", {})) | _formulas(
             given.pop("formula", {})

@@ -6,8 +6,8 @@ from typing import Any, TypedDict, TypeVar, Unpack
 
 import pandas as pd
 
-from jcurve.core.errors import InputError, suggestion
-from jcurve.core.limits import check_count, check_seed
+from jcurve.core.errors import InputError
+from jcurve.core.limits import check_count, check_keywords, check_seed
 from jcurve.data.exits.holdings import HoldingsSource, read_holdings
 from jcurve.data.fees.terms import TermsSource, read_terms
 from jcurve.data.funds.histories import Histories, histories
@@ -125,8 +125,7 @@ def assemble(
     model: ModelSource, funds: FundsSource | None = None, **setup: Unpack[Setup]
 ) -> Portfolio:
     """The live funds of a file, or new ones, with any deals, in one currency."""
-    for name in setup.keys() - Setup.__annotations__.keys():
-        raise InputError(f"There is no option {name}. {suggestion(name, Setup.__annotations__)}")
+    check_keywords(setup, Setup)
     seed, overrides = check_seed(setup.get("seed", 0)), dict(setup.get("overrides") or {})
     chosen, warnings = configured(model, setup.get("shocks"), overrides)
     inputs = _Inputs([Source.of_model(model, as_model(model, FundModel))], [], list(warnings))

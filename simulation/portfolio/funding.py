@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.core.limits import check_count, check_number
+from jcurve.core.limits import check_count, check_keywords, check_number
 from jcurve.core.workers import Scheduler, Workers, chunks
 from jcurve.data.funds.reader import FundsSource
 from jcurve.data.periods import quarter_end, quarter_of
@@ -76,6 +76,24 @@ class Funding(Result):
         )
 
 
+class FundingSetup(Setup, total=False):
+    """`Setup`, and the fields of `Liquidity` as keywords."""
+
+    cash: float
+    distribution_haircut: float
+    spending: float
+    liquid_assets: float
+    liquid_beta: float
+    liquid_haircut: float
+    liquid_delay: int
+    credit_line: float
+    credit_rate: float
+    credit_delay: int
+    secondary_share: float
+    secondary_haircut: float
+    secondary_delay: int
+
+
 def funding(
     model: ModelSource,
     funds: FundsSource | None = None,
@@ -89,19 +107,22 @@ def funding(
     jobs: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,
-    **setup: Unpack[Setup],
+    **setup: Unpack[FundingSetup],
 ) -> Funding:
     """Set simulated calls against the investor's sources of liquidity, with no new commitments.
 
-    `liquidity` has the fields of `Liquidity`, such as {"cash": 50, "credit_line": 20}. The test
-    runs on the base case, the six standard shocks combined, the drought, and any `scenarios` and
-    `replay`, as in `stress`. `Setup` lists the further options.
+    The sources are keywords, such as `cash=50, credit_line=20`, or the same in `liquidity`. The
+    test runs on the base case, the six standard shocks combined, the drought, and any `scenarios`
+    and `replay`, as in `stress`. `Setup` lists the further options.
     """
-    workers, sources = Workers(jobs, scheduler, progress), Liquidity.checked(liquidity or {})
+    workers, rest = Workers(jobs, scheduler, progress), cast(Any, setup)
+    check_keywords(setup, FundingSetup)
+    named = {name: rest.pop(name) for name in Liquidity.model_fields if name in setup}
+    sources = Liquidity.checked(dict(Liquidity.checked(liquidity or {})) | named)
     steps = 4 * check_count("years", years, 1, 40)
     check_number("confidence", confidence, 0.5, 0.99999)
     chosen, files = gather(funding_scenarios(), scenarios, replay)
-    portfolio = assemble(model, funds, **setup)
+    portfolio = assemble(model, funds, **rest)
     base = portfolio.engine.run(paths, workers, steps)
     return fund_portfolio(portfolio, base, workers, chosen, sources, years, confidence, files)
 

@@ -84,6 +84,7 @@ def stress(
     scenarios: Scenarios | None = None,
     replay: Iterable[str] | str | None = None,
     limits: Mapping[str, float] | None = None,
+    limit: Mapping[str, float] | None = None,
     horizons: Iterable[float] | float = HORIZONS,
     levels: Iterable[float] | float = (0.01, 0.05),
     paths: int = PATHS,
@@ -96,10 +97,14 @@ def stress(
 
     `scenarios` is a TOML file or a list of mappings. `replay` is a stretch of `market`, such as
     "2007Q4:2009Q1". `limits` gives amounts for `var`, `lvar`, `cfar` or `cash_need` at the first
-    horizon, and asks for the reverse test. `Setup` lists the further options.
+    horizon, and asks for the reverse test; `limit` is the same. `Setup` lists the further options.
     """
     workers = Workers(jobs, scheduler, progress)
-    asked = check_horizons(horizons), check_levels(levels), check_limits(limits)
+    asked = (
+        check_horizons(horizons),
+        check_levels(levels),
+        check_limits(limits) | check_limits(limit),
+    )
     chosen, sources = gather(standard_scenarios(), scenarios, replay)
     portfolio = assemble(model, funds, **setup)
     base = run_until(portfolio.engine, asked[0][-1], paths, workers)

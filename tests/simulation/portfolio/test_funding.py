@@ -97,3 +97,10 @@ def test_without_volatility_the_shortfall_has_its_known_date_and_size():
     found = result.by_scenario().loc["base"]
     assert (found["shortfall_probability"], found["shortfall_time"]) == (1, 1)
     assert found["shortfall_size"] == pytest.approx(70 - 100 * 0.8975**8)
+
+
+def test_the_sources_are_keywords_too():
+    both = jcurve.funding(PRESET, liquidity={"cash": 1, "spending": 2}, cash=30, paths=10, years=1)
+    assert (both.liquidity.cash, both.liquidity.spending) == (30, 2)
+    with pytest.raises(jcurve.InputError, match="Did you mean credit_line"):
+        jcurve.funding(PRESET, creditline=5)
