@@ -7,9 +7,9 @@ that hash may be replaced.
 import hashlib
 import json
 import os
+import secrets
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -62,8 +62,10 @@ def _staging(out: Path) -> Iterator[Path]:
         raise InputError("is a file. Give --out a folder.", file=str(out))
     created = [folder for folder in (out, *out.parents) if not folder.exists()]
     out.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=".jcurve-", dir=out))
+    stage = out / f".jcurve-{secrets.token_hex(8)}"
     try:
+        # Not mkdtemp: on Windows its owner-only access would stay with the files moved out of it.
+        stage.mkdir()
         yield stage
     finally:
         shutil.rmtree(stage, ignore_errors=True)

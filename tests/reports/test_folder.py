@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -80,3 +81,11 @@ def test_a_full_disk_or_an_interruption_leaves_the_folder_as_it_was(
     with pytest.raises((InputError, KeyboardInterrupt)):
         put(tmp_path, {"a.csv": "2", "b.csv": "2" if renames_before else fail})
     assert contents(tmp_path) == before
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no modes")
+def test_outputs_are_made_under_the_permissions_of_any_new_folder(tmp_path):
+    modes = []
+    (tmp_path / "plain").mkdir()
+    put(tmp_path, {"a.csv": lambda path: (path.touch(), modes.append(path.parent.stat().st_mode))})
+    assert modes == [(tmp_path / "plain").stat().st_mode]
