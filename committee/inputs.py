@@ -9,7 +9,8 @@ import pandas as pd
 
 from jcurve.committee.config import Config
 from jcurve.core.errors import InputError
-from jcurve.data.exits.holdings import Holdings, read_holdings
+from jcurve.data.exits.held import Holdings
+from jcurve.data.exits.holdings import read_holdings
 from jcurve.data.exits.ledger import Ledger, read_ledger
 from jcurve.data.fees.terms import Terms, read_terms
 from jcurve.data.funds.discounts import Discounts, read_discounts

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -31,6 +32,7 @@ def imported_modules(path):
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
             yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 @pytest.mark.parametrize("layer", RANKS)
@@ -43,6 +45,18 @@ def test_imports_point_one_way(layer):
             package, _, rest = module.partition(".")
             if package == "jcurve" and layer != "cli":
                 assert rest.partition(".")[0] in allowed, f"{path} imports {module}"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions, and those made only for types, count too."""
+    paths = {
+        ".".join(["jcurve", *path.relative_to(ROOT).with_suffix("").parts]): path
+        for layer in RANKS
+        for path in (ROOT / layer).rglob("*.py")
+    }
+    graph = {name: paths.keys() & set(imported_modules(path)) for name, path in paths.items()}
+    assert graph["jcurve.cli.main"] >= {"jcurve.cli.demo", "jcurve.cli.options"}
+    TopologicalSorter(graph).prepare()
 
 
 def test_every_public_name_loads_and_is_documented():

@@ -6,7 +6,7 @@ its entry quarter. It is at risk from month `watched` until just before month `e
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,7 @@ from jcurve.core.errors import InputError
 from jcurve.data.exits.columns import POOLED, covariates
 from jcurve.data.market import MonthlyMarket
 from jcurve.data.periods import month_name, month_of, quarter_end, quarter_of
-from jcurve.data.table import Checks
-
-if TYPE_CHECKING:
-    from jcurve.data.exits.ledger import Ledger
+from jcurve.data.table import Checks, Table
 
 _NEVER = 10**6  # a quarter after all others
 _ROUNDING = 1e-9
@@ -45,7 +42,7 @@ class Deals:
     checks: pd.DataFrame
 
 
-def deals_as_of(ledger: "Ledger", as_of: pd.Timestamp) -> Deals:
+def deals_as_of(ledger: Table, as_of: pd.Timestamp) -> Deals:
     """Find each deal's entry, exit and valuations from the rows up to `as_of`."""
     checks = Checks(ledger.name, ledger.checks)
     is_long = "date" in ledger.frame

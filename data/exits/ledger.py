@@ -1,7 +1,7 @@
 """Read a deal ledger in either form, and check its rows."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from jcurve.core.errors import InputError
 from jcurve.data.exits import columns
 from jcurve.data.exits.accounts import reconcile_deals
 from jcurve.data.exits.deals import Deals, deals_as_of, watched_with
+from jcurve.data.exits.held import Holdings, open_deals
 from jcurve.data.exits.rows import (
     deal_standing,
     drop_duplicates,
@@ -21,9 +22,6 @@ from jcurve.data.exits.rows import (
 from jcurve.data.market import Market
 from jcurve.data.periods import DateLike, as_date
 from jcurve.data.table import Checks, Reading, Table, TableSource
-
-if TYPE_CHECKING:
-    from jcurve.data.exits.holdings import Holdings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,11 +39,9 @@ class Ledger(Table):
         deals = deals_as_of(self, self.last_date if as_of is None else as_date(as_of))
         return replace(deals, checks=reconcile_deals(self, deals))
 
-    def holdings(self, as_of: DateLike | None = None) -> "Holdings":
+    def holdings(self, as_of: DateLike | None = None) -> Holdings:
         """The deals that were still held on `as_of`."""
-        from jcurve.data.exits.holdings import open_deals
-
-        return open_deals(self, self.deals(as_of))
+        return open_deals(self, self.deals(as_of), self.last_date)
 
     def checked(self, as_of: DateLike | None = None, market: Market | None = None) -> "Ledger":
         """The ledger with the checks of its deals as well, and of the market's cover of them."""

@@ -10,7 +10,7 @@ from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import InputError, suggestion
 from jcurve.data.exits.columns import POOLED
 from jcurve.data.exits.deals import fund_age, segments
-from jcurve.data.exits.holdings import Holdings
+from jcurve.data.exits.held import Holdings
 from jcurve.data.periods import month_of, quarter_of
 from jcurve.data.table import Checks
 from jcurve.models.exits.model import ExitModel, ExitSegment

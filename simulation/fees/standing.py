@@ -8,7 +8,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import InputError, suggestion
-from jcurve.data.exits.holdings import Holdings
+from jcurve.data.exits.held import Holdings
 from jcurve.data.fees.terms import Terms
 from jcurve.data.table import Checks
 from jcurve.models.fees.terms import FundTerms

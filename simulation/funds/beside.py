@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.data.exits.holdings import Holdings
+from jcurve.data.exits.held import Holdings
 from jcurve.data.funds.market import monthly_index
 from jcurve.data.funds.reader import LABELS
 from jcurve.data.market import Market

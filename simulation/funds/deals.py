@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
-from jcurve.data.exits.holdings import Holdings
+from jcurve.data.exits.held import Holdings
 from jcurve.data.fees.terms import Terms
 from jcurve.data.market import Market
 from jcurve.models.exits.model import ExitModel

@@ -12,7 +12,7 @@ from jcurve.core.errors import FitError, InputError
 from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.exits.columns import POOLED
 from jcurve.data.exits.deals import Deals
-from jcurve.data.exits.holdings import Holdings, open_deals
+from jcurve.data.exits.held import Holdings, open_deals
 from jcurve.data.exits.ledger import Ledger, LedgerSource, read_ledger
 from jcurve.data.market import Market, MarketSource, read_market
 from jcurve.data.periods import DateLike, month_of
@@ -187,7 +187,7 @@ class _Origin:
             # This form's one NAV was not known at the origin.
             frame = frame.assign(nav=np.nan)
         try:
-            return open_deals(self.ledger, replace(known, frame=frame))
+            return open_deals(self.ledger, replace(known, frame=frame), self.ledger.last_date)
         except InputError as error:
             raise FitError("No deal was held.") from error
 
