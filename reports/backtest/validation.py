@@ -4,12 +4,14 @@ import pandas as pd
 
 from jcurve.reports.backtest import charts
 from jcurve.reports.document import Document, Grid, Section, describe
+from jcurve.reports.funds.ages import by_age
 from jcurve.validation.cases import FITTED, PORTFOLIO, REALISED
 from jcurve.validation.result import Backtest
 from jcurve.validation.scores import SCORES
 
 _SIZE = {
-    "funds": "A case is one fund at one origin, and amounts are per unit of its commitment.",
+    "funds": "A case is one fund at one origin, and amounts are per unit of its commitment. "
+    "Gains, NAVs and VaR are of reported value, which is what can be seen.",
     "exits": "A case is the deals of one fund, or without funds of one entry year, at one origin. "
     "Cash is per unit of their NAV, and exits are a share of their number.",
 }
@@ -41,11 +43,11 @@ def _(result: Backtest) -> Document:
                     f"{row['value']:.0%}",
                     f"90% band coverage, {row['horizon']:g}-year {row['target']}",
                 )
-                for _, row in covers.iterrows()
+                for _, row in covers[covers["target"] != "nav"].iterrows()
             ),
             (f"{met} of 6", "criteria met"),
         ],
-        findings=[result.verdict, *_against_baselines(result)],
+        findings=[result.verdict, *result.var_record(), *_against_baselines(result)],
         sections=[
             Section(
                 "Where not to trust it",
@@ -53,6 +55,8 @@ def _(result: Backtest) -> Document:
             ),
             Section("The six criteria", [Grid(result.criteria, "EVCA guidelines, section 1.2.")]),
             Section("Forecasts and what happened", [charts.track_record(result)]),
+            *_value_at_risk(result),
+            *by_age(result.means_by_age),
             Section("Scores", _score_grids(scores)),
             Section("Are the bands right?", [charts.pit_histograms(result), *_band_grids(result)]),
             Section(
@@ -71,13 +75,25 @@ def _(result: Backtest) -> Document:
     )
 
 
+def _value_at_risk(result: Backtest) -> list[Section]:
+    if (table := result.var_breaches).empty:
+        return []
+    shortest = table[table["horizon"] == table["horizon"].min()]
+    caption = (
+        "Breaches, by type of fund. The p-value is the chance of so many or more. So few origins "
+        "can show that a 1% VaR is wrong, but not that it is right."
+    )
+    formats = {"level": ".0%", "expected": ".2f"} | _YEARS
+    return [Section("Value at risk", [charts.var_record(result), Grid(shortest, caption, formats)])]
+
+
 def _against_baselines(result: Backtest) -> list[str]:
     table = result.comparisons
     table = table[(table["score"] == "mae") & ~table["target"].str.startswith(PORTFOLIO)]
     findings = []
     for target, rows in table[table["horizon"] == table["horizon"].min()].groupby("target"):
         others, known = rows[rows["baseline"] != REALISED], rows[rows["baseline"] == REALISED]
-        subject = f"{rows['horizon'].iloc[0]:g}-year {str(target).removesuffix('s')}s"
+        subject = f"{rows['horizon'].iloc[0]:g}-year {charts.plural(str(target))}"
         parts = [
             f"{abs(row['change']):.0%} {'below' if row['change'] < 0 else 'above'} "
             f"{row['baseline']}{'' if row['p_value'] < 0.05 else '*'}"
@@ -101,20 +117,20 @@ def _against_baselines(result: Backtest) -> list[str]:
 def _score_grids(scores: pd.DataFrame) -> list[Grid]:
     grids = []
     for target, rows in scores.groupby("target"):
-        percent = rows["score"].isin(["coverage_90", "inside_band_90", "concordance"])
+        percent = rows["score"].str.match("coverage|inside_band|var_breach|concordance")
         cells = [
             _with_error(value, error, ".1%" if share else ".4f", enough)
             for value, error, share, enough in zip(
                 rows["value"], rows["std_error"], percent, rows["enough_data"], strict=True
             )
         ]
-        shown = rows.assign(cell=cells).query("score not in ('inside_band_90', 'pinball')")
+        shown = rows.assign(cell=cells)[~rows["score"].str.match("inside_band|pinball|var_breach")]
         table = shown.pivot(index=["horizon", "model"], columns="score", values="cell")
         order = pd.MultiIndex.from_frame(shown[["horizon", "model"]].drop_duplicates())
         table = table.reindex(order)[[score for score in SCORES if score in table]]
         caption = (
-            f"{str(target).capitalize()}: each score ± its standard error, or marked ? where there "
-            "is too little data to tell. scores.csv has them all."
+            f"{charts.plural(str(target), True)}: each score ± its standard error, or marked ? "
+            "where there is too little data to tell. scores.csv has them all."
         )
         grids.append(Grid(table.reset_index().rename_axis(columns=None), caption, _YEARS))
     return grids
@@ -144,9 +160,14 @@ def _band_grids(result: Backtest) -> list[Grid]:
 
 def _method(result: Backtest) -> list[str]:
     present = set(result.scores["model"])
+    made = "fitted on what was known then"
+    if result.options.get("model"):
+        made = f"{result.options['model']}, as it is given"
+    elif result.options.get("history"):
+        made += f", with the funds of {result.options['history']}"
     baselines = "; ".join(f"{name}, {text}" for name, text in _BASELINES.items() if name in present)
     return [
-        "At each origin the model is fitted on what was known then, and each live position is "
+        f"At each origin the model is {made}, and each live position is "
         f"simulated on {result.options['paths']:,} paths of an unknown market. "
         f"{_SIZE[result.family]}",
         f"The other models are: {baselines}.",

@@ -3,13 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from jcurve.estimation.funds.ages import LAST_YEAR
 from jcurve.estimation.funds.holdout import BASELINE, FITTED, MEDIAN_BASELINE
 from jcurve.estimation.funds.result import FundFit
 from jcurve.estimation.funds.value import BETA, MEAN, TOTAL
 from jcurve.models.files import as_model
 from jcurve.models.funds.model import POOLED, PRESET, FundModel
-from jcurve.reports.charts import GREY, ORANGE, panels, percent_axis
+from jcurve.reports.charts import GREY, ORANGE, PALETTE, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
+from jcurve.reports.funds import lifecycle
+from jcurve.reports.funds.ages import by_age
 from jcurve.reports.funds.figures import band_fan, counted
 
 _TITLES = {"paid_in": "Paid-in", "distributed": "Distributed", "nav": "NAV"}
@@ -32,11 +35,13 @@ _EFFECTS = {
 
 @describe.register
 def _(result: FundFit) -> Document:
-    main = POOLED if POOLED in result.segments else next(iter(result.segments))
-    how, curves, rates = result.model.calibration[main], result.curves(), result.rates()
+    main, cyclic = result.main, result.model.lifecycle
+    how, curves = result.model.calibration[main], result.curves()
     values, fitted = result.segments[main].terms.values, result.segments[main].terms.influence
     labels = {BETA: ("beta", ".2f"), MEAN: ("expected return", ".1%"), TOTAL: ("volatility", ".0%")}
-    charts = [_bands(result, name, curves[curves["segment"] == name]) for name in result.segments]
+    drawn = [main] if cyclic else result.segments
+    charts = [_bands(result, name, curves[curves["segment"] == name]) for name in drawn]
+    estimates = lifecycle.sections(result) if cyclic else [Section("Estimates", _estimates(result))]
     return Document(
         title="Fund model: calibration",
         subtitle=f"{counted(how.funds, 'fund')} · {how.frequency} data · as of {how.as_of}",
@@ -53,16 +58,18 @@ def _(result: FundFit) -> Document:
         findings=[
             _pace(curves[curves["segment"] == main]),
             *_held_out(result.holdout[result.holdout["segment"] == main]),
-            _extensions(result, main),
+            *(lifecycle.findings(result) if cyclic else [_extensions(result, main)]),
             _assumed(result.estimates[result.estimates["segment"] == main]),
         ],
         sections=[
             Section("The funds and the model", charts),
-            Section("Estimates", _estimates(result)),
-            Section("Average rates", [_rates(rates)]),
+            estimates[0],
+            *by_age(result.means_by_age),
+            Section("Average rates", [_rates(result)]),
             *_diagnostics(result),
+            *estimates[1:],
         ],
-        method=_method(result, how.method),
+        method=lifecycle.method(result) if cyclic else _method(result, how.method),
     )
 
 
@@ -133,8 +140,10 @@ def _bands(result: FundFit, segment: str, curves: pd.DataFrame) -> Chart:
         if snapshot:
             axes.plot(observed["age"], observed[measure], ".", color=GREY, markersize=3, alpha=0.6)
         else:
-            for _, fund in drawn.groupby("fund"):
-                axes.plot(fund["age"], fund[measure], color=GREY, linewidth=0.4, alpha=0.4)
+            # One line with a break after each fund draws far faster than a line for each.
+            breaks = np.flatnonzero(np.diff(drawn["fund"])) + 1
+            lines = np.insert(drawn[["age", measure]].to_numpy(float), breaks, np.nan, axis=0)
+            axes.plot(*lines.T, color=GREY, linewidth=0.4, alpha=0.4)
         band_fan(axes, rows["age"], rows)
         axes.plot(rows["age"], rows[BASELINE], "--", color=ORANGE, label="Takahashi-Alexander")
         top = 1.15 * max(np.nanquantile(np.append(observed[measure], 0), 0.99), rows["q75"].max())
@@ -165,22 +174,27 @@ def _estimates(result: FundFit) -> list[Grid]:
     ]
 
 
-def _rates(rates: pd.DataFrame) -> Chart:
+def _rates(result: FundFit) -> Chart:
+    # Later years rest on the few simulated funds that still hold something.
+    rates = result.rates().query(f"year <= {LAST_YEAR}")
+    sizes = {name: result.model.calibration[name].funds for name in result.segments}
     figure, grid = panels(2, height=2.5)
+    shown = sorted(sizes, key=sizes.__getitem__, reverse=True)[: len(PALETTE)]
     titles = {"drawdown": "Calls over undrawn commitment", "distribution": "Distributions over NAV"}
     for axes, (column, title) in zip(grid, titles.items(), strict=True):
-        for segment, rows in rates.groupby("segment"):
+        for segment, rows in rates[rates["segment"].isin(shown)].groupby("segment"):
             axes.plot(rows["year"], rows[column], label=str(segment))
         axes.set(title=title, xlabel="Year of the fund's life", ylim=(0, None))
         axes.locator_params(axis="x", integer=True)
         percent_axis(axes)
     if rates["segment"].nunique() > 1:
         grid[0].legend()
-    return Chart(
-        figure,
-        "The model's yearly rates with all terms together. A rate is cut off at zero, so a high "
-        "volatility raises its average: read these, and not the rate term alone, as the pace.",
+    cut_off = (
+        " A rate is cut off at zero, so a high volatility raises its average: read these, and not "
+        "the rate term alone, as the pace."
     )
+    caption = "The model's yearly rates with all terms together. rates.csv has every segment."
+    return Chart(figure, caption + cut_off * (not result.model.lifecycle))
 
 
 def _diagnostics(result: FundFit) -> list[Section]:

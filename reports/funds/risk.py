@@ -6,6 +6,7 @@ from jcurve.reports.charts import GREY, money, panels, percent_axis, ranked_bars
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.funds import figures
 from jcurve.reports.funds.figures import LOSS_NAMES, counted, percent, span
+from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.engine import DIRECT
 from jcurve.simulation.funds.simulate import FundRisk
 from jcurve.simulation.funds.studies import BASE, Studies
@@ -19,6 +20,13 @@ _WITHOUT_CYCLES = (
     "Funds depend on each other through the stock market alone. Other common shocks are left out, "
     "so the cash-flow bands of a large portfolio are likely to be too narrow."
 )
+_BY_STRATEGY = "Those of one strategy also share a shock to value, which does not diversify away."
+_LAGGING = "NAV is as it will be reported. True value adds what reports have yet to show."
+_DRAWN = "Each path draws its own parameters. The errors shown are those of the simulation."
+_NOT_DRAWN = (
+    "The errors shown are those of the simulation. They leave out the error in the model's "
+    "parameters, which is usually larger: see the fit's standard errors, and jcurve stress."
+)
 
 
 @describe.register
@@ -30,6 +38,8 @@ def _(result: FundRisk) -> Document:
         Section("Cash flows and value", [figures.bands_chart(result.bands)]),
         Section("Losses", [_profile_chart(result), _loss_table(result)]),
     ]
+    if len(result.parameter_error):
+        sections[-1] = Section("Losses", [*sections[-1].blocks, _error_table(result)])
     if len(held) > 1:
         sections.append(Section("Who carries the risk", _shares(result)))
     return Document(
@@ -68,6 +78,7 @@ def _findings(result: FundRisk, horizon: float, losses: "pd.Series[float]") -> l
         f"secondary market at the end, it {sold} {money(abs(losses['lvar']))} (LVaR).",
         f"{when}, {cash} {money(abs(losses['cfar']))} {worst} (CFaR).",
     ]
+    findings += _value_findings(result, horizon)
     profile = result.profile
     need = profile[(profile["measure"] == "cfar") & (profile["window"] == "from_today")]
     peak = need[need["level"] == result.level].nlargest(1, "value").iloc[0]
@@ -77,6 +88,31 @@ def _findings(result: FundRisk, horizon: float, losses: "pd.Series[float]") -> l
         top = result.shares["var_es_share"].nlargest(5).sum()
         findings.append(f"Five holdings make {top:.0%} of the one-year expected shortfall.")
     return findings
+
+
+def _value_findings(result: FundRisk, horizon: float) -> list[str]:
+    """Reported against true value, and what the error in the parameters adds."""
+    findings = []
+    if result.model.lifecycle:
+        asked = result.risk["start"].min(), horizon, result.level
+        reported = tables.figure(result.risk, "var_reported", *asked).value
+        findings.append(
+            "VaR and LVaR are of true value. Reports lag it, so the loss that they will show in "
+            f"that time has a VaR of {money(reported)}."
+        )
+    if len(result.parameter_error):
+        var = result.parameter_error.set_index("measure").loc["var"].iloc[0]
+        findings.append(
+            f"The error in the model's parameters is in these figures. Without it the one-year VaR "
+            f"would be {money(var['without_error'])}, in place of {money(var['with_error'])}."
+        )
+    return findings
+
+
+def _error_table(result: FundRisk) -> Grid:
+    table = result.parameter_error.replace({"measure": LOSS_NAMES})
+    caption = "What the error in the parameters adds, on the same random numbers."
+    return figures.amounts_grid(table, caption, {"horizon": "g", "level": ".1%"})
 
 
 def _profile_chart(result: FundRisk) -> Chart:
@@ -153,6 +189,10 @@ def _sensitivity(table: pd.DataFrame, level: str) -> Chart:
 def _method(result: FundRisk) -> list[str]:
     model = result.model
     origin = model.description or "The model was fitted to fund cash flows."
+    law, value = f"Buchner (2017) under {model.shocks} shocks", "NAVs are taken as true values."
+    sharing = _WITH_CYCLES if model.has_cycles else _WITHOUT_CYCLES
+    if model.lifecycle:
+        law, value, sharing = "the life-cycle dynamics", _LAGGING, f"{sharing} {_BY_STRATEGY}"
     beside = []
     if (result.shares["segment"] == DIRECT).any():
         beside.append(
@@ -165,16 +205,14 @@ def _method(result: FundRisk) -> list[str]:
             "correlations. Undrawn commitments are not hedged."
         )
     return [
-        f"Funds follow Buchner (2017) in quarterly steps, under {model.shocks} shocks, on one "
-        f"stock market with a mean return of {model.market.mean:.1%} and a volatility of "
-        f"{model.market.volatility:.1%}. {origin} Each fund starts from its last reported age, "
-        "paid-in and NAV, and that NAV is taken as its true value.",
+        f"Funds follow {law}, in quarterly steps, on one stock market with a mean return of "
+        f"{model.market.mean:.1%} and a volatility of {model.market.volatility:.1%}. {origin} "
+        f"Each fund starts from its last report, rolled forward to today. {value}",
         "The position is NAV plus a cash account that holds the undrawn commitments and earns "
         f"{model.market.cash_rate:.1%}. VaR is its loss, LVaR its loss if the NAV is then sold at "
         f"the secondary market's discount (today {model.discount.initial:.0%}, in the long run "
         f"{model.discount.mean:.0%}), and CFaR the fall of the cash account alone.",
         *beside,
-        _WITH_CYCLES if model.has_cycles else _WITHOUT_CYCLES,
-        "The errors shown are those of the simulation. They leave out the error in the model's "
-        "parameters, which is usually larger: see the fit's standard errors, and jcurve stress.",
+        sharing,
+        _DRAWN if len(result.parameter_error) else _NOT_DRAWN,
     ]
