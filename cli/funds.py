@@ -48,8 +48,7 @@ def register(commands: Commands) -> None:
     parser = commands.add("forecast", _forecast, summary, *SIMULATING)
     add_portfolio(parser)
     parser.add_argument("--years", type=int, metavar="N", help="how far to look (default 5)")
-    text = "the financial year's last month: 3, 6, 9 or 12 (default: years count from today)"
-    parser.add_argument("--year-end", metavar="MONTH", help=text)
+    add_year_end(parser)
 
     summary = "Plan the commitments that reach and hold a target NAV, or a share of total assets."
     parser = commands.add("pacing", _pacing, summary, *SIMULATING, "levels")
@@ -122,6 +121,12 @@ def add_strategies(parser: ArgumentParser) -> None:
     text = "the strategy of a fund_type, such as 'Other=buyout'; repeatable"
     named = {"metavar": "TYPE=STRATEGY", "dest": "strategies", "help": text}
     parser.add_argument("--strategy", type=pair, action="append", **named)  # type: ignore[arg-type]
+
+
+def add_year_end(parser: ArgumentParser) -> None:
+    """The option that sets a budget's years."""
+    text = "the financial year's last month: 3, 6, 9 or 12 (default: years count from today)"
+    parser.add_argument("--year-end", metavar="MONTH", help=text)
 
 
 def add_plans(parser: ArgumentParser) -> None:

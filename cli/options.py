@@ -194,7 +194,7 @@ def reading(options: Namespace, shared: bool = True) -> "Reading":
     }
 
 
-def confirm_columns(options: Namespace, *tables: "Table | None") -> None:
+def confirm_columns(options: Namespace, *tables: "Table | Result | None") -> None:
     """Refuse a `--column` that fitted none of the command's files."""
     sources = [source for table in tables if table is not None for source in table.sources]
     used = {(name, _folded(header)) for s in sources for name, header in s.columns.items()}

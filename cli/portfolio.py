@@ -4,8 +4,17 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import jcurve
-from jcurve.cli.funds import SIMULATING, add_portfolio, portfolio
-from jcurve.cli.options import Commands, finish, given, reading, setting
+from jcurve.cli.funds import (
+    SIMULATING,
+    add_allocation,
+    add_plans,
+    add_portfolio,
+    add_strategies,
+    add_year_end,
+    allocation,
+    portfolio,
+)
+from jcurve.cli.options import Commands, confirm_columns, finish, given, reading, setting
 
 _LIQUIDITY = {
     "cash": "AMOUNT set aside for the funds",
@@ -51,10 +60,21 @@ def register(commands: Commands) -> None:
     summary = "Measure concentration, clusters and each group's share of VaR."
     add_portfolio(commands.add("diversification", _diversify, summary, *SIMULATING, "levels"))
 
-    summary = "Run the quarter-end job of a TOML file, and write the committee report."
-    add = commands.add("run", _run, summary, "as_of", "paths", "seed", "workers").add_argument
-    add("config", metavar="CONFIG.toml", help="see examples/quarter-end.toml")
+    summary = "Run the quarter-end job on your funds, and write the committee report."
+    shared = ("reading", "market", "as_of", "paths", "seed", "workers")
+    parser = commands.add("run", _run, summary, *shared)
+    add = parser.add_argument
+    add("config", metavar="FUNDS|CONFIG.toml", help="a funds file, or the settings of a job")
     add("--previous", metavar="DIR", help="the output folder of an earlier run, to compare with")
+    add("--title", help="of the report")
+    add("--model", metavar="MODEL", help="a model file or preset to use in place of a fit")
+    add("--prior", metavar="MODEL", help="what the fit leans on (default: preset:funds-2021)")
+    add("--currency", metavar="CODE", help="the reporting currency")
+    add("--fx", metavar="FILE", help="exchange rates: date, currency, rate")
+    add_strategies(parser)
+    add_plans(parser)
+    add_year_end(parser)
+    add_allocation(parser)
 
 
 def _add_scenarios(parser: ArgumentParser) -> None:
@@ -92,8 +112,15 @@ def _diversify(options: Namespace) -> None:
 
 
 def _run(options: Namespace) -> None:
-    asked = given(options, "previous", "as_of", "paths", "seed", "workers")
-    finish(jcurve.run(options.config, **asked), options)
+    asked = given(options, "previous", "as_of", "paths", "seed", "workers", "title", "year_end")
+    asked |= given(options, "market", "model", "prior", "currency", "fx", "commitments", "facts")
+    asked |= allocation(options) | {"strategies": dict(options.strategies or ()) or None}
+    for name, value in reading(options).items():
+        if name not in ("shared", "fallback_date") and value != {}:
+            asked[name] = value
+    result = jcurve.run(options.config, **asked)
+    confirm_columns(options, result)
+    finish(result, options)
 
 
 def demo(options: Namespace) -> None:

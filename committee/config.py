@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from jcurve.core.limits import MAX_PATHS
 from jcurve.data.table import Reading
+from jcurve.models.portfolio.allocation import Policy
 from jcurve.models.portfolio.liquidity import Liquidity
 from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.models.portfolio.settings import Settings
@@ -21,6 +22,8 @@ class Data(Settings):
     discounts: str | None = None
     fx: str | None = None
     currency: str | None = None
+    commitments: str | None = None
+    facts: str | None = None
     returns: str | None = None
     """A series of NAV returns to use in place of the funds' own."""
     columns: dict[str, str] = Field(default_factory=dict)
@@ -123,6 +126,13 @@ class FundingSettings(Liquidity):
     years: int = Field(5, ge=1, le=40)
 
 
+class BudgetSettings(Settings):
+    """The options of `jcurve forecast`."""
+
+    years: int = Field(5, ge=1, le=40)
+    year_end: int | str | None = Field(None, union_mode="left_to_right")
+
+
 class PacingSettings(Settings):
     """The options of `jcurve pacing`."""
 
@@ -130,6 +140,17 @@ class PacingSettings(Settings):
     years: int = Field(10, ge=1, le=40)
     lookahead: float | None = None
     yearly_limit: float | None = Field(None, ge=0)
+    total_assets: float | None = None
+    target_share: float | None = None
+    share_range: list[float] | None = None
+    rest_beta: float | None = None
+    rest_return: float | None = None
+    spending: float | None = None
+    mix: dict[str, float] | None = None
+
+    def policy(self) -> Policy | None:
+        """The aim, if that is a share of total assets."""
+        return Policy.asked(self.model_dump(include=set(Policy.model_fields)))
 
 
 class Config(Settings):
@@ -146,6 +167,7 @@ class Config(Settings):
     data: Data
     model: FundModelSettings = FundModelSettings()
     deals: DealSettings | None = None
+    budget: BudgetSettings = BudgetSettings()
     limits: Limits = Limits()
     capital: CapitalSettings = CapitalSettings()
     funding: FundingSettings = FundingSettings()

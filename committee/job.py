@@ -5,25 +5,23 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
+import numpy as np
+
+from jcurve.committee.actuals import against_budget
 from jcurve.committee.config import Config
+from jcurve.committee.earlier import check_comparable, read_earlier
 from jcurve.committee.inputs import Inputs, read_inputs
-from jcurve.committee.result import (
-    TITLES,
-    Committee,
-    check_comparable,
-    key_figures,
-    read_earlier,
-)
+from jcurve.committee.options import Options, chosen_settings
+from jcurve.committee.result import TITLES, Committee, key_figures
+from jcurve.committee.written import as_toml
 from jcurve.core.errors import JcurveError
 from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.funds.reader import Funds
-from jcurve.data.periods import DateLike, as_date
 from jcurve.data.portfolio.rates import in_home_currency
-from jcurve.data.portfolio.settings import read_settings
 from jcurve.data.result import Result
-from jcurve.data.table import join_checks
+from jcurve.data.table import Table, TableSource, join_checks
 from jcurve.estimation.exits.fit import fit_exits
 from jcurve.estimation.funds.fit import fit_funds
 from jcurve.measurement.performance import fund_performance
@@ -31,7 +29,10 @@ from jcurve.measurement.var import var_nav
 from jcurve.models.files import ModelSource
 from jcurve.models.portfolio.scenarios import COMBINED, STANDARD, standard_scenarios
 from jcurve.simulation.firms.fund_capital import fund_capital
+from jcurve.simulation.funds.engine import Engine
 from jcurve.simulation.funds.pacing import pacing
+from jcurve.simulation.funds.paths import Paths
+from jcurve.simulation.funds.plans import is_planned, without_plans
 from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
 from jcurve.simulation.funds.simulate import measure_risk
 from jcurve.simulation.portfolio.cashflow_var import Question, of_portfolio
@@ -39,6 +40,8 @@ from jcurve.simulation.portfolio.diversification import diversify
 from jcurve.simulation.portfolio.funding import fund_portfolio
 from jcurve.simulation.portfolio.shocks import gather
 from jcurve.simulation.portfolio.stress import stress_portfolio
+from jcurve.simulation.treasury.budget import budget_of
+from jcurve.simulation.treasury.calendar import check_year_end
 from jcurve.validation.exits.backtest import backtest_exits
 from jcurve.validation.funds.backtest import backtest_funds
 
@@ -47,32 +50,28 @@ _STRESS_HORIZONS = (1.0, 3.0)
 
 
 def run(
-    config: str | os.PathLike[str],
+    config: Table | TableSource,
     *,
     previous: str | os.PathLike[str] | None = None,
-    as_of: DateLike | None = None,
-    paths: int | None = None,
-    seed: int | None = None,
     jobs: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,
+    **given: Unpack[Options],
 ) -> Committee:
-    """Run the job that a TOML file describes. Options that are given replace the file's.
+    """Run the quarter-end job on a funds file, or as a TOML file describes it.
 
-    `previous` is the output folder of an earlier run, to compare with.
+    `previous` is the output folder of an earlier run, to compare with. `Options` lists the further
+    options, such as `as_of`, `market` and `prior`. Those that are given replace the file's.
     """
-    written, source = read_settings(config, Config)
-    given = {
-        "as_of": None if as_of is None else as_date(as_of).date(),
-        "paths": paths,
-        "seed": seed,
-    }
-    settings = Config.checked(dict(written) | {k: v for k, v in given.items() if v is not None})
-    folder = Path(config).parent
+    settings, folder, source, objects = chosen_settings(config, given)
     before = previous or (settings.previous and folder / settings.previous)
     earlier = read_earlier(Path(before)) if before else None
     scenarios, _ = gather(standard_scenarios(), settings.scenario, None)
-    job = _Job(settings, read_inputs(settings, folder), Workers(jobs, scheduler, progress))
+    year_end = check_year_end(settings.budget.year_end)
+    if settings.pacing:
+        settings.pacing.policy()
+    inputs = read_inputs(settings, folder, objects)
+    job = _Job(settings, inputs, Workers(jobs, scheduler, progress))
 
     model, portfolio = job.portfolio()
     currency, level, workers = portfolio.options["currency"], settings.level, job.workers
@@ -80,6 +79,11 @@ def run(
         check_comparable(earlier, level, currency)
     limits, years = settings.limits.model_dump(exclude_none=True), settings.funding.years
     adverse = [s for s in scenarios if s.name == COMBINED or s.name not in STANDARD]
+    budget = budget_of(portfolio, settings.budget.years, year_end, settings.paths, workers)
+    job.parts["budget"] = budget
+    if earlier:
+        job.attempt("actuals", lambda: against_budget(earlier, portfolio))
+    job.plan(model)
     base = portfolio.engine.run(settings.paths, workers)
     risk = measure_risk(portfolio, base, workers, (level,), _HORIZONS)
     cashflow = of_portfolio(portfolio, base, Question(settings.discount_rate, (1.0,), (level,)))
@@ -92,19 +96,29 @@ def run(
     spread = diversify(portfolio, base, workers, risk.shares, level)
     job.parts |= {"risk": risk, "cashflow": cashflow, "stress": stress, "funding": funding}
     job.parts["diversification"] = spread
-    held, losses = portfolio.engine.positions, base.loss("var", 0, base.step_at(1))
-    job.parts["capital"] = fund_capital(held, losses, job.inputs.as_of, settings.capital)
+    job.capital(portfolio.engine, base)
     job.look_back(currency)
-    job.plan(model)
     job.validate()
 
     results = job.parts.values()
-    sources = [source, *(s for result in results for s in result.sources if s.name != "model")]
-    sources += [earlier.source] if earlier else []
+    sources = [source] if source else []
+    sources += [s for result in results for s in result.sources if s.name != "model"]
+    sources += earlier.sources if earlier else ()
     options = settings.model_dump(exclude_defaults=True) | {"title": settings.title, "level": level}
     options |= {"as_of": job.inputs.as_of, "paths": settings.paths, "seed": settings.seed}
     return Committee(
-        key_figures=key_figures(risk, cashflow, stress, funding, spread, limits, earlier),
+        key_figures=key_figures(
+            risk,
+            cashflow,
+            stress,
+            funding,
+            spread,
+            budget,
+            job.parts.get("pacing"),
+            limits,
+            earlier,
+        ),
+        settings=None if source else as_toml(settings),
         parts=job.parts,
         options=options | {"currency": currency, "previous": earlier and earlier.options["as_of"]},
         sources=tuple({(s.name, s.sha256): s for s in sources}.values()),
@@ -120,6 +134,7 @@ class _Job:
     workers: Workers
     parts: dict[str, Result] = field(default_factory=dict)
     gaps: list[str] = field(default_factory=list)
+    direct: Setup = field(default_factory=lambda: Setup())
 
     def portfolio(self) -> tuple[ModelSource, Portfolio]:
         """Fit what is not given, and set up the holdings."""
@@ -135,13 +150,22 @@ class _Job:
                 inputs.ledger, inputs.market, prior=inputs.deal_prior, **self._running
             )
             self.parts["deal_fit"], deal_model = deal_fit, deal_fit.model
-        direct = Setup(
+        self.direct = Setup(
             deals=inputs.deals,
             deal_model=deal_model,
             deal_type=deals.type if deals else None,
             terms=inputs.terms,
         )
-        return model, assemble(model, inputs.funds, **self._setup | direct)
+        return model, assemble(model, inputs.funds, **self._setup | self.direct)
+
+    def capital(self, engine: Engine, base: Paths) -> None:
+        """The capital rules and the one-year loss of what is held. A plan carries no charge."""
+        planned = np.flatnonzero(is_planned(engine))
+        if len(planned):
+            base = without_plans(engine).run(self.config.paths, self.workers, 4)
+        held = engine.positions.drop(engine.positions.index[planned])
+        losses = base.loss("var", 0, base.step_at(1))
+        self.parts["capital"] = fund_capital(held, losses, self.inputs.as_of, self.config.capital)
 
     def look_back(self, currency: str | None) -> None:
         """Performance to date, and VaR from NAV returns."""
@@ -150,11 +174,11 @@ class _Job:
         def funds() -> Funds:
             return in_home_currency(inputs.funds, inputs.fx, currency)
 
-        self._attempt(
+        self.attempt(
             "performance",
             lambda: fund_performance(funds(), inputs.market, as_of=inputs.as_of),
         )
-        self._attempt(
+        self.attempt(
             "nav",
             lambda: var_nav(
                 inputs.returns or funds(), inputs.market, levels=level, as_of=inputs.as_of
@@ -165,7 +189,9 @@ class _Job:
         """The commitment plan, if one is asked for."""
         if self.config.pacing:
             options = self.config.pacing.model_dump(exclude_none=True) | self._running
-            options.update(self._setup)
+            options.update(
+                self._setup | self.direct if self.config.pacing.policy() else self._setup
+            )
             options |= {"paths": min(self.config.paths, 5000), "levels": self.config.level}
             self.parts["pacing"] = pacing(model, self.inputs.funds, **options)
 
@@ -174,12 +200,12 @@ class _Job:
         if not self.config.backtest:
             return
         history, ledger, market = self.inputs.history, self.inputs.ledger, self.inputs.market
-        self._attempt(
+        self.attempt(
             "backtest",
             lambda: backtest_funds(history, market, **self._fitting, **self._running),
         )
         if ledger and market:
-            self._attempt(
+            self.attempt(
                 "deal_backtest",
                 lambda: backtest_exits(
                     ledger, market, prior=self.inputs.deal_prior, **self._running
@@ -196,7 +222,7 @@ class _Job:
         ]
         return (*general, *self.gaps, *own)
 
-    def _attempt(self, part: str, step: Callable[[], Result]) -> None:
+    def attempt(self, part: str, step: Callable[[], Result]) -> None:
         """A step that needs more history than the funds have must not cost the whole report."""
         try:
             self.parts[part] = step()
@@ -222,6 +248,8 @@ class _Job:
             parameter_error=self.config.model.parameter_error,
             overrides=self.config.model.overrides,
             market=self.inputs.market,
+            commitments=self.inputs.commitments,
+            facts=self.inputs.facts,
             fx=self.inputs.fx,
             currency=self.config.data.currency,
         )

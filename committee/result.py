@@ -1,19 +1,15 @@
 """The result of a quarter-end job: its parts, its key figures, and their change since last time."""
 
-import hashlib
-import io
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from jcurve.core.errors import InputError
+from jcurve.committee.earlier import Earlier
+from jcurve.committee.written import CONFIG
 from jcurve.data.result import Result, plain_table
-from jcurve.data.table import Source
 from jcurve.models.base import Model
 from jcurve.models.portfolio.scenarios import BASE, COMBINED
 from jcurve.simulation.funds.simulate import FundRisk
@@ -22,8 +18,14 @@ from jcurve.simulation.portfolio.cashflow_var import CashflowRisk
 from jcurve.simulation.portfolio.diversification import Diversification
 from jcurve.simulation.portfolio.funding import Funding
 from jcurve.simulation.portfolio.stress import Stress
+from jcurve.simulation.treasury.allocation import Allocation
+from jcurve.simulation.treasury.budget import Budget
+from jcurve.simulation.treasury.lines import PLANNED
 
 TITLES = {
+    "budget": "Budget",
+    "actuals": "Plan against actual",
+    "pacing": "Commitment plan",
     "risk": "Value and cash flow at risk",
     "stress": "Stress tests",
     "funding": "Funding test",
@@ -32,7 +34,6 @@ TITLES = {
     "nav": "VaR from NAV returns",
     "cashflow": "VaR from discounted cash flows",
     "performance": "Performance to date",
-    "pacing": "Commitment plan",
     "fit": "The fund model",
     "deal_fit": "The exit model",
     "backtest": "Back-test of the fund model",
@@ -42,14 +43,9 @@ TITLES = {
 _KEY_FIGURES = "key_figures"
 # The tables that keep the names that they have after their own commands.
 _UNPREFIXED = {("fit", "estimates"), ("backtest", "scores"), ("risk", "shares")}
-
-
-class Earlier(NamedTuple):
-    """What an earlier run wrote."""
-
-    figures: "pd.Series[float]"
-    options: Mapping[str, Any]
-    source: Source
+_UNPREFIXED |= {("risk", "nowcast"), ("risk", "nowcast_total"), ("actuals", "plan_vs_actual")}
+_UNPREFIXED |= {("pacing", "allocation")}
+_REPEATED = {("budget", "nowcast"), ("budget", "nowcast_total")}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,13 +56,19 @@ class Committee(Result):
     """`figure, value, std_error, limit`, and with an earlier run `previous` and `change`."""
     parts: dict[str, Result]
     """The result of each step, such as `fit`, `risk`, `stress` and `funding`."""
+    settings: str | None = None
+    """The TOML that repeats a run which had none."""
+
+    def texts(self) -> dict[str, str]:
+        return {CONFIG: self.settings} if self.settings else {}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {_KEY_FIGURES: self.key_figures}
         for part, result in self.parts.items():
             for name, table in result.tables().items():
                 plain = name == part or (part, name) in _UNPREFIXED
-                tables[name if plain else f"{part}_{name}"] = table
+                if (part, name) not in _REPEATED:
+                    tables[name if plain else f"{part}_{name}"] = table
         return tables
 
     def models(self) -> dict[str, Model]:
@@ -76,11 +78,19 @@ class Committee(Result):
         }
 
     def summary(self) -> str:
-        return (
-            f"{self.options['title']}, as of {self.options['as_of']:%Y-%m-%d}. Losses are over one "
-            f"year, at {100 * self.options['level']:g}%.\n"
-            f"{plain_table(self.key_figures.dropna(axis=1, how='all'), 2)}"
+        shown = self.key_figures.dropna(axis=1, how="all")
+        large = shown["value"].replace(math.inf, 0).abs().max() >= 10_000
+        cells = shown.set_index("figure").map(
+            lambda x: "" if math.isnan(x) else f"{x:,.{0 if large and abs(x) >= 100 else 2}f}"
         )
+        more = [self.parts["actuals"].summary()] if "actuals" in self.parts else []
+        more += [f"{CONFIG} has the settings, to edit next quarter."] if self.settings else []
+        head = (
+            f"{self.options['title']}, as of {self.options['as_of']:%Y-%m-%d}. "
+            "Flows are the next year's means. Losses are over one year,"
+            f" at {100 * self.options['level']:g}%."
+        )
+        return "\n".join([head, plain_table(cells.reset_index()), *more])
 
 
 def key_figures(
@@ -89,6 +99,8 @@ def key_figures(
     stress: Stress,
     funding: Funding,
     spread: Diversification,
+    budget: Budget,
+    plan: Result | None,
     limits: Mapping[str, float],
     earlier: Earlier | None,
 ) -> pd.DataFrame:
@@ -96,16 +108,22 @@ def key_figures(
     level, stressed = risk.level, stress.stress.groupby("scenario")
     funded = funding.funding.set_index(["scenario", "measure"])
     exact = {
-        "holdings": len(risk.shares),
+        "holdings": len(risk.shares) - (budget.opening["kind"] == PLANNED).sum(),
         "effective_holdings": spread.concentration["effective_number"].iloc[0],
         "nav": risk.shares["nav"].sum(),
         "undrawn": funding.undrawn,
         "over_commitment_ratio": funding.over_commitment_ratio,
     }
     rows: list[tuple[Any, ...]] = [(name, value, math.nan) for name, value in exact.items()]
+    if isinstance(plan, Allocation):
+        rows.append(("share_of_assets", plan.allocation["mean"].iloc[0], math.nan))
+    calls, paid = (figure(risk.risk, name, 0, 1, None) for name in ("calls", "distributions"))
+    rows += [("calls", *calls), ("distributions", *paid)]
+    rows.append(("net_cash", paid.value - calls.value, math.nan))
     for name in ("var", "lvar", "cfar", "cash_need"):
         rows.append((name, *figure(stressed.get_group(BASE), name, 0, 1, level)))
-    rows.append(("var_fund_growth", *figure(cashflow.risk, "var_fund_growth", 0, 1, level)))
+    for name in ("var_fund_growth", "var_time_series"):
+        rows.append((name, *figure(cashflow.risk, name, 0, 1, level)))
     rows.append(("stressed_var", *figure(stressed.get_group(COMBINED), "var", 0, 1, level)))
     for prefix, scenario in (("", BASE), ("stressed_", COMBINED)):
         for name in ("shortfall_probability", "reserve"):
@@ -118,31 +136,3 @@ def key_figures(
             table["value"] == table["previous"], 0
         )
     return table
-
-
-def read_earlier(folder: Path) -> Earlier:
-    """The key figures and options of the run that wrote `folder`."""
-    path = folder / f"{_KEY_FIGURES}.csv"
-    try:
-        content = path.read_bytes()
-        figures = pd.read_csv(io.BytesIO(content), index_col="figure", float_precision="round_trip")
-        options = json.loads((folder / "run.json").read_bytes())["options"]
-        wanted = {name: options[name] for name in ("as_of", "level", "currency")}
-        source = Source(f"earlier {path.name}", hashlib.sha256(content).hexdigest(), path.resolve())
-        return Earlier(figures["value"].astype(float).groupby(level=0).last(), wanted, source)
-    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(
-            f"is not the output folder of a jcurve run: it needs that run's {path.name} and "
-            "run.json, as they were written.",
-            file=str(folder),
-        ) from error
-
-
-def check_comparable(earlier: Earlier, level: float, currency: str | None) -> None:
-    """Refuse a comparison of figures that do not mean the same."""
-    for name, now in (("level", level), ("currency", currency)):
-        if earlier.options[name] != now:
-            raise InputError(
-                f"The earlier run has {name} {earlier.options[name]} and this one {now}, so their "
-                f"figures cannot be compared. Use the same {name}, or leave out previous."
-            )

@@ -34,6 +34,10 @@ class Result(Checked, ABC):
         """The models that this job made, by file name without `.json`."""
         return {}
 
+    def texts(self) -> dict[str, str]:
+        """Any other files that this job made, by file name."""
+        return {}
+
     def __repr__(self) -> str:
         warnings = (f"Warning: {text}" for text in self.warnings)
         return "\n".join([self.summary(), *map(str, self.notes), *warnings])

@@ -30,6 +30,8 @@ class Grid:
     caption: str = ""
     formats: Mapping[str, str] = field(default_factory=dict)
     max_rows: int = 60
+    written: bool = False
+    """Whether all columns but the first hold numbers that are text already."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,12 @@ class Document:
     title: str
     subtitle: str = ""
     headline: Sequence[tuple[str, str]] = ()
-    """Up to four key figures, each a (value, label) pair."""
+    """Up to six key figures, each a (value, label) pair."""
     findings: Sequence[str]
     sections: Sequence[Section] = ()
     method: Sequence[str] = ()
+    contents: bool = False
+    """Whether a table of contents follows the findings."""
 
 
 @singledispatch

@@ -79,7 +79,9 @@ def _cells(grid: Grid) -> dict[str, Any]:
     texts = [[_text(value, style) for value in c] for c, style in zip(columns, styles, strict=True)]
     return {
         "headers": [_header(str(column.name)) for column in columns],
-        "numeric": [column.dtype.kind in "iuf" for column in columns],
+        "numeric": [
+            c.dtype.kind in "iuf" or (grid.written and n > 0) for n, c in enumerate(columns)
+        ],
         "rows": list(zip(*texts, strict=True)),
         "hidden": len(grid.frame) - len(shown),
     }

@@ -46,6 +46,7 @@ def write_report(
         f"{name}.csv": partial(write_csv, frame) for name, frame in tables.items()
     }
     texts = {f"{name}.json": model.to_json() for name, model in result.models().items()}
+    texts |= result.texts()
     if report:
         from jcurve.reports.page import render
 

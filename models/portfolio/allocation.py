@@ -1,11 +1,13 @@
 """An investor's other assets, and the share of the whole that private funds should have."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP
 from jcurve.models.funds.model import Market
 from jcurve.models.portfolio.settings import Settings
@@ -42,6 +44,16 @@ class Policy(Settings):
         if min(weights) < 0 or not np.isclose(sum(weights), [1, 100], rtol=0.011).any():
             raise ValueError("the weights of mix must not be negative, and must add up to 1")
         return self
+
+    @classmethod
+    def asked(cls, options: Mapping[str, object]) -> Self | None:
+        """The policy of those `options` that are not None, if there are any."""
+        given = {name: value for name, value in options.items() if value is not None}
+        if given and (missing := {"total_assets", "target_share"} - given.keys()):
+            raise InputError(
+                f"{min(given)} is for a plan towards a share. Give {max(missing)} too."
+            )
+        return cls.checked(given) if given else None
 
     @property
     def bounds(self) -> tuple[float, float]:

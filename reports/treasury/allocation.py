@@ -1,5 +1,6 @@
 """The report on a plan towards a share of total assets."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -7,8 +8,10 @@ import pandas as pd
 from jcurve.reports.charts import GREY, ORANGE, RED, fan, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid, percent, span, subtitle
-from jcurve.reports.treasury.budget import by_date
+from jcurve.reports.sheets import Statement, sheets_of
+from jcurve.reports.treasury.dates import by_date
 from jcurve.reports.treasury.wording import amount, chance, month
+from jcurve.reports.treasury.workbook import commitments
 from jcurve.simulation.treasury.allocation import SPEEDS, Allocation
 
 if TYPE_CHECKING:
@@ -43,6 +46,13 @@ def _(result: Allocation) -> Document:
             "who plans afresh each year.",
         ],
     )
+
+
+@sheets_of.register
+def _(
+    result: Allocation, tables: Mapping[str, pd.DataFrame]
+) -> tuple[Sequence[Statement], Mapping[str, pd.DataFrame]]:
+    return [commitments(result)], tables
 
 
 def in_short(result: Allocation) -> str:

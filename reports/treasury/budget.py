@@ -1,7 +1,6 @@
 """The report on a budget."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -9,14 +8,12 @@ from jcurve.reports.charts import fan, money_axis, panels
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid, counted, subtitle
 from jcurve.reports.sheets import Statement, sheets_of
+from jcurve.reports.treasury.dates import by_date
 from jcurve.reports.treasury.wording import MEASURE_NAMES, amount, day, month, unit
 from jcurve.reports.treasury.workbook import statements, without_funds
 from jcurve.simulation.treasury.budget import Budget
 from jcurve.simulation.treasury.calendar import QUARTER, YEAR
 from jcurve.simulation.treasury.lines import FIGURES, HELD, PLANNED
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 INK = "#1c2530"
 _PANELS = {
@@ -126,17 +123,6 @@ def _further(result: Budget) -> Iterator[str]:
         f"{amount(change['change']['nav'].iloc[-1], options)} to the NAV on that day. They take "
         f"that reserve from {amount(before, options)} to {amount(after, options)}."
     )
-
-
-def by_date(axes: "Axes", title: str) -> None:
-    """Label a panel over calendar years."""
-    from matplotlib.dates import DateFormatter, YearLocator
-
-    axes.margins(x=0)
-    first, last = axes.get_xlim()
-    axes.xaxis.set_major_locator(YearLocator(int((last - first) / 365 // 9) + 1))  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_formatter(DateFormatter("%Y"))  # type: ignore[no-untyped-call]
-    axes.set_title(title)
 
 
 def _chart(result: Budget) -> Chart:

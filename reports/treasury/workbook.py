@@ -6,6 +6,7 @@ import pandas as pd
 
 from jcurve.reports.sheets import Line, Statement
 from jcurve.reports.treasury.wording import MEASURE_NAMES, day, month, unit
+from jcurve.simulation.treasury.allocation import Allocation
 from jcurve.simulation.treasury.budget import PORTFOLIO, Budget
 from jcurve.simulation.treasury.calendar import QUARTER, YEAR
 from jcurve.simulation.treasury.lines import PLANNED
@@ -38,6 +39,23 @@ def statements(result: Budget) -> list[Statement]:
         name = "Undrawn" if measure == "undrawn" else title
         sheets.append(Statement(name, f"{title} by fund", f"{note} Means.", lines, style))
     return sheets
+
+
+def commitments(result: Allocation) -> Statement:
+    """An allocation plan: years across, strategies down, and the share that they lead to."""
+    wide, ends = result.by_strategy(), result.allocation.iloc[4::4]
+    style, shown = number_style(float(ends["nav"].max()))
+    years = (
+        [f"to {month(end)}" for end in ends["period_end"]] if "period_end" in ends else wide.index
+    )
+    lines = [Line("Strategy", [f"Year {year}" for year in years], "header")]
+    lines += [Line(str(name), list(wide[name]), "item") for name in wide]
+    lines += [Line("Total", list(wide.sum(axis=1)), "total"), Line("")]
+    lines.append(Line("Expected share of total assets", list(ends["mean"]), "subtotal", "0.0%"))
+    for name, text in (_BANDS | {"outside": "Chance of being outside the range"}).items():
+        lines.append(Line(text, list(ends[name]), "band", "0.0%"))
+    note = f"New commitments, in {unit(result.options)}{shown}."
+    return Statement("Commitment plan", "Commitment plan", note, lines, style)
 
 
 def without_funds(tables: Mapping[str, pd.DataFrame], *names: str) -> dict[str, pd.DataFrame]:

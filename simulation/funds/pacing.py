@@ -93,7 +93,9 @@ def pacing(
         "spending": spending,
     }
     asked |= {"rest_beta": rest_beta, "rest_return": rest_return}
-    policy = _policy(asked | {"share_range": share_range, "mix": mix}, target, lookahead)
+    policy = Policy.asked(asked | {"share_range": share_range, "mix": mix})
+    if policy and (target is not None or lookahead != LOOKAHEAD):
+        raise InputError("target and lookahead aim at a NAV. Leave them out, or target_share.")
     years = check_count("years", (10 if policy else 20) if years is None else years, 1, 40)
     steps = 4 * years
     if not (check_number("lookahead", lookahead, STEP, 10) / STEP).is_integer():
@@ -134,17 +136,6 @@ def pacing(
             levels=chosen_levels,
         ),
     )
-
-
-def _policy(asked: dict[str, object], target: float | None, lookahead: float) -> Policy | None:
-    given = {name: value for name, value in asked.items() if value is not None}
-    if not given:
-        return None
-    if missing := [name for name in ("total_assets", "target_share") if name not in given]:
-        raise InputError(f"{min(given)} is for a plan towards a share. Give {missing[0]} too.")
-    if target is not None or lookahead != LOOKAHEAD:
-        raise InputError("target and lookahead aim at a NAV. Leave them out, or target_share.")
-    return Policy.checked(given)
 
 
 def _with_future_funds(
