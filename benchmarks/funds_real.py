@@ -8,6 +8,7 @@ results. No fit here has a prior, or sees a row later than its origin.
 
 import hashlib
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -198,11 +199,15 @@ def nowcast(annual: pd.DataFrame, quarterly: pd.DataFrame, market) -> None:
     print(f"The 90% band held {table['inside'].sum()} of {len(table)} quarters.")
 
 
-PARTS = {part.__name__: part for part in (unseen, windows, transfer, nowcast)}
+def run_parts(usage: str, *parts: Callable[..., None]) -> None:
+    """Run those that the command line names, or all."""
+    if len(sys.argv) < 4 or not all(Path(name).exists() for name in sys.argv[1:4]):
+        sys.exit(usage)
+    data = load(sys.argv[1]), load(sys.argv[2]), jcurve.read_market(sys.argv[3])
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[4:] or by_name:
+        by_name[name](*data)
+
 
 if __name__ == "__main__":
-    if len(sys.argv) < 4 or not all(Path(name).exists() for name in sys.argv[1:4]):
-        sys.exit(__doc__)
-    data = load(sys.argv[1]), load(sys.argv[2]), jcurve.read_market(sys.argv[3])
-    for name in sys.argv[4:] or PARTS:
-        PARTS[name](*data)
+    run_parts(__doc__, unseen, windows, transfer, nowcast)

@@ -158,7 +158,7 @@ class _Origin:
         units = Units(origin, positions.rename(columns={"fund_id": "unit"}), plan.paths)
         cases, var, size, gain = [], [], positions["commitment"].to_numpy(), TARGETS.index(GAIN)
         for step, horizon in enumerate(plan.horizons):
-            outcomes = self._outcomes(positions, round(4 * horizon))
+            outcomes = outcomes_after(self.whole, positions, round(4 * horizon))
             for name, flows in samples.items():
                 for target, paths, outcome in zip(TARGETS, flows, outcomes, strict=False):
                     cases += units.assess(name, target, horizon, paths[:, step], outcome, size)
@@ -169,37 +169,38 @@ class _Origin:
             Cases.join(cases), fit.estimates, fit.movers, spread, var=var, model=fit.model
         )
 
-    def _outcomes(self, positions: pd.DataFrame, quarters: int) -> Floats:
-        """Each fund's `TARGETS` since its report; NaN if it stopped reporting."""
-        rows = self.whole.rows.join(self.whole.funds["fund_id"], on="fund")
-        last = rows.drop_duplicates("fund", keep="last").set_index("fund_id")
-        last = last.reindex(positions["fund_id"])
-        start = quarter_of(positions["date"])
 
-        def at(quarter: Any) -> pd.DataFrame:
-            asked = pd.DataFrame({"fund_id": positions["fund_id"].to_numpy(), "asked": quarter})
-            found = pd.merge_asof(
-                asked.sort_values("asked").reset_index(),
-                rows.sort_values("quarter"),
-                left_on="asked",
-                right_on="quarter",
-                by="fund_id",
-            )
-            return found.set_index("index").sort_index()
+def outcomes_after(whole: Histories, positions: pd.DataFrame, quarters: int) -> Floats:
+    """Each fund's `TARGETS` since its report; NaN if it stopped reporting."""
+    rows = whole.rows.join(whole.funds["fund_id"], on="fund")
+    last = rows.drop_duplicates("fund", keep="last").set_index("fund_id")
+    last = last.reindex(positions["fund_id"])
+    start = quarter_of(positions["date"])
 
-        before, after = at(start), at(start + quarters)
-        end = after["asked"].to_numpy()
-        wound_up = (last["nav"] == 0).to_numpy() & (last["quarter"].to_numpy() <= end)
-        # A quarterly file may skip a quarter in which nothing happened; an annual one may not.
-        skipped = (last["quarter"].to_numpy() > end) & (self.whole.period == 1)
-        seen = ((after["quarter"] == end) | wound_up | skipped) & (end <= self.whole.quarter)
-        totals = ["paid_in", "distributed"]
-        calls, paid = (after[totals].fillna(0) - before[totals].fillna(0)).to_numpy().T
-        # A quarter without a row may have had no flow, but its NAV is not known.
-        nav = np.where((after["quarter"] == end) | wound_up, after["nav"], np.nan)
-        gain = nav - positions["nav"].to_numpy() + paid - calls
-        # A re-booking can leave a period's flow below zero, where no forecast can follow.
-        return np.where(seen, [calls.clip(0), paid.clip(0), gain, nav], np.nan)
+    def at(quarter: Any) -> pd.DataFrame:
+        asked = pd.DataFrame({"fund_id": positions["fund_id"].to_numpy(), "asked": quarter})
+        found = pd.merge_asof(
+            asked.sort_values("asked").reset_index(),
+            rows.sort_values("quarter"),
+            left_on="asked",
+            right_on="quarter",
+            by="fund_id",
+        )
+        return found.set_index("index").sort_index()
+
+    before, after = at(start), at(start + quarters)
+    end = after["asked"].to_numpy()
+    wound_up = (last["nav"] == 0).to_numpy() & (last["quarter"].to_numpy() <= end)
+    # A quarterly file may skip a quarter in which nothing happened; an annual one may not.
+    skipped = (last["quarter"].to_numpy() > end) & (whole.period == 1)
+    seen = ((after["quarter"] == end) | wound_up | skipped) & (end <= whole.quarter)
+    totals = ["paid_in", "distributed"]
+    calls, paid = (after[totals].fillna(0) - before[totals].fillna(0)).to_numpy().T
+    # A quarter without a row may have had no flow, but its NAV is not known.
+    nav = np.where((after["quarter"] == end) | wound_up, after["nav"], np.nan)
+    gain = nav - positions["nav"].to_numpy() + paid - calls
+    # A re-booking can leave a period's flow below zero, where no forecast can follow.
+    return np.where(seen, [calls.clip(0), paid.clip(0), gain, nav], np.nan)
 
 
 def reporting_positions(known: Histories) -> pd.DataFrame:
