@@ -10,6 +10,7 @@ from jcurve.reports.committee.key_figures import FIGURES
 from jcurve.reports.document import Document
 from jcurve.reports.funds.figures import percent, span
 from jcurve.reports.treasury import allocation, budget
+from jcurve.reports.treasury.plans import funding_change
 from jcurve.reports.treasury.wording import amount, chance
 from jcurve.simulation.portfolio.funding import Funding
 from jcurve.simulation.treasury.allocation import Allocation
@@ -36,7 +37,7 @@ def findings(result: Committee, documents: Mapping[str, Document]) -> Iterator[s
     yield _losses(result)
     if isinstance(plan, Allocation):
         yield allocation.in_short(plan)
-    yield _funding(result)
+    yield from _funding(result)
     if isinstance(past, Actuals):
         yield actuals.in_short(past)
     limited = result.key_figures.dropna(subset="limit")
@@ -88,19 +89,21 @@ def _losses(result: Committee) -> str:
     )
 
 
-def _funding(result: Committee) -> str:
+def _funding(result: Committee) -> Iterator[str]:
     value, test = _values(result), result.parts["funding"]
     assert isinstance(test, Funding)
     years = span(test.options["years"])
     if test.liquidity.resources:
-        return (
+        yield (
             f"With the cash, other assets and credit set aside, the chance that a call goes unmet "
             f"within {years} is {chance(value['shortfall_probability'])}, and "
             f"{chance(value['stressed_shortfall_probability'])} under those stresses."
         )
-    reserve = test.by_scenario()["reserve_cash_only"]
-    usual, stressed = (amount(reserve[name], result.options) for name in (BASE, COMBINED))
-    return (
-        f"To meet every call for {years} with {percent(test.options['confidence'])} confidence and "
-        f"without selling, hold {usual} in cash, or {stressed} against those stresses."
-    )
+    else:
+        reserve = test.by_scenario()["reserve_cash_only"]
+        usual, stressed = (amount(reserve[name], result.options) for name in (BASE, COMBINED))
+        yield (
+            f"To meet every call for {years} with {percent(test.options['confidence'])} confidence "
+            f"and without selling, hold {usual} in cash, or {stressed} against those stresses."
+        )
+    yield from funding_change(test)

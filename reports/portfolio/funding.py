@@ -8,6 +8,7 @@ from jcurve.models.portfolio.scenarios import BASE, COMBINED, DROUGHT
 from jcurve.reports.charts import money, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid, percent, span, subtitle, years_and_money
+from jcurve.reports.treasury.plans import funding_change
 from jcurve.simulation.portfolio.funding import Funding
 
 _SOURCES = {
@@ -43,6 +44,7 @@ def _(result: Funding) -> Document:
             f"{money(table['reserve_cash_only'][BASE])} and "
             f"{money(table['reserve_cash_only'][COMBINED])}.",
             *([_drought(table)] if DROUGHT in table.index else []),
+            *funding_change(result),
         ],
         sections=[Section("Funding test", [_timeline(result), *_grids(table), _sources(result)])],
         method=[
@@ -51,7 +53,7 @@ def _(result: Funding) -> Document:
             "simulated discount, which also releases its undrawn commitments. A source's delay "
             "counts from today, as an investor who sees the cash dwindle prepares in time. What "
             "stays unpaid is the shortfall. Spare cash repays the debt. "
-            "No new commitments are made.",
+            "No new commitments are made, beyond any that are planned.",
             "The over-commitment ratio is undrawn commitments over cash, other assets after their "
             "haircut, and the credit line.",
         ],

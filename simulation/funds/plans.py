@@ -14,9 +14,11 @@ from jcurve.data.notes import amount_text
 from jcurve.data.periods import quarter_of
 from jcurve.data.table import Checks
 from jcurve.simulation.funds.beside import spot_rates
-from jcurve.simulation.funds.engine import Engine
-from jcurve.simulation.funds.kernel import quarters_left
+from jcurve.simulation.funds.engine import CHUNK, Engine
+from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV, quarters_left
 
+UNPLANNED = "_without_plans"
+"""Ends the name of a scenario that leaves out the planned funds."""
 _FURTHEST = 200
 _OLDEST = pd.DateOffset(years=1)
 
@@ -57,14 +59,24 @@ def without_plans(engine: Engine) -> Engine:
 
 
 def plans_note(engine: Engine) -> tuple[str, ...]:
-    """What the figures include that the funds file does not."""
-    planned = engine.positions.iloc[np.flatnonzero(is_planned(engine))]
+    """What the figures include that the funds file does not, and roughly what that adds."""
+    chosen = is_planned(engine)
+    planned = engine.positions.iloc[np.flatnonzero(chosen)]
     if planned.empty:
         return ()
+    alone, steps = engine.only(chosen), np.arange(20)
+    world = alone.world((0, CHUNK), len(steps))
+    added = alone.flows(world, np.zeros(len(chosen), np.int64), steps)[:, 0].mean(axis=2)
+    first, calls, paid, nav = (
+        amount_text(float(f"{value:.2g}"))
+        for value in (added[CALLS, :4].sum(), *added[[CALLS, DISTRIBUTIONS]].sum(1), added[NAV, -1])
+    )
     return (
         f"The figures include planned commitments: {len(planned):,}, of "
         f"{amount_text(planned['commitment'].sum())} in all, from "
-        f"{planned['date'].min():%Y-%m-%d} to {planned['date'].max():%Y-%m-%d}.",
+        f"{planned['date'].min():%Y-%m-%d} to {planned['date'].max():%Y-%m-%d}. They add about "
+        f"{first} of calls in the first year; and in five years {calls} of calls, {paid} of "
+        f"distributions and {nav} of NAV.",
     )
 
 

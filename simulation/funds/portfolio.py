@@ -178,9 +178,9 @@ def assemble(
         chosen = chosen.after(quarter - fitted if quarter else _LONG_AGO * (model == REAL_PRESET))
     engine = Engine.of(chosen, held, seed, currencies)
     engine = replace(engine, past=known_shocks(chosen, returns, quarter or 0))
-    inputs.warnings += plans_note(engine)
     if (facts := setup.get("facts")) is not None:
         engine = _with_facts(engine, facts, date, inputs)
+    inputs.warnings += plans_note(engine)
     options = {name: setup.get(name) for name in ("count", "fund_type", "deal_type", "strategies")}
     options["parameter_error"] = uncertain
     options |= {"as_of": date, "currency": positions["currency"].iloc[0]}

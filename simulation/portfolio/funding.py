@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack, cast
 
 import numpy as np
@@ -18,9 +18,10 @@ from jcurve.data.table import Source
 from jcurve.models.files import ModelSource
 from jcurve.models.funds.dynamics import STEP, market_returns
 from jcurve.models.portfolio.liquidity import Liquidity
-from jcurve.models.portfolio.scenarios import BASE, Scenario, funding_scenarios
+from jcurve.models.portfolio.scenarios import BASE, COMBINED, Scenario, funding_scenarios
 from jcurve.simulation.funds.engine import CHUNK, Engine
 from jcurve.simulation.funds.paths import Paths
+from jcurve.simulation.funds.plans import UNPLANNED, is_planned, without_plans
 from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
 from jcurve.simulation.funds.simulate import PATHS
 from jcurve.simulation.measures import Estimate, Sample, thin_tail_warnings
@@ -109,7 +110,7 @@ def funding(
     progress: bool = False,
     **setup: Unpack[FundingSetup],
 ) -> Funding:
-    """Set simulated calls against the investor's sources of liquidity, with no new commitments.
+    """Set simulated calls against the investor's sources of liquidity.
 
     The sources are keywords, such as `cash=50, credit_line=20`, or the same in `liquidity`. The
     test runs on the base case, the six standard shocks combined, the drought, and any `scenarios`
@@ -141,6 +142,11 @@ def fund_portfolio(
     count, steps = base.nav.shape[1], 4 * years
     engines = {BASE: portfolio.engine}
     engines |= {s.name: shocked(portfolio, s, years, workers) for s in scenarios}
+    if (planned := is_planned(portfolio.engine)).any() and not planned.all():
+        held = replace(portfolio, engine=without_plans(portfolio.engine))
+        engines[BASE + UNPLANNED] = held.engine
+        for scenario in (s for s in scenarios if s.name == COMBINED):
+            engines[COMBINED + UNPLANNED] = shocked(held, scenario, years, workers)
     rows, timelines = [], []
     for name, engine in engines.items():
         reusable = name == BASE and base.steps >= steps

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -115,6 +116,24 @@ def test_every_job_takes_planned_commitments(job):
     values = [r.tables()["stress" if job == "stress" else "risk"]["value"] for r in (before, after)]
     assert values[1].abs().sum() > 1.1 * values[0].abs().sum()
     assert any("planned commitments: 1, of 400" in text for text in after.warnings)
+
+
+def test_the_funding_test_shows_what_the_plans_change(model, drawn, tmp_path):
+    plan, given = table("date,commitment;2025-03-01,3000"), {"paths": 200, "cash": 300}
+    before, after = (jcurve.funding(model, drawn, commitments=c, **given) for c in (None, plan))
+    old, new = (result.by_scenario() for result in (before, after))
+    for name in ("base", "combined"):
+        assert list(new.loc[f"{name}_without_plans"]) == pytest.approx(
+            list(old.loc[name]), nan_ok=True
+        )
+        assert new["reserve"][name] > old["reserve"][name] + 100
+    page = (jcurve.write_report(after, tmp_path) / "report.html").read_text()
+    assert "The planned commitments take the reserve from" in page
+
+    budget = jcurve.forecast(model, drawn, commitments=plan, paths=1000)
+    said = re.search(r"in five years ([\d,.]+) of calls", " ".join(budget.warnings))[1]
+    added = budget.planned.query("measure == 'calls'")["change"].sum()
+    assert float(said.replace(",", "")) == pytest.approx(added, rel=0.06)
 
 
 def test_pacing_commits_less_where_commitments_are_planned():
