@@ -6,7 +6,7 @@ import jcurve
 
 PRESET = "preset:funds-2021"
 # Eight years hold too few calm and wild spells for the bands to cover on average.
-EVEN = {"overrides": {"value.turbulence": 0}}
+EVEN = {"overrides": {f"{part}.turbulence": 0 for part in ("value", "strategy", "market")}}
 SHORT = {"origins": 8, "horizons": [1], "paths": 300}
 
 
