@@ -1,5 +1,7 @@
 """The `jcurve` command: parse the arguments, run one job, and turn errors into exit codes."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -10,6 +12,7 @@ from jcurve.cli.options import Commands
 from jcurve.core.errors import JcurveError
 
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def build_commands() -> Commands:
@@ -41,6 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def run() -> None:
     """The entry point of the installed script."""
+    # Libraries load half a million lasting objects, which the collector would search many times.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # A kill request unwinds like Ctrl-C, so that no half-written file stays behind.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
@@ -53,4 +58,13 @@ def run() -> None:
         # The reader, such as `head`, has left; the output files are already written.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 0
-    sys.exit(code)
+    _leave(code)
+
+
+def _leave(code: int) -> None:
+    """End the process without taking each module apart, which is as slow as a small job."""
+    if sys.getprofile() or sys.gettrace():
+        sys.exit(code)
+    atexit._run_exitfuncs()
+    sys.stderr.flush()
+    os._exit(code)

@@ -1,7 +1,5 @@
 """The look that all figures share, and the few kinds of figure that several reports draw."""
 
-import base64
-import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -28,6 +26,8 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 9.5,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    # Fixed, which spares each axes a search for what its title might overlap.
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": "#9aa3ad",
@@ -105,10 +105,3 @@ def money(amount: float) -> str:
         if abs(amount) >= 0.9995 * size:
             return f"{amount / size:.3g}{suffix}"
     return f"{amount + 0.0:.3g}"
-
-
-def data_uri(figure: "Figure") -> str:
-    """The figure as an image that lives inside the page."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

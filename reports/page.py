@@ -12,15 +12,36 @@ from jinja2 import Environment, StrictUndefined
 from jcurve.data.reconciliation import COLUMNS
 from jcurve.data.result import Result
 from jcurve.data.table import count_checks
-from jcurve.reports.charts import data_uri, house_style
+from jcurve.reports.charts import house_style
 from jcurve.reports.document import Chart, Document, Grid, describe
+from jcurve.reports.svg import Printer
 
-# A result's own package names the package of its page, which is imported only when needed.
-_PAGES = {
-    "data": "checked",
-    "validation": "backtest",
-    "measurement": "nav",
-    "committee": "committee",
+# By a result's class. A page is imported only when needed, as it brings its job's libraries.
+PAGES = {
+    "Backtest": "backtest.validation",
+    "Inspection": "checked",
+    "Actuals": "committee.actuals",
+    "Committee": "committee.page",
+    "ExitFit": "exits.calibration",
+    "ExitSimulation": "exits.risk",
+    "SyntheticLedger": "exits.synthetic",
+    "Waterfall": "fees.waterfall",
+    "FirmFit": "firms.calibration",
+    "FirmCapital": "firms.capital",
+    "FundCapital": "firms.fund_capital",
+    "SyntheticFirms": "firms.synthetic",
+    "FundFit": "funds.calibration",
+    "Pacing": "funds.pacing",
+    "FundRisk": "funds.risk",
+    "SyntheticFunds": "funds.synthetic",
+    "Performance": "nav.performance",
+    "NavRisk": "nav.var",
+    "CashflowRisk": "portfolio.cashflow_var",
+    "Diversification": "portfolio.diversification",
+    "Funding": "portfolio.funding",
+    "Stress": "portfolio.stress",
+    "Allocation": "treasury.allocation",
+    "Budget": "treasury.budget",
 }
 _ACRONYMS = {
     word.lower(): word
@@ -33,8 +54,9 @@ _ACRONYMS = {
 
 def document_of(result: Result) -> Document:
     """The report of any result, before rendering."""
-    _, layer, family, *_ = type(result).__module__.split(".")
-    import_module(f"jcurve.reports.{_PAGES.get(layer, family)}")
+    for kind in type(result).__mro__:
+        if kind.__name__ in PAGES:
+            import_module(f"jcurve.reports.{PAGES[kind.__name__]}")
     return describe(result)
 
 
@@ -44,7 +66,7 @@ def render(result: Result, record: Mapping[str, Any]) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(data_uri=data_uri, cells=_cells)
+    environment.filters.update(data_uri=Printer().data_uri, cells=_cells)
     environment.tests.update(chart=lambda block: isinstance(block, Chart))
     template = environment.from_string((templates / "report.html").read_text("utf-8"))
     notes = result.notes

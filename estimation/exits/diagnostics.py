@@ -15,6 +15,7 @@ from jcurve.core.errors import FitError
 from jcurve.core.workers import chunk_rng
 from jcurve.estimation.exits.dependence import rival_copulas
 from jcurve.estimation.exits.margins import fit_hurdle
+from jcurve.estimation.exits.normality import MOST_POINTS, shapiro_wilk
 from jcurve.estimation.exits.segment import SegmentFit, Stages
 from jcurve.estimation.exits.timing import TimingFit, fit_timing
 from jcurve.models.exits.model import MULTIPLE_PARTS
@@ -213,12 +214,9 @@ def _timing_tests(timing: TimingFit, survival: pd.DataFrame) -> list[_Test]:
 
 
 def _multiple_tests(payout: pd.DataFrame, residuals: Floats) -> list[_Test]:
-    from scipy import stats
-
     varied = payout[payout["std_error"] > 0]
     by_group = (((varied["observed"] - varied["predicted"]) / varied["std_error"]) ** 2).sum()
-    # Shapiro-Wilk's p-value is calibrated up to 5,000 points.
-    normal = stats.shapiro(residuals[:: -(-len(residuals) // 5000)])
+    normal = shapiro_wilk(residuals[:: -(-len(residuals) // MOST_POINTS)])
     group_p = special.chdtrc(max(len(payout) - 2, 1), by_group)
     return [
         ("payout", "share that paid by group of prediction (Hosmer-Lemeshow)", by_group, group_p),

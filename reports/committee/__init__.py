@@ -1,5 +1,1 @@
-"""The quarter-end job and its report for a risk committee."""
-
-from jcurve.reports.committee import page
-
-__all__ = ["page"]
+"""The quarter-end report for a risk committee."""

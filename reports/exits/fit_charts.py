@@ -1,5 +1,7 @@
 """The figures of the exit model's calibration report."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -8,7 +10,7 @@ from jcurve.estimation.exits.diagnostics import Diagnostics
 from jcurve.reports.charts import BLUE, GREY, ORANGE, panels, percent_axis
 from jcurve.reports.document import Chart
 
-_MOST_HISTOGRAMS = 20
+_MOST_HISTOGRAMS, _ACROSS = 20, 4
 
 
 def activity(found: Diagnostics) -> Chart:
@@ -99,20 +101,34 @@ def dependence(found: Diagnostics, profile: pd.DataFrame) -> Chart:
 def resampling(draws: pd.DataFrame) -> Chart:
     """The distribution of each coefficient over the resamples."""
     names = list(draws.columns[:_MOST_HISTOGRAMS])
-    figure, grid = panels(4, -(-len(names) // 4), height=1.25)
-    for axes, name in zip(grid, names, strict=False):
-        values = draws[name].round(9)
-        axes.hist(values, bins=30)
-        axes.axvline(values.mean(), color=ORANGE, linewidth=1.2)
-        axes.set_title(name, fontsize=7.5, fontweight="normal")
-        axes.set_yticks([])
-        axes.tick_params(labelsize=7)
-        axes.locator_params(axis="x", nbins=4)
-        axes.spines["left"].set_visible(False)
-    for axes in grid[len(names) :]:
-        axes.set_visible(False)
+    rows = -(-len(names) // _ACROSS)
+    # The cells of one axes, as twenty axes would take longer to draw than the model to fit.
+    figure, (axes,) = panels(height=1.15 * rows)
+    axes.set(xlim=(0, _ACROSS), ylim=(rows, 0))
+    axes.set_axis_off()
+    for number, name in enumerate(names):
+        top, column = divmod(number, _ACROSS)
+        left, width, floor, values = column + 0.04, 0.88, top + 0.78, draws[name].round(9)
+        counts, edges = np.histogram(values, bins=30)
+        ends = values.min(), values.max()
+        across, middle = (
+            left + np.linspace(0, width, 31),
+            np.interp(values.mean(), edges, range(31)),
+        )
+        axes.stairs(
+            floor - 0.58 * counts / counts.max(), across, baseline=floor, fill=True, fc=BLUE
+        )
+        axes.plot(
+            [left + width * middle / 30] * 2, [floor, top + 0.18], color=ORANGE, linewidth=1.2
+        )
+        write = partial(axes.text, fontsize=7.5, in_layout=False)
+        write(left, top + 0.13, name)
+        digits = int(np.clip(1 - np.floor(np.log10(edges[-1] - edges[0])), 0, 9))
+        for x, value, side in zip(across[[0, -1]], ends, ("left", "right"), strict=True):
+            write(x, floor + 0.13, f"{value:z.{digits}f}".replace("-", "−"), ha=side, color=GREY)
     return Chart(
         figure,
-        f"Each coefficient over {len(draws):,} draws of one row per company; the line is the mean. "
-        "This spread is the noise of the draw, and not the standard error.",
+        f"Each coefficient over {len(draws):,} draws of one row per company, from the lowest to "
+        "the highest; the line is the mean. This spread is the noise of the draw, and not the "
+        "standard error.",
     )

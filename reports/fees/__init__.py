@@ -1,5 +1,1 @@
-"""The report of a waterfall. Importing a page registers it."""
-
-from jcurve.reports.fees import waterfall
-
-__all__ = ["waterfall"]
+"""The report of a waterfall."""

@@ -1,5 +1,1 @@
-"""Reports of NAV risk and of performance. Importing a page registers it."""
-
-from jcurve.reports.nav import performance, var
-
-__all__ = ["performance", "var"]
+"""Reports of NAV risk and of performance."""
