@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from jcurve.cli import backtest, check, demo, exits, fees, firms, funds, nav, portfolio
 from jcurve.cli.options import Commands
 from jcurve.core.errors import JcurveError
+from jcurve.core.progress import step
 
 _INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -27,7 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     try:
         options = build_commands().parser.parse_args(arguments)
-        options.handler(options)
+        with step("Working", shown=not options.quiet):
+            options.handler(options)
     except SystemExit as stop:
         return int(stop.code or 0)
     except JcurveError as error:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from jcurve.core.errors import InputError
+from jcurve.core.progress import step
 
 if TYPE_CHECKING:
     from jcurve.data.result import Result
@@ -229,7 +230,8 @@ def finish(result: "Result", options: Namespace, subfolder: str = "") -> None:
     """Write a result into `--out` (or a folder inside it), and print its summary."""
     from jcurve.reports.writer import write_report
 
-    out = write_report(result, Path(options.out, subfolder), report=not options.no_report)
+    with step("Writing", shown=not options.quiet):
+        out = write_report(result, Path(options.out, subfolder), report=not options.no_report)
     if not options.quiet:
         print(result.summary())
     for note in result.notes:

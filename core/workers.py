@@ -11,6 +11,7 @@ import numpy as np
 
 from jcurve.core.errors import InputError
 from jcurve.core.limits import MAX_JOBS, check_count
+from jcurve.core.progress import step
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -49,15 +50,10 @@ class Workers:
     ) -> Iterator[Outcome]:
         """`function` of each task, in the order of `tasks`, a few at a time."""
         run = self._on_threads if self.scheduler is None else self._on_cluster
-        outcomes = run(function, tasks)
-        if self.progress:
-            from rich.console import Console
-            from rich.progress import track
-
-            console = Console(stderr=True)
-            if console.is_terminal:
-                return iter(track(outcomes, label, len(tasks), console=console, transient=True))
-        return outcomes
+        with step(label, len(tasks), self.progress) as advance:
+            for outcome in run(function, tasks):
+                advance()
+                yield outcome
 
     def _on_threads(
         self, function: Callable[[Task], Outcome], tasks: Sequence[Task]

@@ -25,7 +25,7 @@ class _Renderer(RendererSVG):
 
     def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> _Size:
         if (key := (s, hash(prop), ismath)) not in self.sizes:
-            self.sizes[key] = super().get_text_width_height_descent(s, prop, ismath)
+            self.sizes[key] = super().get_text_width_height_descent(s, prop, ismath)  # type: ignore[no-untyped-call]
         return self.sizes[key]
 
 
@@ -49,7 +49,7 @@ class Printer:
         figure.set_dpi(_POINTS_PER_INCH)
         text, (width, height) = io.StringIO(), figure.get_size_inches()
         unsigned = {"Date": None, "Creator": None}
-        vector = _Renderer(*figure.bbox.size, text, image_dpi=_RASTER_DPI, metadata=unsigned)
+        vector: Any = _Renderer(*figure.bbox.size, text, image_dpi=_RASTER_DPI, metadata=unsigned)  # type: ignore[no-untyped-call]
         vector.sizes, canvas = self._sizes, _Canvas(figure)
         canvas.renderer = MixedModeRenderer(figure, width, height, _RASTER_DPI, vector)
         figure.draw(canvas.renderer)

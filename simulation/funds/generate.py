@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.limits import check_choice, check_count, check_number, check_seed
@@ -163,7 +162,10 @@ def _flows(
         distributed, nav, _, _ = follow_payouts(d, noise, paid_in)
     # The gain to date is what is smoothed, so that calls and distributions show at once.
     net = paid_in - distributed
-    stale = net + lfilter([1 - staleness], [1, -staleness], nav - net, axis=0)
+    gain = (1 - staleness) * (nav - net)
+    for quarter in range(1, len(gain)):
+        gain[quarter] += staleness * gain[quarter - 1]
+    stale = net + gain
     reported = np.where(nav > 0, np.maximum(stale, 0), 0.0) if staleness else nav
     amounts = {
         "contribution": np.diff(paid_in, axis=0),
