@@ -67,6 +67,13 @@ class Context:
         """Record something that the user should look at."""
         self.checks.add(check, "warning", row, message)
 
+    def clash(self, cell: Witness, finding: str, other: Witness, rest: str) -> InputError:
+        """Two cells prove opposite conventions. `rest` ends the message."""
+        place = f"{quote(other.text)} (row {other.row}, column {other.column})"
+        return self.error(
+            f"{quote(cell.text)} {finding}, but {place} {rest}", cell.row, cell.column
+        )
+
     def overrule(self, cell: Witness, finding: str, option: str) -> None:
         """A cell disproves an option: an error, unless the option may be meant for another file."""
         message = f"{quote(cell.text)} {finding}, against {option}."

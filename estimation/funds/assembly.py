@@ -5,15 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
 from jcurve.core.arrays import Floats
-from jcurve.core.errors import FitError
 from jcurve.estimation.funds.cycle import CYCLE_TERMS
 from jcurve.estimation.funds.segment import Recipe, SegmentFit
-from jcurve.estimation.funds.terms import PAPER, Terms
+from jcurve.estimation.funds.terms import PAPER, Terms, fitted_model
 from jcurve.estimation.funds.value import MEAN, TOTAL
-from jcurve.models.base import first_fault
 from jcurve.models.funds.model import CYCLES, POOLED, FundModel, Shocks
 
 SHARED_PARTS = ("market", "discount")
@@ -46,14 +43,8 @@ def build_model(
             "terms": list(fit.terms.influence),
             "covariance": covariances[name].tolist(),
         }
-    try:
-        shocks: Shocks = "persistent" if recipe.persistent else "independent"
-        return FundModel(format_version=1, shocks=shocks, **document)
-    except ValidationError as error:
-        raise FitError(
-            f"The data gives a value that no fund could have ({first_fault(error)}) Check that "
-            "NAVs, flows and the market are in the right columns and units, or fix it with --set."
-        ) from error
+    shocks: Shocks = "persistent" if recipe.persistent else "independent"
+    return fitted_model(format_version=1, shocks=shocks, **document)
 
 
 def estimates_table(

@@ -9,13 +9,16 @@ on to the next all follow from it.
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import ValidationError
 
 from jcurve.core.arrays import Floats
-from jcurve.models.funds.model import CYCLES
+from jcurve.core.errors import FitError
+from jcurve.models.base import first_fault
+from jcurve.models.funds.model import CYCLES, FundModel
 
 PAPER = "Buchner (2017), Table 1."
 Values = Mapping[str, float]
@@ -187,3 +190,14 @@ def settle(terms: Terms, names: Sequence[str], solve: Callable[[list[str]], Solu
         terms.assume(lost[-1:], "The data does not identify it.")
         terms.warnings.append(f"The data does not identify {lost[-1]}, so it is assumed.")
         free.remove(lost[-1])
+
+
+def fitted_model(**fields: Any) -> FundModel:
+    """The model with these fields, or a failed fit if one is impossible."""
+    try:
+        return FundModel(**fields)
+    except ValidationError as error:
+        raise FitError(
+            f"The data gives a value that no fund could have ({first_fault(error)}) Check that "
+            "NAVs, flows and the market are in the right columns and units, or fix it with --set."
+        ) from error

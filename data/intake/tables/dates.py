@@ -135,13 +135,8 @@ def settle_day_first(columns: Mapping[str, DateColumn], context: Context) -> boo
     stated = context.reading.get("day_first")
     proven = [order for order in (True, False) if order in found]
     if len(proven) == 2:
-        day, month = found[True], found[False]
-        raise context.error(
-            f"{quote(month.text)} has the month first, but {quote(day.text)} (row {day.row}, "
-            f"column {day.column}) has the day first. Write all dates one way.",
-            row=month.row,
-            column=month.column,
-        )
+        rest = "has the day first. Write all dates one way."
+        raise context.clash(found[False], "has the month first", found[True], rest)
     if proven and stated not in (None, proven[0]):
         finding = f"has the {_ORDERS[proven[0]]} first"
         context.overrule(found[proven[0]], finding, f"--{_ORDERS[not proven[0]]}-first")

@@ -163,13 +163,8 @@ def settle_decimal(columns: Mapping[str, NumberColumn], context: Context) -> str
     stated = context.reading.get("decimal")
     proven = [mark for mark in ".," if mark in found]
     if len(proven) == 2:
-        point, comma = found["."], found[","]
-        raise context.error(
-            f"{quote(comma.text)} needs a decimal comma, but {quote(point.text)} (row "
-            f"{point.row}, column {point.column}) needs a decimal point. Write them one way.",
-            row=comma.row,
-            column=comma.column,
-        )
+        rest = "needs a decimal point. Write them one way."
+        raise context.clash(found[","], "needs a decimal comma", found["."], rest)
     if proven and stated not in (None, proven[0]):
         finding = f"needs a decimal {_MARK_NAMES[proven[0]]}"
         context.overrule(found[proven[0]], finding, f"--decimal {stated}")

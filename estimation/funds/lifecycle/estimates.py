@@ -6,14 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
-from jcurve.core.errors import FitError
 from jcurve.estimation.funds.lifecycle.beliefs import ASSUMED, TERMS, bounds
 from jcurve.estimation.funds.lifecycle.posterior import Posterior
-from jcurve.estimation.funds.terms import Terms
+from jcurve.estimation.funds.terms import Terms, fitted_model
 from jcurve.estimation.funds.value import ALPHA, BETA, MEAN, OWN, TOTAL
-from jcurve.models.base import first_fault
 from jcurve.models.funds.dynamics import STEP, Dynamics, expected_return
 from jcurve.models.funds.model import CYCLES, FundModel
 
@@ -51,13 +48,7 @@ def build_model(segments: Mapping[str, Fitted], shared: Terms, description: str 
         covariance = fit.posterior.covariance
         errors = {"terms": list(covariance), "covariance": covariance.to_numpy().tolist()}
         document["calibration"][name] = {"method": METHOD, **fit.calibration, **errors}
-    try:
-        return FundModel(law="lifecycle", description=description, **document)
-    except ValidationError as error:
-        raise FitError(
-            f"The data gives a value that no fund could have ({first_fault(error)}) Check that "
-            "NAVs, flows and the market are in the right columns and units, or fix it with --set."
-        ) from error
+    return fitted_model(law="lifecycle", description=description, **document)
 
 
 def estimates_table(
