@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 
 from jcurve.data.result import Result
+from jcurve.reports.rows import write_with_rows
 
 # A spreadsheet would run a cell that starts with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -79,23 +80,25 @@ def write_workbook(
     from xlsxwriter import Workbook
 
     buffer = io.BytesIO()
-    with Workbook(buffer, {"in_memory": True, "default_date_format": "yyyy-mm-dd"}) as book:
+    with Workbook(buffer, {"in_memory": True}) as book:
+        dated = book.add_format({"num_format": "yyyy-mm-dd"})
         bold = book.add_format({"bold": True, "bottom": 1})
         for statement in statements:
             _write_statement(book, statement)
         for name, frame in tables.items():
             sheet = book.add_worksheet(name[:31])
             sheet.freeze_panes(1, 0)
-            for column, (header, values) in enumerate(frame.head(_SHEET_ROWS).items()):
-                sheet.set_column(column, column, max(14, len(str(header)) + 2))
+            for column, (header, values) in enumerate(frame.items()):
+                dates = pd.api.types.infer_dtype(values).startswith(("datetime", "mixed"))
+                sheet.set_column(
+                    column, column, max(14, len(str(header)) + 2), dated if dates else None
+                )
                 sheet.write_string(0, column, str(header), bold)
-                for row, (value, gap) in enumerate(zip(values, values.isna(), strict=True), 1):
-                    if not gap:
-                        _write_cell(sheet, row, column, value)
             if len(frame) > _SHEET_ROWS:
                 note = f"First {_SHEET_ROWS:,} of {len(frame):,} rows; {name}.csv has them all."
                 sheet.write_string(0, frame.shape[1] + 1, note, bold)
-    path.write_bytes(buffer.getvalue())
+    shown = (frame.head(_SHEET_ROWS) for frame in tables.values())
+    write_with_rows(buffer, dict(enumerate(shown, len(statements) + 1)), dated.xf_index, path)
 
 
 def _write_statement(book: Any, statement: Statement) -> None:
@@ -124,12 +127,8 @@ def _write_statement(book: Any, statement: Statement) -> None:
             )
 
 
-def _write_cell(sheet: Any, row: int, column: int, value: Any, look: Any = None) -> None:
-    if isinstance(value, pd.Timestamp):
-        sheet.write_datetime(row, column, value.to_pydatetime(), look)
-    elif pd.api.types.is_bool(value):
-        sheet.write_boolean(row, column, bool(value), look)
-    elif isinstance(value, Real) and math.isfinite(value):
+def _write_cell(sheet: Any, row: int, column: int, value: Any, look: Any) -> None:
+    if isinstance(value, Real) and math.isfinite(value):
         sheet.write_number(row, column, value, look)
     else:
         # Never the generic write(), which turns text into formulas and links.
