@@ -163,8 +163,8 @@ def _flows(
     # The gain to date is what is smoothed, so that calls and distributions show at once.
     net = paid_in - distributed
     gain = (1 - staleness) * (nav - net)
-    for quarter in range(1, len(gain)):
-        gain[quarter] += staleness * gain[quarter - 1]
+    for step in range(1, len(gain)):
+        gain[step] += staleness * gain[step - 1]
     stale = net + gain
     reported = np.where(nav > 0, np.maximum(stale, 0), 0.0) if staleness else nav
     amounts = {
