@@ -24,6 +24,7 @@ UNIQUE, NOT_UNIQUE, UNDATED = "unique", "not unique", "none: the flows have no d
 _YEAR = np.timedelta64(365, "D")
 _OLDEST_NAV = pd.Timedelta(days=370)
 _FLOWS = ["contribution", "distribution"]
+_RATES = ["irr", "irr_status", "irr_candidates"]
 _LABELS = ["fund_type", "vintage"]
 
 
@@ -75,7 +76,7 @@ def fund_performance(
     rows = rows_until(table.frame, as_of, checks).rename_axis("row").reset_index()
     rows["currency"] = currencies(rows)
     rows["residual"] = _residual_values(rows, checks)
-    rows["undated"] = False if table.lists_transactions else _undated(rows)
+    rows["undated"] = False if table.lists_transactions else _undated(rows) | _seen_late(rows)
     _reconcile(rows, checks)
     rows = _at_cost_until_the_end(rows)
     rows["level"] = np.nan if stocks is None else index_levels(stocks, rows["date"])
@@ -90,6 +91,9 @@ def fund_performance(
         rows["currency"] = rows["currency"].max()
     pooled = _measures(rows, "currency")
     pooled.insert(0, "funds", rows.groupby("currency")["fund_id"].nunique())
+    if not (dated := rows[~rows["undated"]]).empty:
+        rates = _measures(dated, "currency")[_RATES]
+        pooled.loc[rates.index, _RATES] = rates
     covered = rows["fund_id"].isin(by_fund["fund_id"][by_fund["pme"].notna()])
     compared = list(Benchmarked._fields)
     pooled[compared] = _measures(rows[covered], "currency")[compared] if covered.any() else np.nan
@@ -138,6 +142,14 @@ def _undated(rows: pd.DataFrame) -> "pd.Series[bool]":
     first_call = (rows["distribution"] == 0) & ~(rows["nav"] > 1.05 * rows["contribution"])
     lives = single if single.all() else single & ~first_call
     return single & (lives.sum() > rows.loc[~single, "fund_id"].nunique())
+
+
+def _seen_late(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """The rows of funds that are first seen in mid-life, with all earlier flows on one date."""
+    vintage = rows.reindex(columns=["vintage"])["vintage"].astype(float)
+    first = ~rows["fund_id"].duplicated() & (rows["date"].dt.year - vintage >= 2)
+    opens_file = (rows["date"] == rows["date"].min()) & (rows["contribution"] > 0)
+    return rows["fund_id"].isin(rows["fund_id"][first & (opens_file | (rows["distribution"] > 0))])
 
 
 def _at_cost_until_the_end(rows: pd.DataFrame) -> pd.DataFrame:
@@ -216,7 +228,8 @@ def _warnings(
 ) -> tuple[str, ...]:
     status, found = funds["irr_status"], checks.frame()["check"]
     counts = {
-        "are a snapshot, whose flows have no dates, so they have no IRR or PME": status == UNDATED,
+        "are a snapshot or are first seen in mid-life. Their flows lack dates, so they have no IRR "
+        "or PME, and are not in the portfolio's": status == UNDATED,
         "have no IRR; irr_status says why": status.str.startswith("none") & (status != UNDATED),
         "have several IRRs, which irr_candidates lists": status == NOT_UNIQUE,
         "have paid nothing in, so they have no multiples": funds["tvpi"].isna(),

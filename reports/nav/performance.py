@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from jcurve.measurement.performance import Performance
+from jcurve.measurement.performance import UNDATED, Performance
 from jcurve.reports.charts import BLUE, GREY, ORANGE, money, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 
@@ -40,7 +40,7 @@ def _page(result: Performance) -> Document:
             for name, style in figures.items()
             if pd.notna(main.get(name))
         ],
-        findings=[_finding(row) for _, row in pooled.iterrows()],
+        findings=[*(_finding(row) for _, row in pooled.iterrows()), *_scope(result.funds)],
         sections=[
             Section(
                 "The portfolio",
@@ -100,6 +100,16 @@ def _finding(pooled: "pd.Series[float]") -> str:
     if pd.notna(pooled.get("direct_alpha")):
         text += f" Their return above it, the Direct Alpha, is {pooled['direct_alpha']:.1%} a year."
     return text
+
+
+def _scope(funds: pd.DataFrame) -> list[str]:
+    dated = funds[funds["irr_status"] != UNDATED]
+    if len(dated) in (0, len(funds)):
+        return []
+    return [
+        f"The rates of return are those of the {len(dated):,} funds whose flows are all dated, of "
+        f"{len(funds):,}."
+    ]
 
 
 def _spread(funds: pd.DataFrame) -> Chart:

@@ -115,3 +115,12 @@ def test_currencies_are_pooled_apart():
     assert jcurve.fund_performance(both).portfolio.set_index("currency")[
         "irr"
     ].to_dict() == pytest.approx({"EUR": 0.2, "JPY": 0.1})
+
+
+def test_a_fund_first_seen_in_mid_life_has_no_rate_and_leaves_the_portfolios_alone():
+    new = fund("New", [100, 0], [0, 0], 110).assign(vintage=2012)
+    old = fund("Old", [100, 0], [90, 30], 30).assign(vintage=2004)
+    result = jcurve.fund_performance(pd.concat([new, old]))
+    assert list(result.funds["irr"]) == pytest.approx([0.1, np.nan], nan_ok=True)
+    assert result.portfolio[["irr", "tvpi"]].iloc[0].tolist() == pytest.approx([0.1, 1.3])
+    assert any("1 of 2 funds" in text and "mid-life" in text for text in result.warnings)
