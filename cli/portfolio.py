@@ -31,6 +31,7 @@ _LIQUIDITY = {
     "secondary_haircut": "SHARE lost beyond the market's discount (default 0)",
     "secondary_delay": "QUARTERS that a sale takes (default 2)",
 }
+_RESOURCES = ("cash", "liquid_assets", "credit_line")
 
 
 def register(commands: Commands) -> None:
@@ -53,9 +54,7 @@ def register(commands: Commands) -> None:
     _add_scenarios(parser)
     parser.add_argument("--years", type=int, metavar="N", help="how far to look (default 5)")
     parser.add_argument("--confidence", type=float, help="for the reserve (default 0.99)")
-    add = parser.add_argument_group("sources of liquidity").add_argument
-    for name, text in _LIQUIDITY.items():
-        add(f"--{name.replace('_', '-')}", type=float, metavar=text.split()[0], help=text)
+    _add_liquidity(parser, *_LIQUIDITY)
 
     summary = "Measure concentration, clusters and each group's share of VaR."
     add_portfolio(commands.add("diversification", _diversify, summary, *SIMULATING, "levels"))
@@ -74,7 +73,15 @@ def register(commands: Commands) -> None:
     add_strategies(parser)
     add_plans(parser)
     add_year_end(parser)
+    _add_liquidity(parser, *_RESOURCES)
     add_allocation(parser)
+
+
+def _add_liquidity(parser: ArgumentParser, *names: str) -> None:
+    add = parser.add_argument_group("sources of liquidity").add_argument
+    for name in names:
+        text = _LIQUIDITY[name]
+        add(f"--{name.replace('_', '-')}", type=float, metavar=text.split()[0], help=text)
 
 
 def _add_scenarios(parser: ArgumentParser) -> None:
@@ -114,6 +121,7 @@ def _diversify(options: Namespace) -> None:
 def _run(options: Namespace) -> None:
     asked = given(options, "previous", "as_of", "paths", "seed", "workers", "title", "year_end")
     asked |= given(options, "market", "model", "prior", "currency", "fx", "commitments", "facts")
+    asked |= given(options, *_RESOURCES)
     asked |= allocation(options) | {"strategies": dict(options.strategies or ()) or None}
     for name, value in reading(options).items():
         if name not in ("shared", "fallback_date") and value != {}:

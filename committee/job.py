@@ -156,7 +156,13 @@ class _Job:
             deal_type=deals.type if deals else None,
             terms=inputs.terms,
         )
-        return model, assemble(model, inputs.funds, **self._setup | self.direct)
+        portfolio = assemble(model, inputs.funds, **self._setup | self.direct)
+        if (until := portfolio.engine.model.known_until) and until > f"{inputs.as_of:%Y-%m-%d}":
+            self.gaps.append(
+                f"Look-ahead: the fund model rests on data up to {until}, which is after this "
+                "report's date. For what could be known then, fit with --prior none."
+            )
+        return model, portfolio
 
     def capital(self, engine: Engine, base: Paths) -> None:
         """The capital rules and the one-year loss of what is held. A plan carries no charge."""

@@ -38,6 +38,9 @@ class Options(Reading, total=False):
     """What the fit leans on, or "none"."""
     strategies: Mapping[str, str] | None
     year_end: int | str | None
+    cash: float | None
+    liquid_assets: float | None
+    credit_line: float | None
     total_assets: float | None
     target_share: float | None
     share_range: Sequence[float] | None
@@ -52,6 +55,7 @@ _TABLES = {
     "": ("as_of", "paths", "seed", "title"),
     "model": ("model", "prior", "strategies"),
     "budget": ("year_end",),
+    "funding": ("cash", "liquid_assets", "credit_line"),
     "pacing": (
         *("total_assets", "target_share", "share_range"),
         *("rest_beta", "rest_return", "spending", "mix"),

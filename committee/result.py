@@ -41,6 +41,7 @@ TITLES = {
 }
 """Each step by name, in the order of the report."""
 _KEY_FIGURES = "key_figures"
+_NEED_RESOURCES = ("over_commitment_ratio", "shortfall_probability", "reserve")
 # The tables that keep the names that they have after their own commands.
 _UNPREFIXED = {("fit", "estimates"), ("backtest", "scores"), ("risk", "shares")}
 _UNPREFIXED |= {("risk", "nowcast"), ("risk", "nowcast_total"), ("actuals", "plan_vs_actual")}
@@ -58,6 +59,13 @@ class Committee(Result):
     """The result of each step, such as `fit`, `risk`, `stress` and `funding`."""
     settings: str | None = None
     """The TOML that repeats a run which had none."""
+
+    def telling_figures(self) -> pd.DataFrame:
+        """`key_figures`, less those that mean nothing unless sources of liquidity are given."""
+        test, names = self.parts["funding"], self.key_figures["figure"]
+        assert isinstance(test, Funding)
+        idle = names.str.removeprefix("stressed_").isin(_NEED_RESOURCES)
+        return self.key_figures if test.liquidity.resources else self.key_figures[~idle]
 
     def texts(self) -> dict[str, str]:
         return {CONFIG: self.settings} if self.settings else {}
@@ -78,7 +86,7 @@ class Committee(Result):
         }
 
     def summary(self) -> str:
-        shown = self.key_figures.dropna(axis=1, how="all")
+        shown = self.telling_figures().dropna(axis=1, how="all")
         large = shown["value"].replace(math.inf, 0).abs().max() >= 10_000
         cells = shown.set_index("figure").map(
             lambda x: "" if math.isnan(x) else f"{x:,.{0 if large and abs(x) >= 100 else 2}f}"
@@ -126,7 +134,7 @@ def key_figures(
         rows.append((name, *figure(cashflow.risk, name, 0, 1, level)))
     rows.append(("stressed_var", *figure(stressed.get_group(COMBINED), "var", 0, 1, level)))
     for prefix, scenario in (("", BASE), ("stressed_", COMBINED)):
-        for name in ("shortfall_probability", "reserve"):
+        for name in ("shortfall_probability", "reserve", "reserve_cash_only"):
             rows.append((prefix + name, *(funded[column][scenario, name] for column in funded)))
     table = pd.DataFrame(rows, columns=["figure", "value", "std_error"])
     table["limit"] = table["figure"].map(dict(limits)).astype(float)

@@ -27,14 +27,16 @@ FIGURES = {
     "var": ("Value at risk (VaR)", None),
     "lvar": ("VaR after a secondary sale (LVaR)", None),
     "cfar": ("Cash flow at risk (CFaR)", None),
-    "cash_need": ("Deepest cash need", None),
+    "cash_need": ("Deepest cash need within the year", None),
     "var_fund_growth": ("VaR of discounted cash flows, if news comes slowly", None),
     "var_time_series": ("VaR of discounted cash flows, if all news comes at once", None),
     "stressed_var": ("VaR, all six shocks", None),
     "shortfall_probability": ("Chance of a funding shortfall", ".1%"),
-    "reserve": ("Cash reserve needed", None),
+    "reserve": ("Cash needed beside the other sources", None),
+    "reserve_cash_only": ("Cash needed with no other source", None),
     "stressed_shortfall_probability": ("Chance of a shortfall, all six shocks", ".1%"),
-    "stressed_reserve": ("Cash reserve needed, all six shocks", None),
+    "stressed_reserve": ("Cash needed beside the other sources, all six shocks", None),
+    "stressed_reserve_cash_only": ("Cash needed with no other source, all six shocks", None),
 }
 
 
@@ -50,7 +52,8 @@ def _signed(number: float, style: str | None) -> str:
 
 def grid(result: Committee) -> Grid:
     """The table of the report."""
-    figures = result.key_figures.dropna(axis=1, how="all").rename(columns={"std_error": "error"})
+    figures = result.telling_figures().dropna(axis=1, how="all")
+    figures = figures.rename(columns={"std_error": "error"})
     names, styles = zip(*(FIGURES[name] for name in figures["figure"]), strict=True)
     table = pd.DataFrame({"figure": names})
     for column in figures.columns[1:]:
@@ -69,7 +72,7 @@ def grid(result: Committee) -> Grid:
 
 def statement(result: Committee) -> Statement:
     """The first sheet of the workbook."""
-    figures = result.key_figures.drop(columns="std_error").dropna(axis=1, how="all")
+    figures = result.telling_figures().drop(columns="std_error").dropna(axis=1, how="all")
     figures, options = figures.set_index("figure"), result.options
     style, shown = number_style(float(figures["value"][["nav", "undrawn"]].max()))
     lines = [Line("Figure", [str(name).capitalize() for name in figures], "header")]

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 
 from jcurve.committee.actuals import Actuals
 from jcurve.committee.result import Committee
-from jcurve.models.portfolio.scenarios import BASE, COMBINED
 from jcurve.reports.committee import actuals
 from jcurve.reports.committee.key_figures import FIGURES
 from jcurve.reports.document import Document
@@ -24,7 +23,7 @@ def headline(result: Committee) -> list[tuple[str, str]]:
     if isinstance(plan, Allocation):
         target = percent(plan.policy.target_share)
         last = f"{value['share_of_assets']:.1%}", f"of total assets; the target is {target}"
-    var = amount(value["var"], options), f"loss in {_one_year_in(result)} (VaR)"
+    var = amount(value["var"], options), f"value at risk, {_one_year_in(result)}"
     return [*budget.headline(_budget(result)), var, last]
 
 
@@ -36,7 +35,7 @@ def findings(result: Committee, documents: Mapping[str, Document]) -> Iterator[s
     yield budget.value_today(ahead)
     yield _losses(result)
     if isinstance(plan, Allocation):
-        yield allocation.in_short(plan)
+        yield f"{allocation.in_short(plan)}{_plans_calls(plan)}"
     yield from _funding(result)
     if isinstance(past, Actuals):
         yield actuals.in_short(past)
@@ -73,7 +72,12 @@ def _values(result: Committee) -> dict[str, float]:
 
 
 def _one_year_in(result: Committee) -> str:
-    return f"one year of {1 / result.options['level']:,.0f}"
+    return f"one year in {1 / result.options['level']:,.0f}"
+
+
+def _plans_calls(plan: Allocation) -> str:
+    calls = amount(plan.first_calls, plan.options)
+    return f" That would add {calls} to next year's calls." * (plan.first_calls > 0)
 
 
 def _losses(result: Committee) -> str:
@@ -83,7 +87,7 @@ def _losses(result: Committee) -> str:
     )
     share = f", or {value['var'] / value['nav']:.0%} of its value" if value["nav"] else ""
     return (
-        f"In {_one_year_in(result)} the portfolio would lose at least {var}{share}. That is the "
+        f"In {_one_year_in(result)}, the portfolio would lose at least {var}{share}. That is the "
         f"value at risk (VaR). It is {sold} if the holdings must then be sold, and {stressed} "
         "under the six standard stresses together."
     )
@@ -100,8 +104,9 @@ def _funding(result: Committee) -> Iterator[str]:
             f"{chance(value['stressed_shortfall_probability'])} under those stresses."
         )
     else:
-        reserve = test.by_scenario()["reserve_cash_only"]
-        usual, stressed = (amount(reserve[name], result.options) for name in (BASE, COMBINED))
+        usual, stressed = (
+            amount(value[f"{case}reserve_cash_only"], result.options) for case in ("", "stressed_")
+        )
         yield (
             f"To meet every call for {years} with {percent(test.options['confidence'])} confidence "
             f"and without selling, hold {usual} in cash, or {stressed} against those stresses."

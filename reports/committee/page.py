@@ -7,7 +7,7 @@ import pandas as pd
 
 from jcurve.committee.actuals import Actuals
 from jcurve.committee.result import TITLES, Committee
-from jcurve.reports.committee import actuals, key_figures, opening
+from jcurve.reports.committee import actuals, beside, key_figures, opening
 from jcurve.reports.document import Chart, Document, Section, describe
 from jcurve.reports.funds.figures import subtitle
 from jcurve.reports.page import document_of
@@ -28,6 +28,7 @@ _REPEATED = "Cash flows and value"
 def _(result: Committee) -> Document:
     options = result.options
     documents = {part: document_of(result.parts[part]) for part in TITLES if part in result.parts}
+    documents |= beside.revised(result, documents)
     findings = list(opening.findings(result, documents))
     return Document(
         title=options["title"],

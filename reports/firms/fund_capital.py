@@ -1,7 +1,8 @@
 """The chapter on the capital that the rules ask for a portfolio of funds."""
 
 from jcurve.reports.charts import money
-from jcurve.reports.document import Document, Grid, Section, describe
+from jcurve.reports.document import Document, Section, describe
+from jcurve.reports.funds.figures import amounts_grid
 from jcurve.simulation.firms.fund_capital import FundCapital
 
 
@@ -10,8 +11,6 @@ def _page(result: FundCapital) -> Document:
     table, options = result.capital, result.options
     amount = table.set_index("approach")["amount"]
     model, as_set = table.iloc[0], table.iloc[1]
-    style = ",.0f" if amount.max() > 1000 else ",.1f"
-    formats = dict.fromkeys(["amount", "of_which_undrawn"], style)
     return Document(
         title="Capital for a portfolio of funds",
         findings=[
@@ -30,14 +29,14 @@ def _page(result: FundCapital) -> Document:
             Section(
                 "Beside the rules",
                 [
-                    Grid(
+                    amounts_grid(
                         table.drop(columns=["std_error", "checked"]),
                         f"Bank figures are 8% of the weights of {options['as_of']:%Y-%m-%d}, "
                         "before buffers. A weight is the mean over all holdings, with any direct "
                         "deals at that of equity. Solvency II figures are before diversification, "
                         f"with a symmetric adjustment of {options['symmetric_adjustment']:+.1%}. "
                         "Which row applies is a legal question that jcurve does not answer.",
-                        formats | {"share_of_nav": ".1%", "risk_weight": ".0%"},
+                        {"share_of_nav": ".1%", "risk_weight": ".0%"},
                     )
                 ],
             )

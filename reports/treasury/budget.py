@@ -65,9 +65,10 @@ def _(
 def headline(result: Budget) -> list[tuple[str, str]]:
     """Next year's flows, and the value today."""
     mean, end = result.next_year()["mean"], month(result.calendar.dates([4])[0])
+    net = "net_cash", f"net cash {'in' if mean['net_cash'] >= 0 else 'out'}"
     flows = [
-        (amount(mean[name], result.options), f"{MEASURE_NAMES[name].lower()}, year to {end}")
-        for name in ("calls", "distributions", "net_cash")
+        (amount(abs(mean[name]), result.options), f"{words}, year to {end}")
+        for name, words in (("calls", "calls"), ("distributions", "distributions"), net)
     ]
     return [*flows, (amount(result.opening["nav"].sum(), result.options), "value today (NAV)")]
 

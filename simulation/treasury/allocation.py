@@ -43,6 +43,8 @@ class Allocation(Pacing):
     speeds: pd.DataFrame
     """What a slower and a faster plan do to the share, and to the cash that is needed."""
     policy: Policy
+    first_calls: float
+    """What the plan's own commitments are expected to call in the first year."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         own = {name: getattr(self, name) for name in ("allocation", "strategies", "speeds")}
@@ -135,6 +137,7 @@ def allocate(
         plan=_plan(planned, portfolio.quarter),
         speeds=pd.DataFrame(speeds),
         policy=policy,
+        first_calls=float(added.calls[4].mean()),
         commitments=by_year(outcome, np.tile(yearly.repeat(4)[:, None] / 4, 2)),
         risk=tables.risk_table(outcome, engine.positions, range(years), (STEP, 1.0), levels),
         bands=tables.band_table(outcome, workers),

@@ -112,3 +112,19 @@ def test_planned_commitments_enter_the_budget_and_carry_no_capital_charge(funds,
 def test_a_faulty_option_is_refused(funds, options, words):
     with pytest.raises(jcurve.InputError, match=words):
         jcurve.run(funds, **options)
+
+
+def test_a_shortfall_is_shown_only_once_there_are_sources_to_test(cli, funds, earlier, tmp_path):
+    bare = (jcurve.write_report(earlier[0], tmp_path / "bare") / "report.html").read_text()
+    assert "Chance of a funding shortfall" not in bare and "Cash needed with no other" in bare
+    funds.to_csv(tmp_path / "funds.csv", index=False)
+    given = "--model", PRESET, "--paths", 100, "--as-of", "2024Q1", "--cash", 1e4
+    assert cli("run", tmp_path / "funds.csv", *given, "--out", tmp_path / "out")[0] == 0
+    assert "goes unmet within 5 years is 0%" in (tmp_path / "out/report.html").read_text()
+    assert "cash = 10000" in (tmp_path / "out/quarter-end.toml").read_text()
+
+
+def test_a_model_that_has_seen_later_years_is_named_as_look_ahead(earlier):
+    old = jcurve.generate_funds(PRESET, funds=3, years=2, as_of="2019-12-31", seed=2).funds
+    runs = jcurve.run(old, **QUICK), earlier[0]
+    assert [any("Look-ahead" in text for text in run.warnings) for run in runs] == [True, False]
