@@ -19,6 +19,7 @@ from jcurve.committee.written import as_toml
 from jcurve.core.errors import JcurveError
 from jcurve.core.workers import Scheduler, Workers
 from jcurve.data.funds.reader import Funds
+from jcurve.data.notes import amount_text
 from jcurve.data.portfolio.rates import in_home_currency
 from jcurve.data.result import Result
 from jcurve.data.table import Table, TableSource, join_checks
@@ -37,7 +38,7 @@ from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
 from jcurve.simulation.funds.simulate import measure_risk
 from jcurve.simulation.portfolio.cashflow_var import Question, of_portfolio
 from jcurve.simulation.portfolio.diversification import diversify
-from jcurve.simulation.portfolio.funding import fund_portfolio
+from jcurve.simulation.portfolio.funding import Funding, fund_portfolio
 from jcurve.simulation.portfolio.shocks import gather
 from jcurve.simulation.portfolio.stress import stress_portfolio
 from jcurve.simulation.treasury.budget import budget_of
@@ -93,6 +94,7 @@ def run(
     funding = fund_portfolio(
         portfolio, base, workers, adverse, settings.funding, years, round(1 - level, 12)
     )
+    job.doubt_reserve(funding, portfolio.engine)
     spread = diversify(portfolio, base, workers, risk.shares, level)
     job.parts |= {"risk": risk, "cashflow": cashflow, "stress": stress, "funding": funding}
     job.parts["diversification"] = spread
@@ -172,6 +174,17 @@ class _Job:
         held = engine.positions.drop(engine.positions.index[planned])
         losses = base.loss("var", 0, base.step_at(1))
         self.parts["capital"] = fund_capital(held, losses, self.inputs.as_of, self.config.capital)
+
+    def doubt_reserve(self, test: Funding, engine: Engine) -> None:
+        """Explain a reserve that is larger than all that the investor has promised."""
+        promised = engine.book.undrawn.sum() + test.liquidity.spending * test.options["years"]
+        if (most := test.by_scenario()["reserve_cash_only"].max()) > promised > 0:
+            self.gaps.append(
+                f"{TITLES['funding']}: under stress the cash needed, {amount_text(most)}, exceeds "
+                f"the {amount_text(promised)} that is undrawn, planned or to be spent. The model "
+                "lets funds call beyond their commitment, as recycling does, and knows no "
+                "contract's cap on that."
+            )
 
     def look_back(self, currency: str | None) -> None:
         """Performance to date, and VaR from NAV returns."""

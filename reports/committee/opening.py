@@ -98,9 +98,11 @@ def _funding(result: Committee) -> Iterator[str]:
     assert isinstance(test, Funding)
     years = span(test.options["years"])
     if test.liquidity.resources:
+        share = test.liquidity.secondary_share
+        sale = f" and the sale of up to {percent(share)} of the holdings," * (share > 0)
         yield (
-            f"With the cash, other assets and credit set aside, the chance that a call goes unmet "
-            f"within {years} is {chance(value['shortfall_probability'])}, and "
+            f"With the cash, other assets and credit set aside,{sale} the chance that a call goes "
+            f"unmet within {years} is {chance(value['shortfall_probability'])}, and "
             f"{chance(value['stressed_shortfall_probability'])} under those stresses."
         )
     else:

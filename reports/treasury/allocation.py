@@ -58,7 +58,10 @@ def _(
 def in_short(result: Allocation) -> str:
     """Today's share, and what to commit."""
     shares, options, yearly = result.allocation["mean"], result.options, result.commitments["mean"]
-    first = f"Commit {amount(yearly.iloc[0], options)}" if yearly.iloc[0] else "Commit nothing"
+    commit = "Commit"
+    if result.planned:
+        commit = f"Beyond the {amount(result.planned, options)} that is planned, commit"
+    first = f"{commit} {amount(yearly.iloc[0], options) if yearly.iloc[0] else 'nothing'}"
     return (
         f"The funds are {shares.iloc[0]:.1%} of total assets of "
         f"{amount(result.policy.total_assets, options)}, against a target of "

@@ -20,6 +20,7 @@ from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.engine import CHUNK, Engine
 from jcurve.simulation.funds.paced import Pacing, by_year
 from jcurve.simulation.funds.paths import Paths
+from jcurve.simulation.funds.plans import is_planned
 from jcurve.simulation.funds.portfolio import Portfolio
 from jcurve.simulation.measures import Sample, thin_tail_warnings
 from jcurve.simulation.treasury.lines import LEVELS
@@ -45,6 +46,8 @@ class Allocation(Pacing):
     policy: Policy
     first_calls: float
     """What the plan's own commitments are expected to call in the first year."""
+    planned: float
+    """The commitments that were planned already. The plan comes on top of them."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         own = {name: getattr(self, name) for name in ("allocation", "strategies", "speeds")}
@@ -67,8 +70,9 @@ class Allocation(Pacing):
         }.items():
             table[name] = [f"{value:.1%}" for value in ends[column]]
         digits = 0 if self.commitments["mean"].max() >= 10_000 else 1
+        further = "Further commitments" if self.planned else "Commitments"
         return (
-            f"Commitments towards {self.policy.target_share:.1%} of total assets, from "
+            f"{further} towards {self.policy.target_share:.1%} of total assets, from "
             f"{self.allocation['mean'].iloc[0]:.1%} today; and the chance of a share outside "
             f"{low:.1%} to {high:.1%}:\n{plain_table(table.reset_index(), digits)}\n"
             f"The other assets have a beta of {self.policy.rest_beta:g}, earn "
@@ -136,6 +140,7 @@ def allocate(
         ),
         plan=_plan(planned, portfolio.quarter),
         speeds=pd.DataFrame(speeds),
+        planned=float(engine.book.commitment[is_planned(engine)].sum()),
         policy=policy,
         first_calls=float(added.calls[4].mean()),
         commitments=by_year(outcome, np.tile(yearly.repeat(4)[:, None] / 4, 2)),

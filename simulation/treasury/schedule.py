@@ -22,6 +22,7 @@ from jcurve.models.funds.strategies import strategy_of
 from jcurve.models.portfolio.allocation import Policy, account, share_of
 from jcurve.simulation.funds.engine import CHUNK, Chunk, Engine
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
+from jcurve.simulation.funds.plans import is_planned
 
 # The schedule looks this far past its end, so that its last years do not overshoot.
 _BEYOND = 5
@@ -80,6 +81,9 @@ def schedule(
     held, unit = parts[0], parts[1:]
     assets = np.maximum(held.sum(axis=0).mean(axis=1), 0.01 * policy.total_assets)
     steady = _STEADY * policy.target_share * assets
+    book, planned = engine.book, is_planned(engine)
+    # What is planned already counts as part of its year's pace.
+    given = np.bincount(book.start[planned] // 4, book.commitment[planned], span)[:span] / steady
     weights = np.minimum(np.arange(1, span + 1) / _SETTLED, 1) ** 3
     weights[years - 1] = min(years, 10)
 
@@ -88,7 +92,7 @@ def schedule(
 
     def misses(paces: Floats) -> Floats:
         off = weights * (shares(paces) / policy.target_share - 1)
-        return np.concatenate([off, _SMOOTHNESS * np.diff(paces)])
+        return np.concatenate([off, _SMOOTHNESS * np.diff(paces + given)])
 
     paces = np.zeros(span)
     if limit > 0:

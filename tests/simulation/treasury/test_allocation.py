@@ -38,6 +38,14 @@ def test_the_plan_simulated_afresh_ends_within_a_point_of_its_target(model, draw
         assert speeds[cost]["faster"] > speeds[cost]["slower"]
 
 
+def test_planned_commitments_take_the_place_of_their_years_new_ones(drawn):
+    aim = {"total_assets": 8 * nav_of(drawn), "target_share": 0.15, "years": 6, "paths": 100}
+    free = jcurve.pacing(PRESET, drawn, **aim).commitments["mean"]
+    plan = pd.DataFrame({"date": ["2025-06-01"], "commitment": [0.8 * free[0]]})
+    further = jcurve.pacing(PRESET, drawn, commitments=plan, **aim).commitments["mean"]
+    assert list(further) == pytest.approx([0.2 * free[0], *free[1:]], abs=0.05 * free[0])
+
+
 def test_a_new_programme_keeps_to_its_mix_and_its_limit_in_any_unit():
     options = {"mix": {"BO": 0.75, "Venture Capital": 0.25}, "years": 4, "paths": 100}
     small = jcurve.pacing(PRESET, **AIM, yearly_limit=30, **options)

@@ -128,7 +128,7 @@ def test_the_funding_test_shows_what_the_plans_change(model, drawn, tmp_path):
         )
         assert new["reserve"][name] > old["reserve"][name] + 100
     page = (jcurve.write_report(after, tmp_path) / "report.html").read_text()
-    assert "The planned commitments take the reserve from" in page
+    assert "The planned commitments take the chance of a shortfall from" in page
 
     budget = jcurve.forecast(model, drawn, commitments=plan, paths=1000)
     said = re.search(r"in five years ([\d,.]+) of calls", " ".join(budget.warnings))[1]
