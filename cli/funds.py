@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jcurve
@@ -233,14 +234,10 @@ def _pacing(options: Namespace) -> None:
 
 
 def demo(options: Namespace) -> None:
-    """Make synthetic funds, fit them, simulate those still alive, and plan new commitments."""
-    seed, running = given(options, "seed"), given(options, "seed", "workers")
-    made = jcurve.generate_funds("preset:buchner-2017", funds=120, staleness=0.3, **seed)
-    finish(made, options, "funds/data")
-    fit = jcurve.fit_funds(made.funds, made.market, made.discounts, dynamics="paper", **running)
-    finish(fit, options, "funds/fit")
-    finish(
-        jcurve.simulate_funds(fit.model, made.funds, paths=5000, **running), options, "funds/risk"
-    )
-    plan = jcurve.pacing(fit.model, made.funds, years=12, paths=2000, **running)
-    finish(plan, options, "funds/pacing")
+    """Write the example's files, and budget its funds with the preset, which needs no fit."""
+    from jcurve.reports.committee.example import write_example
+
+    files = write_example(Path(options.out, "funds", "data"), **given(options, "seed")).parent
+    known = {name: files / f"{name}.csv" for name in ("funds", "market", "commitments", "facts")}
+    chosen = known | given(options, "seed", "workers")
+    finish(jcurve.forecast("preset:funds-2021", paths=5000, **chosen), options, "funds/budget")

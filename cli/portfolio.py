@@ -132,8 +132,10 @@ def _run(options: Namespace) -> None:
 
 
 def demo(options: Namespace) -> None:
-    """Write the example's files, and run its quarter-end job."""
-    from jcurve.reports.committee.example import write_example
+    """Write the example's files, and run the quarter-end job on its funds, with no settings."""
+    from jcurve.reports.committee.example import INVESTOR, write_example
 
-    config = write_example(Path(options.out, "portfolio", "inputs"), **given(options, "seed"))
-    finish(jcurve.run(config, **given(options, "seed", "workers")), options, "portfolio/committee")
+    files = write_example(Path(options.out, "portfolio", "inputs"), **given(options, "seed")).parent
+    chosen = INVESTOR | given(options, "seed", "workers")
+    result = jcurve.run(files / "funds.csv", market=files / "market.csv", paths=2000, **chosen)
+    finish(result, options, "portfolio/committee")

@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 
 EXAMPLE = Path(__file__).parents[2] / "examples"
-PORTFOLIO = ["preset:buchner-2017", EXAMPLE / "funds.csv", "--paths", 300]
+PORTFOLIO = ["preset:funds-2021", EXAMPLE / "funds.csv", "--paths", 300]
 PORTFOLIO += ["--fx", EXAMPLE / "fx.csv", "--market", EXAMPLE / "market.csv"]
+PORTFOLIO += ["--currency", "EUR", "--commitments", EXAMPLE / "commitments.csv"]
 DEALS = [
     "--deals",
     EXAMPLE / "deals.csv",
@@ -19,10 +20,10 @@ DEALS = [
 @pytest.mark.parametrize(
     "command, options, table, entry",
     [
-        ("stress", ["--replay", "2018:2019", "--limit", "cfar=10"], "stress", "replay 2018:2019"),
+        ("stress", ["--replay", "2018:2019", "--limit", "cfar=3e7"], "stress", "replay 2018:2019"),
         (
             "funding",
-            ["--cash", 20, "--credit-line", 10, "--credit-delay", 1],
+            ["--cash", 2e7, "--credit-line", 1e7, "--credit-delay", 1],
             "funding",
             "combined",
         ),
@@ -33,7 +34,8 @@ DEALS = [
 def test_each_command_writes_its_table_and_report(cli, tmp_path, command, options, table, entry):
     assert cli(*command.split(), *PORTFOLIO, *options, "--out", tmp_path)[0] == 0
     assert entry in set(pd.read_csv(tmp_path / f"{table}.csv").iloc[:, 0])
-    assert "Findings" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "Findings" in page and "planned commitments: 2, of 45,000,000" in page
 
 
 def test_a_european_table_of_scenarios_gives_the_worked_example(cli, tmp_path):

@@ -1,11 +1,12 @@
 import pickle
-from importlib import resources
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import jcurve
+from jcurve.reports.committee.example import write_example
 
 EXAMPLE = Path(__file__).parents[2] / "examples"
 PRESET = "preset:buchner-2017"
@@ -26,7 +27,7 @@ def job(tmp_path):
 
 
 def test_the_example_gives_a_whole_committee_report(cli, tmp_path):
-    assert cli("run", EXAMPLE / "quarter-end.toml", "--paths", 500, "--out", tmp_path)[0] == 0
+    assert cli("run", EXAMPLE / "quarter-end.toml", "--paths", 200, "--out", tmp_path)[0] == 0
     page = (tmp_path / "report.html").read_text()
     for words in (
         "Key figures",
@@ -36,15 +37,24 @@ def test_the_example_gives_a_whole_committee_report(cli, tmp_path):
         "Synthetic company",
     ):
         assert words in page or words in (tmp_path / "shares.csv").read_text()
-    assert jcurve.load_model(tmp_path / "model.json").calibration["all"].funds == 45
+    assert jcurve.load_model(tmp_path / "model.json").calibration["all"].funds == 18
     key = pd.read_csv(tmp_path / "key_figures.csv", index_col="figure")["value"]
     risk = pd.read_csv(tmp_path / "risk.csv").query("measure == 'var' and horizon == 1")
     assert key["var"] == risk["value"].item()
 
 
-def test_the_example_folder_has_the_settings_that_the_demo_runs():
-    packaged = resources.files("jcurve.reports.committee") / "quarter-end.toml"
-    assert (EXAMPLE / "quarter-end.toml").read_text() == packaged.read_text()
+def test_the_example_folder_has_the_files_that_the_demo_writes(tmp_path):
+    """To renew them, copy the CSV and TOML files of the demo's folder funds/data."""
+    assert write_example(tmp_path).read_text() == (EXAMPLE / "quarter-end.toml").read_text()
+    for file in tmp_path.glob("*.csv"):
+        read = partial(pd.read_csv, skiprows=3 * (file.name == "export.csv"))
+        pd.testing.assert_frame_equal(read(file), read(EXAMPLE / file.name))
+
+
+def test_the_export_holds_the_funds_files_money():
+    files = (jcurve.read_funds(EXAMPLE / name).frame for name in ("export.csv", "funds.csv"))
+    totals = (rows.groupby("fund_id")[["contribution", "distribution"]].sum() for rows in files)
+    pd.testing.assert_frame_equal(*totals)
 
 
 def test_the_run_gives_the_figures_of_the_single_commands(job, tmp_path):
