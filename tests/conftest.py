@@ -1,3 +1,6 @@
+import gc
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +18,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    # As the installed command does: with every library loaded, a search for garbage is slow.
+    gc.set_threshold(200_000)
+    # For the processes that pytest and the tests start, which already fill the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture

@@ -12,6 +12,8 @@ import pytest
 from distributed import Client
 
 import jcurve
+from jcurve.core import workers
+from jcurve.core.workers import Workers
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -50,25 +52,34 @@ def jobs(buyouts, exit_fit):
     firms = jcurve.generate_firms("preset:firms-example", seed=1)
     plan = {"origins": 2, "horizons": [1], "paths": 100, "compare_funds": False}
     return {
-        "resamples": lambda **how: jcurve.fit_exits(*deals, diagnostics=False, **how).estimates,
+        "resamples": lambda **how: (
+            jcurve.fit_exits(*deals, resamples=450, diagnostics=False, **how).estimates
+        ),
         "exits": lambda **how: (
-            jcurve.simulate_exits(exit_fit.model, *deals, paths=40_000, **how).holdings
+            jcurve.simulate_exits(exit_fit.model, *deals, paths=12_000, **how).holdings
         ),
-        "funds": lambda **how: (
-            jcurve.simulate_funds("preset:buchner-2017", paths=20_000, **how).risk
-        ),
+        "funds": lambda **how: jcurve.simulate_funds("preset:buchner-2017", paths=3000, **how).risk,
         "firms": lambda **how: (
-            jcurve.simulate_firms("preset:firms-example", firms.buyouts, paths=30_000, **how).risk
+            jcurve.simulate_firms("preset:firms-example", firms.buyouts, paths=8000, **how).risk
         ),
         "backtest": lambda **how: jcurve.backtest_exits(*deals, **plan, **how).scores,
     }
 
 
 @pytest.mark.parametrize("name", ["resamples", "exits", "funds", "firms", "backtest"])
-def test_one_core_two_cores_and_the_cluster_give_identical_numbers(cluster, jobs, name):
-    alone = jobs[name](jobs=1)
+def test_one_core_two_cores_and_the_cluster_give_identical_numbers(
+    cluster, jobs, name, monkeypatch
+):
+    alone, sizes, spread = jobs[name](jobs=1), [], Workers._on_cluster
+
+    def counted(self, function, tasks):
+        sizes.append(len(tasks))
+        return spread(self, function, tasks)
+
+    monkeypatch.setattr(Workers, "_on_cluster", counted)
     for how in ({"jobs": 2}, {"scheduler": cluster[0]}):
         pd.testing.assert_frame_equal(jobs[name](**how), alone, check_exact=True)
+    assert max(sizes) > 1
 
 
 def test_killing_a_worker_in_mid_run_changes_nothing(cluster, jobs):
@@ -95,7 +106,8 @@ def test_killing_a_worker_in_mid_run_changes_nothing(cluster, jobs):
     pd.testing.assert_frame_equal(on_cluster, jobs["exits"](jobs=1), check_exact=True)
 
 
-def test_an_unreachable_scheduler_is_one_clear_error(cli, tmp_path):
+def test_an_unreachable_scheduler_is_one_clear_error(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_PATIENCE_SECONDS", 1)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

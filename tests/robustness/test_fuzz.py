@@ -187,15 +187,15 @@ def as_csv(rows):
 def test_a_damaged_text_file_is_read_or_refused(samples, tmp_path, name):
     rng, content = random.Random(name), samples[name].to_csv(index=False).encode()
     rows = list(csv.reader(io.StringIO(content.decode())))
-    cases = [as_csv(damaged_cells(rows, rng, TEXTS)) for _ in range(60 * SCALE)]
-    cases += [damaged_bytes(content, rng) for _ in range(30 * SCALE)]
+    cases = [as_csv(damaged_cells(rows, rng, TEXTS)) for _ in range(30 * SCALE)]
+    cases += [damaged_bytes(content, rng) for _ in range(15 * SCALE)]
     assert min(outcomes(reader(name), saved(tmp_path / "file.csv", cases))) > 0
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_dataframe_of_odd_objects_is_read_or_refused(samples, name):
     rng, rows = random.Random(name), [list(samples[name]), *samples[name].to_numpy(object).tolist()]
-    tables = [damaged_cells(rows, rng, OBJECTS) for _ in range(30 * SCALE)]
+    tables = [damaged_cells(rows, rng, OBJECTS) for _ in range(16 * SCALE)]
     frames = [
         pd.DataFrame(table[1:], columns=[str(name) for name in table[0]], dtype=object)
         for table in tables

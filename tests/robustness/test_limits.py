@@ -1,6 +1,7 @@
 """Input past a limit is refused by a process that has too little memory to load it."""
 
 import io
+import json
 import subprocess
 import sys
 import zipfile
@@ -18,22 +19,28 @@ HEADER = b"fund_id,date,contribution,distribution,nav\n"
 SHEET = "xl/worksheets/sheet1.xml"
 # The cap is on address space, of which the libraries reserve far more than they use.
 CAPPED = """
-import resource, sys
+import contextlib, io, json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30, 3 * 2**30))
 from jcurve.cli.main import main
-code = main(sys.argv[1:])
-print(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
-sys.exit(code)
+for command in json.loads(sys.argv[1]):
+    with contextlib.redirect_stderr(io.StringIO()) as told:
+        code = main(command)
+    peak = open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]
+    print(json.dumps([code, int(peak), told.getvalue()]))
 """
 
 
-def refusal(folder, *arguments):
-    command = [sys.executable, "-c", CAPPED, *map(str, arguments), "--out", str(folder / "out")]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 2, done.stderr
-    assert int(done.stdout) < 512 * 1024
+def refusals(folder, *commands):
+    """Each command's message. They share a process, as starting one takes longer than they do."""
+    words = [[*map(str, command), "--out", str(folder / "out")] for command in commands]
+    process = [sys.executable, "-c", CAPPED, json.dumps(words)]
+    done = subprocess.run(process, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    outcomes = [json.loads(line) for line in done.stdout.splitlines()]
+    for code, peak, message in outcomes:
+        assert code == 2 and peak < 512 * 1024, message
     assert not (folder / "out").exists()
-    return done.stderr
+    return [message for _, _, message in outcomes]
 
 
 def workbook(write):
@@ -97,58 +104,54 @@ def parquet_of_one_text(path):
     pyarrow.parquet.write_table(pa.table({"fund_id": texts}), path, store_schema=False)
 
 
-@pytest.mark.parametrize(
-    ("write", "limit"),
-    [
-        (huge_file, "2 GiB"),
-        (many_rows, "20,000,000 rows"),
-        (many_columns, "16,384 columns"),
-        (one_long_row, "cells"),
-        (padded_workbook, "would unpack to"),
-        (stray_cell, "stray cell"),
-        (one_text_in_many_cells, "would unpack to"),
-        (parquet_of_many_rows, "20,000,000 rows"),
-        (parquet_of_one_text, "would unpack to"),
-    ],
-)
-def test_a_table_past_a_limit_is_refused_without_being_loaded(tmp_path, write, limit):
-    write(tmp_path / "table")
-    message = refusal(tmp_path, "check", "funds", tmp_path / "table")
-    (tmp_path / "table").unlink()
-    assert limit in message
+TABLES = {
+    huge_file: "2 GiB",
+    many_rows: "20,000,000 rows",
+    many_columns: "16,384 columns",
+    one_long_row: "cells",
+    padded_workbook: "would unpack to",
+    stray_cell: "stray cell",
+    one_text_in_many_cells: "would unpack to",
+    parquet_of_many_rows: "20,000,000 rows",
+    parquet_of_one_text: "would unpack to",
+}
 
 
-@pytest.mark.parametrize(
-    ("content", "limit"),
-    [(b"[" * 1_000_000, "nested"), (b" " * 17 * 2**20, "16 MiB")],
-    ids=["deep", "large"],
-)
-def test_a_model_file_past_a_limit_is_refused(tmp_path, content, limit):
-    (tmp_path / "model.json").write_bytes(content)
-    assert limit in refusal(tmp_path, "generate", "firms", tmp_path / "model.json")
+def test_a_table_past_a_limit_is_refused_without_being_loaded(tmp_path):
+    paths = [tmp_path / f"table{number}" for number in range(len(TABLES))]
+    for write, path in zip(TABLES, paths, strict=True):
+        write(path)
+    messages = refusals(tmp_path, *(["check", "funds", path] for path in paths))
+    for (write, limit), message, path in zip(TABLES.items(), messages, paths, strict=True):
+        path.unlink()
+        assert limit in message, write.__name__
 
 
-def test_a_deeply_nested_config_file_is_refused(tmp_path):
+def test_a_model_or_config_file_past_a_limit_is_refused(tmp_path):
+    (tmp_path / "deep.json").write_bytes(b"[" * 1_000_000)
+    (tmp_path / "large.json").write_bytes(b" " * 17 * 2**20)
     (tmp_path / "job.toml").write_text("title = " + "[" * 100_000)
-    assert "job.toml" in refusal(tmp_path, "run", tmp_path / "job.toml")
+    models = (["generate", "firms", tmp_path / f"{name}.json"] for name in ("deep", "large"))
+    deep, large, config = refusals(tmp_path, *models, ["run", tmp_path / "job.toml"])
+    assert "nested" in deep and "16 MiB" in large and "job.toml" in config
 
 
-@pytest.mark.parametrize(
-    "command",
-    [
-        "simulate firms preset:firms-example {buyouts} --paths",
-        "simulate funds preset:buchner-2017 --paths",
-        "simulate funds preset:buchner-2017 --count",
-        "simulate exits preset:tausch-2022 {holdings} --market {market} --paths",
-        "fit exits {ledger} --market {market} --resamples",
-        "generate firms preset:firms-example --firms",
-        "generate funds preset:buchner-2017 --funds",
-        "generate exits preset:tausch-2022 --deals",
-    ],
-)
-def test_too_many_paths_resamples_or_holdings_are_refused(tmp_path, samples, command):
+TOO_MANY = [
+    "simulate firms preset:firms-example {buyouts} --paths",
+    "simulate funds preset:buchner-2017 --paths",
+    "simulate funds preset:buchner-2017 --count",
+    "simulate exits preset:tausch-2022 {holdings} --market {market} --paths",
+    "fit exits {ledger} --market {market} --resamples",
+    "generate firms preset:firms-example --firms",
+    "generate funds preset:buchner-2017 --funds",
+    "generate exits preset:tausch-2022 --deals",
+]
+
+
+def test_too_many_paths_resamples_or_holdings_are_refused(tmp_path, samples):
     files = {name: tmp_path / f"{name}.csv" for name in ("buyouts", "holdings", "market", "ledger")}
     for name, path in files.items():
         pd.DataFrame.to_csv(samples[name], path, index=False)
-    words = [word.format(**files) for word in command.split()]
-    assert "10,000,000,000" in refusal(tmp_path, *words, 10**10)
+    commands = [[*(word.format(**files) for word in line.split()), 10**10] for line in TOO_MANY]
+    for line, message in zip(TOO_MANY, refusals(tmp_path, *commands), strict=True):
+        assert "10,000,000,000" in message, line

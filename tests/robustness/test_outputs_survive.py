@@ -20,7 +20,9 @@ RUN = "from jcurve.cli.main import run; run()"
 SMALL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); "
 # Sends the signal at the given file operation inside the output folder.
 SIGNAL_AT = """
-import os, sys
+import os, signal, sys
+# A test run in the background would otherwise inherit an ignored Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 def watch(event, arguments):
     if event == {event!r} and ".jcurve-" in str(arguments) and str(arguments[0]).endswith({name!r}):
         os.kill(os.getpid(), {number})

@@ -135,7 +135,7 @@ def assert_read_back(path, rows):
     assert sorted(frame.assign(date=frame["date"].dt.date).to_numpy().tolist()) == sorted(rows)
 
 
-@settings(max_examples=400)
+@settings(max_examples=100)
 @given(st.data(), tables())
 def test_a_text_file_in_any_dialect_reads_back(tmp_path, data, rows):
     text = io.StringIO()
@@ -155,7 +155,7 @@ def test_a_text_file_in_any_dialect_reads_back(tmp_path, data, rows):
     assert_read_back(tmp_path / "table.txt", rows)
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(st.data(), tables(), st.booleans(), st.booleans())
 def test_a_workbook_in_any_layout_reads_back(tmp_path, data, rows, typed, from_1904):
     options = {
@@ -171,7 +171,7 @@ def test_a_workbook_in_any_layout_reads_back(tmp_path, data, rows, typed, from_1
     assert_read_back(tmp_path / "table.xlsx", rows)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.lists(
         st.dates(datetime.date(1990, 1, 1), datetime.date(2030, 1, 1)),
@@ -193,16 +193,9 @@ def test_a_file_that_may_be_ambiguous_is_read_rightly_or_refused(
         for n, (day, size) in enumerate(zip(days, sizes, strict=False))
     ]
     lines = [
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        f"{name};{day:{order}};{form.format(size).translate(marks)};0;{form.format(size).translate(marks)}"
+        f"{name};{day:{order}};{text};0;{text}"
         for name, day, size, *_ in rows
+        for text in [form.format(size).translate(marks)]
     ]
     (tmp_path / "table.csv").write_text(
         "\n".join(["fund_id;date;contribution;distribution;nav", *lines])

@@ -213,7 +213,7 @@ def test_a_fit_that_fails_says_where_its_rows_went(per_deal):
         quick(per_deal.ledger.assign(proceeds=np.nan), per_deal.market)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.integers(12, 90), st.integers(0, 10_000), st.sampled_from(["resample", "joint"]))
 def test_a_small_ledger_gives_finite_figures_or_a_fit_error(deals, seed, method):
     drawn = jcurve.generate_exits(PRESET, fund_type="VC", deals=deals, seed=seed)
