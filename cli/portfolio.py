@@ -70,6 +70,7 @@ def register(commands: Commands) -> None:
     add("--prior", metavar="MODEL", help="what the fit leans on (default: preset:funds-2021)")
     add("--currency", metavar="CODE", help="the reporting currency")
     add("--fx", metavar="FILE", help="exchange rates: date, currency, rate")
+    add("--flow-timing", choices=["middle", "dated"], help="of flows in a period, for NAV returns")
     add_strategies(parser)
     add_plans(parser)
     add_year_end(parser)
@@ -121,7 +122,7 @@ def _diversify(options: Namespace) -> None:
 def _run(options: Namespace) -> None:
     asked = given(options, "previous", "as_of", "paths", "seed", "workers", "title", "year_end")
     asked |= given(options, "market", "model", "prior", "currency", "fx", "commitments", "facts")
-    asked |= given(options, *_RESOURCES)
+    asked |= given(options, "flow_timing", *_RESOURCES)
     asked |= allocation(options) | {"strategies": dict(options.strategies or ()) or None}
     for name, value in reading(options).items():
         if name not in ("shared", "fallback_date") and value != {}:

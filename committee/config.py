@@ -26,6 +26,8 @@ class Data(Settings):
     facts: str | None = None
     returns: str | None = None
     """A series of NAV returns to use in place of the funds' own."""
+    flow_timing: Literal["middle", "dated"] | None = None
+    """For the funds' own NAV returns."""
     columns: dict[str, str] = Field(default_factory=dict)
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None

@@ -200,7 +200,11 @@ class _Job:
         self.attempt(
             "nav",
             lambda: var_nav(
-                inputs.returns or funds(), inputs.market, levels=level, as_of=inputs.as_of
+                inputs.returns or funds(),
+                inputs.market,
+                levels=level,
+                as_of=inputs.as_of,
+                flow_timing=self.config.data.flow_timing,
             ),
         )
 

@@ -30,6 +30,7 @@ class Options(Reading, total=False):
     market: Table | TableSource | Sequence[str | os.PathLike[str]] | None
     fx: Table | TableSource | None
     currency: str | None
+    flow_timing: str | None
     commitments: Table | TableSource | None
     facts: Table | TableSource | None
     model: ModelSource | None

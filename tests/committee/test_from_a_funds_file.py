@@ -51,6 +51,11 @@ def test_a_workbook_gives_the_report_and_the_settings_that_repeat_it(cli, funds,
     assert again.tables()["budget"]["period_end"].max() == pd.Timestamp("2030-06-30")
 
 
+def test_the_timing_of_flows_reaches_the_nav_returns(funds):
+    found = jcurve.run(funds, flow_timing="dated", **QUICK).parts["nav"].returns
+    pd.testing.assert_frame_equal(found, jcurve.var_nav(funds, flow_timing="dated").returns)
+
+
 def test_every_example_in_the_written_settings_can_be_switched_on(earlier):
     from jcurve.committee.config import Config
 
