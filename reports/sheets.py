@@ -18,6 +18,7 @@ from jcurve.reports.rows import write_with_rows
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Longer tables are for programs, and would make the workbook slow to write and to open.
 _SHEET_ROWS = 50_000
+_WIDTH, _PRINTED_COLUMNS = 14, 14
 _BLUE, _PALE = "#1F5A96", "#E8EFF7"
 _LOOKS: dict[str, dict[str, Any]] = {
     "plain": {},
@@ -90,9 +91,9 @@ def write_workbook(
             sheet.freeze_panes(1, 0)
             for column, (header, values) in enumerate(frame.items()):
                 dates = pd.api.types.infer_dtype(values).startswith(("datetime", "mixed"))
-                sheet.set_column(
-                    column, column, max(14, len(str(header)) + 2), dated if dates else None
-                )
+                texts = values.head(100) if values.dtype.kind == "O" else ()
+                width = min(max(len(str(text)) + 2 for text in (header, *texts)), 56)
+                sheet.set_column(column, column, max(width, _WIDTH), dated if dates else None)
                 sheet.write_string(0, column, str(header), bold)
             if len(frame) > _SHEET_ROWS:
                 note = f"First {_SHEET_ROWS:,} of {len(frame):,} rows; {name}.csv has them all."
@@ -107,11 +108,13 @@ def _write_statement(book: Any, statement: Statement) -> None:
     sheet.freeze_panes(top + 1, 1)
     sheet.set_landscape()
     sheet.set_paper(9)
-    sheet.fit_to_pages(1, 0)
+    columns = max(len(line.cells) for line in statement.lines)
+    sheet.fit_to_pages(math.ceil(columns / _PRINTED_COLUMNS), 0)
     sheet.repeat_rows(top)
+    sheet.repeat_columns(0)
     widest = max(len(line.label) for line in statement.lines)
     sheet.set_column(0, 0, min(max(widest + 2, 24), 56))
-    sheet.set_column(1, max(len(line.cells) for line in statement.lines), 13)
+    sheet.set_column(1, columns, _WIDTH)
     title = book.add_format({"bold": True, "font_size": 14, "font_color": _BLUE})
     sheet.write_string(0, 0, statement.title, title)
     sheet.write_string(1, 0, statement.note, book.add_format({"font_color": "#5B6572"}))
@@ -120,6 +123,9 @@ def _write_statement(book: Any, statement: Statement) -> None:
         if (look, style) not in formats:
             number = {"num_format": style or statement.style, "align": "right", "indent": 0}
             formats[look, style] = [book.add_format(_LOOKS[look] | more) for more in ({}, number)]
+        if look == "header" and any(len(str(cell)) > _WIDTH - 2 for cell in cells):
+            # Not every spreadsheet makes room for a wrapped line.
+            sheet.set_row(row, 32)
         sheet.write_string(row, 0, label, formats[look, style][0])
         for column, value in enumerate(cells, 1):
             _write_cell(

@@ -59,7 +59,11 @@ def _further(result: Actuals) -> Iterator[str]:
     others, table = result.total(NEW), result.plan_vs_actual
     calls, planned = others["actual"]["calls"], others["budget"]["calls"]
     if calls or planned:
-        beside = f"{amount(planned, result.options)} for planned funds" if planned else "nothing"
+        beside = (
+            f"{amount(planned, result.options)} for planned funds"
+            if planned
+            else "nothing for them"
+        )
         yield (
             f"Other funds, such as those committed to since, called "
             f"{amount(calls, result.options)}. The budget had {beside}."

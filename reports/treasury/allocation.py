@@ -97,10 +97,10 @@ def _speed(result: Allocation, speeds: pd.DataFrame) -> str:
     slower, plan, faster = (speeds.loc[name].to_dict() for name in ("slower", "plan", "faster"))
     cash = [amount(row["cash_need_p95"], result.options) for row in (plan, faster, slower)]
     return (
-        f"Committing a quarter more takes the chance of ever passing the upper limit from "
+        f"Committing 25% more takes the chance of ever passing the upper limit from "
         f"{chance(plan['ever_above'])} to {chance(faster['ever_above'])}, and the cash needed in "
-        f"19 cases of 20 from {cash[0]} to {cash[1]}. A quarter less needs {cash[2]}, and takes "
-        f"the chance of ever falling below the range from {chance(plan['ever_below'])} to "
+        f"19 cases of 20 from {cash[0]} to {cash[1]}. Committing 25% less needs {cash[2]}, and "
+        f"takes the chance of ever falling below the range from {chance(plan['ever_below'])} to "
         f"{chance(slower['ever_below'])}."
     )
 

@@ -87,6 +87,13 @@ def test_a_funds_band_is_that_of_the_fund_alone_whatever_the_cores_and_order():
         assert line(beside, measure, "A").to_numpy() == pytest.approx(expected, rel=1e-6)
 
 
+def test_the_papers_preset_warns_on_real_holdings_only():
+    cases = ("preset:buchner-2017", ONE), ("preset:buchner-2017", None), (PRESET, ONE)
+    runs = (jcurve.forecast(*case, as_of="2024-12-31", years=1, paths=10) for case in cases)
+    warned = ["reproduces a paper, and fails on real" in " ".join(run.warnings) for run in runs]
+    assert warned == [True, False, False]
+
+
 def test_the_past_is_the_files_own_sums(drawn):
     past = jcurve.forecast(PRESET, drawn, years=1, paths=10).past.set_index("period_end")
     sums = drawn.groupby("date")[["contribution", "distribution", "nav"]].sum().tail(20)
