@@ -8,7 +8,7 @@ from statsmodels.tsa.ar_model import AutoReg
 
 import jcurve
 from jcurve.data.funds.histories import histories
-from jcurve.estimation.funds import matching
+from jcurve.estimation.funds import matching, segment
 from jcurve.estimation.funds.takahashi import fit_takahashi
 from jcurve.models.funds.takahashi import TakahashiAlexander
 
@@ -24,6 +24,12 @@ EXTENSION = {
     "distribution.memory": 0.7,
     "distribution.wait": 2.0,
 }
+
+
+@pytest.fixture(autouse=True)
+def fewer_copies(monkeypatch):
+    """Simulated moments are then quicker and noisier, which makes no test here easier."""
+    monkeypatch.setattr(segment, "_COPIES_IN_ALL", 2400)
 
 
 @cache
@@ -198,7 +204,7 @@ def test_each_large_type_gets_a_segment_and_the_file_names_no_fund():
     parts.append(slow.assign(fund_type="VC", fund_id="V" + slow["fund_id"]))
     parts.append(made(funds=3).funds.assign(fund_type="Debt"))
     fit = pickle.loads(pickle.dumps(quick(pd.concat(parts), made().market)))
-    rates = {name: segment.drawdown.rate for name, segment in fit.model.segments.items()}
+    rates = {name: part.drawdown.rate for name, part in fit.model.segments.items()}
     assert rates.keys() == {"BO", "VC", "all"} and rates["VC"] < rates["all"] < rates["BO"]
     assert fit.model.segment_of("Debt") == "all" and "SYN" not in fit.model.to_json()
 
