@@ -129,7 +129,7 @@ def demo(options: Namespace) -> None:
     finish(fit, options, "exits/fit")
     chosen = given(options, "seed", "workers")
     finish(
-        jcurve.simulate_exits(fit.model, ledger, market, paths=10_000, **chosen),
+        jcurve.simulate_exits(fit.model, ledger, market, paths=4000, **chosen),
         options,
         "exits/risk",
     )

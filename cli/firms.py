@@ -84,5 +84,5 @@ def demo(options: Namespace) -> None:
     fit = jcurve.fit_firms(data.peers, **given(options, "workers"))
     finish(fit, options, "firms/fit")
     keywords = given(options, "seed", "workers")
-    capital = jcurve.simulate_firms(fit.model, data.buyouts, paths=40_000, **keywords)
+    capital = jcurve.simulate_firms(fit.model, data.buyouts, paths=10_000, **keywords)
     finish(capital, options, "firms/risk")
