@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from jcurve.cli import backtest, check, demo, exits, fees, firms, funds, nav, portfolio
 from jcurve.cli.options import Commands
@@ -68,5 +69,6 @@ def _leave(code: int) -> None:
     if sys.getprofile() or sys.gettrace():
         sys.exit(code)
     atexit._run_exitfuncs()
-    sys.stderr.flush()
+    with suppress(OSError):
+        sys.stderr.flush()
     os._exit(code)
