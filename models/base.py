@@ -14,7 +14,7 @@ from jcurve.core.errors import InputError, suggestion
 class Parameters(BaseModel):
     """A frozen group of finite parameters. Unknown names are refused."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 class Model(Parameters):

@@ -17,6 +17,7 @@ RUNAWAY_THETA = 5.0
 """Above this (a rank correlation of 0.68) θ is standing in for the shape of the margin."""
 _GRID = (1, 1.025, 1.05, 1.1, 1.15, 1.2, 1.3, 1.4, 1.6, 1.8, 2, 2.5, 3, 4, 6, 10, 20, 50, 100, 200)
 _HOPELESS = 60.0  # log-likelihood below the best; no second peak has been seen beyond such a dip
+_SMOOTH = 2.0  # up to this θ the margin follows it steadily
 _STEP = 1e-4
 
 
@@ -129,6 +130,10 @@ def fit_joint(joint: Joint, margin: Floats) -> JointFit:
     trail: list[Optimum] = []
     point = np.r_[margin, 0.0]
     for theta in _GRID:
+        if len(trail) > 1 and theta <= _SMOOTH:
+            # Going on in a straight line saves most of Newton's steps.
+            last = point - trail[-2].point[0]
+            point = point + last * (np.log(theta) - point[-1]) / last[-1]
         step = joint.climb(point, theta, theta, tolerance=3e-3)
         if not np.isfinite(step.value[0]):
             break
