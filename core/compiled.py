@@ -43,6 +43,7 @@ def kernel(
         "nogil": True,
         "error_model": "numpy",
         "forceinline": inline,
+        "no_cfunc_wrapper": True,
         "fastmath": _FAST_MATH if fast else False,
     }
 

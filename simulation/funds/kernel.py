@@ -204,13 +204,13 @@ def _paper_quarter(
         call[i] = normals[cell(bits[i], 0)]
         paid[i] = normals[cell(bits[i], 1)]
         held[i] = normals[cell(bits[i], 2)]
-    s.due[:] = pace[CALL_PACE]
     cycle = s.due
+    _copy(pace[CALL_PACE], cycle)
     for i in range(len(nav)):
         calling[i] = dynamics.drawdown_shock(d, age, calling[i], market[i], call[i])
         rate = moving * cycle[i] * dynamics.drawdown_rate(d, age, calling[i])
         call[i] = callable_[i] * dynamics.called_share(d, age, rate)
-    s.due[:] = pace[PAYOUT_PACE]
+    _copy(pace[PAYOUT_PACE], cycle)
     for i in range(len(nav)):
         paying[i] = dynamics.distribution_shock(d, age, paying[i], market[i], paid[i])
         rate = moving * cycle[i] * dynamics.distribution_rate(d, age, paying[i])
@@ -308,3 +308,10 @@ def _settle(
 def _add(total: Floats, amount: Floats, price: Floats, unit: float) -> None:
     for i in range(len(total)):
         total[i] += unit * amount[i] * price[i]
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    """As `target[:] = source`, whose error message takes seconds to compile."""
+    for i in range(len(target)):
+        target[i] = source[i]
