@@ -239,5 +239,5 @@ def demo(options: Namespace) -> None:
 
     files = write_example(Path(options.out, "funds", "data"), **given(options, "seed")).parent
     known = {name: files / f"{name}.csv" for name in ("funds", "market", "commitments", "facts")}
-    chosen = known | given(options, "seed", "workers")
+    chosen: dict[str, Any] = known | given(options, "seed", "workers")
     finish(jcurve.forecast("preset:funds-2021", paths=5000, **chosen), options, "funds/budget")
