@@ -1,8 +1,6 @@
-"""The tables of docs/validation.md, from your own copies of the data.
+"""The tables of the back-test in docs/exits-evidence.md, from your own copies of the data.
 
-Usage:
-    python benchmarks/backtest_real.py exits DEALS INDEX SPREAD
-    python benchmarks/backtest_real.py funds FUNDS INDEX
+Usage: python benchmarks/backtest_real.py exits DEALS INDEX SPREAD
 """
 
 import sys
@@ -56,16 +54,7 @@ def exits(deals: str, index: str, spread: str) -> None:
     print(markdown(runs["cycle"].portfolio.query("model == 'fitted' and horizon == 1").round(3)))
 
 
-def funds(file: str, index: str) -> None:
-    """The default fit beside the paper's dynamics, up to 2011 and on the origins after."""
-    data = jcurve.read_funds(file), jcurve.read_market(index)
-    options = {"default": {}, "no-cycle": {"dynamics": "no-cycle"}, "paper": {"dynamics": "paper"}}
-    for title, plan in (
-        ("Choice", {"as_of": "2011-12-31", "origins": 10}),
-        ("Held back", {"as_of": "2014-12-31", "origins": 3, "horizons": [1]}),
-    ):
-        show(title, {n: jcurve.backtest_funds(*data, **plan, **o) for n, o in options.items()})
-
-
 if __name__ == "__main__":
-    {"exits": exits, "funds": funds}[sys.argv[1]](*sys.argv[2:])
+    if sys.argv[1:2] != ["exits"]:
+        sys.exit(__doc__)
+    exits(*sys.argv[2:])

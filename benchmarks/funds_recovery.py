@@ -1,4 +1,4 @@
-"""How well the fit recovers the preset from 300 synthetic funds, and how honest its errors are.
+"""How well the paper's model is recovered from 300 synthetic funds, and how honest its errors are.
 
 Usage: python benchmarks/funds_recovery.py [SAMPLES] [CASE ...]
 """
@@ -16,10 +16,10 @@ TERMS = ["drawdown.rate", "drawdown.volatility", "distribution.rate", "distribut
 TERMS += ["value.beta", "value.idiosyncratic_volatility"]
 # How the funds are generated, and how they are fitted.
 CASES = {
-    "quarterly": ({}, {}),
+    "quarterly": ({}, {"dynamics": "extended"}),
     "likelihood": ({}, {"method": "likelihood"}),
     "stale": ({"staleness": 0.5}, {"method": "likelihood"}),
-    "annual": ({"frequency": "annual"}, {}),
+    "annual": ({"frequency": "annual"}, {"dynamics": "extended"}),
     "persistent": ({"shocks": "persistent"}, {"shocks": "persistent"}),
 }
 
