@@ -1,6 +1,7 @@
 """The shocks that funds share, by strategy and stretch of dates, and their joint law."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,14 @@ class Cells:
         return cls(of_row, cells[:, 0], window.ravel(), averages, market)
 
 
+class Anchor(NamedTuple):
+    """Where a prior model saw each group's process stand, in the quarter of its own fit."""
+
+    quarter: int
+    level: Floats
+    error: Floats
+
+
 @dataclass(frozen=True)
 class Process:
     """A standard autoregression for each group, and its scale in the cells' shocks."""
@@ -62,26 +71,42 @@ class Process:
     memory: float
     tie: float = 0.0
     """The correlation of its pushes with the market's."""
+    anchor: Anchor | None = None
 
     def shocks(self) -> Shocks:
         """The law of the cells' shocks, given the market."""
-        cells, (mean, own, market) = self.cells, self._paths()
-        scale, grid = self.scale[cells.group], np.ix_(cells.window, cells.window)
-        covariance = (cells.averages @ own @ cells.averages.T)[grid]
-        covariance *= self._alike()[np.ix_(cells.group, cells.group)]
-        if market.any():
-            covariance += (cells.averages @ market @ cells.averages.T)[grid]
-        covariance *= np.outer(scale, scale)
-        return Shocks(
-            scale * (cells.averages @ mean)[cells.window] + self.drift[cells.group], covariance
-        )
+        cells = self.cells
+        found = self._law(cells.averages, cells.window, cells.group, self.scale[cells.group])
+        return Shocks(found.mean + self.drift[cells.group], found.covariance)
 
-    def today(self) -> tuple[float, float, Floats]:
-        """The mean and variance of its level today, and each group's covariance with the cells."""
-        cells, (mean, own, market) = self.cells, self._paths()
-        apart, together = ((cells.averages @ part[-1])[cells.window] for part in (own, market))
-        covariance = (self._alike()[:, cells.group] * apart + together) * self.scale[cells.group]
-        return mean[-1], own[-1, -1] + market[-1, -1], covariance
+    def today(self, group: int) -> tuple[float, float, Floats]:
+        """The mean and variance of a group's level today, and its covariance with the cells."""
+        cells = self.cells
+        mean, covariance = self._law(
+            np.vstack([cells.averages, np.eye(len(cells.market))[-1]]),
+            np.append(cells.window, len(cells.averages)),
+            np.append(cells.group, group),
+            np.append(self.scale[cells.group], 1.0),
+        )
+        return mean[-1], covariance[-1, -1], covariance[-1, :-1]
+
+    def _law(self, averages: Floats, window: Ints, group: Ints, scale: Floats) -> Shocks:
+        """Of some scaled averages of the groups' levels."""
+        (path, own, market), alike, grid = self._paths(), self._alike(), np.ix_(window, window)
+        mean = (averages @ path)[window]
+        covariance = (averages @ own @ averages.T)[grid] * alike[np.ix_(group, group)]
+        if market.any():
+            covariance += (averages @ market @ averages.T)[grid]
+        if self.anchor:
+            # The levels of that quarter take the anchor's law, and all else follows them.
+            at, level, error = self.anchor
+            before = alike * own[at, at] + market[at, at]
+            apart, together = ((averages @ part[at])[window] for part in (own, market))
+            slopes = np.linalg.lstsq(before, alike[:, group] * apart + together)[0].T
+            left = np.minimum(error / np.sqrt(np.diag(before) + 1e-12), 1)
+            mean = mean + slopes @ (level - path[at])
+            covariance -= slopes @ (before * (1 - np.outer(left, left))) @ slopes.T
+        return Shocks(scale * mean, covariance * np.outer(scale, scale))
 
     def _alike(self) -> Floats:
         alike = self.shared.T @ self.shared

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from jcurve.core.arrays import Floats
+from jcurve.core.arrays import Floats, Ints
+from jcurve.data.periods import as_date, quarter_of
 from jcurve.estimation.funds.lifecycle import outside
 from jcurve.estimation.funds.lifecycle.beliefs import ASSUMED, TERMS, Belief, beliefs
+from jcurve.estimation.funds.lifecycle.cells import Anchor
 from jcurve.estimation.funds.lifecycle.stages import SHOCKS, Stages
 from jcurve.models.funds.climate import HISTORY
 from jcurve.models.funds.dynamics import market_shocks
@@ -82,7 +84,8 @@ def calibrate(
     mean, volatility = settled["market.mean"][0], settled["market.volatility"][0]
     market = np.asarray(evidence.returns.reindex(calendar), float)
     market = market_shocks(market, mean, volatility) if volatility else 0 * market
-    stages = Stages(rows.assign(quarter=rows["quarter"] - calendar[0]), market, after, settled)
+    rows = rows.assign(quarter=rows["quarter"] - calendar[0])
+    stages = Stages(rows, market, after, settled, _anchors(groups, prior, calendar))
     stages.run()
     values = stages.values()
     return {
@@ -96,6 +99,23 @@ def _assumed(groups: Sequence[str], prior: FundModel | None) -> dict[str, Floats
         return {name: np.full(len(groups), value) for name, (value, _) in ASSUMED.items()}
     terms = [prior.terms(prior.segment_of(group or POOLED)) for group in groups]
     return {name: np.array([of[name] for of in terms]) for name in ASSUMED}
+
+
+def _anchors(groups: Sequence[str], prior: FundModel | None, calendar: Ints) -> dict[str, Anchor]:
+    """What the prior knew of the shared shocks, unless it was fitted after the calendar's end."""
+    if prior is None or not prior.calibration:
+        return {}
+    fitted = quarter_of(as_date(next(iter(prior.calibration.values())).as_of).to_datetime64())
+    if fitted not in calendar:
+        return {}
+    terms = pd.DataFrame(prior.terms(prior.segment_of(group or POOLED)) for group in groups)
+    return {
+        part: Anchor(
+            int(fitted - calendar[0]),
+            *terms[[f"{shock}.level", f"{shock}.level_error"]].to_numpy().T,
+        )
+        for part, shock in SHOCKS.items()
+    }
 
 
 def _collect(
@@ -143,8 +163,8 @@ def _levels(stages: Stages, values: Mapping[str, Floats], group: int) -> dict[st
     found = {}
     for part, shock in SHOCKS.items():
         solved, block = stages.solved[part], stages.blocks[part]
-        mean, variance, covariances = stages.process(part, values).today()
-        ties, volatility = covariances[group], values[f"{shock}.volatility"][group]
+        mean, variance, ties = stages.process(part, values).today(group)
+        volatility = values[f"{shock}.volatility"][group]
         variance -= ties @ solved.precision @ ties
         if part != "value":
             loading = block.loadings[f"{part}.rate"][group]

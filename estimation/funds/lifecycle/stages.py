@@ -1,6 +1,7 @@
 """Fit calls, distributions and value in turn, each as a mean and then as a shape."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -74,9 +75,10 @@ class Stages:
         market: Floats,
         beliefs: Mapping[str, Belief],
         settled: Values,
+        anchors: Mapping[str, shared.Anchor],
     ) -> None:
         """`market` has the shocks by quarter, and `settled` all terms that no block fits."""
-        self.rows, self.settled = rows, dict(settled)
+        self.rows, self.settled, self.anchors = rows, dict(settled), anchors
         self.cells = shared.Cells.of(rows, market)
         self.blocks = {
             key: Block([f"{key.split()[0]}.{term}" for term in terms], beliefs)
@@ -117,8 +119,10 @@ class Stages:
     def process(self, part: str, values: Values) -> shared.Process:
         """The shared shocks of a mean."""
         if part == "value":
-            return shared.strategy(self.cells, values)
-        return shared.cycle(self.cells, SHOCKS[part], values)
+            found = shared.strategy(self.cells, values)
+        else:
+            found = shared.cycle(self.cells, SHOCKS[part], values)
+        return replace(found, anchor=self.anchors.get(part))
 
     def expected(self, part: str, values: Values, shift: Floats | None = None) -> Floats:
         """What is expected of each stretch, with `shift` in place of one mean's fitted shocks."""

@@ -95,6 +95,21 @@ def test_a_slow_last_year_lowers_the_level_of_the_cycle():
     assert low < min(usual - 1, -1)
 
 
+def test_a_fresh_priors_level_of_the_cycle_is_kept_until_the_funds_say_otherwise():
+    funds = made(funds=1, years=2).funds
+    slump = {"distribution_cycle.level": -2, "distribution_cycle.level_error": 0.2}
+    prior = quick(funds, prior=truth()).model.with_values(slump)
+    found = []
+    for date in ("2024-12-31", "2023-12-31", "2025-12-31"):
+        record = prior.calibration["all"].model_copy(update={"as_of": date})
+        dated = prior.model_copy(update={"calibration": {"all": record}})
+        found.append(quick(funds, prior=dated).model.segments["all"].distribution_cycle)
+    # It fades over a year, and a prior from the future tells nothing of today.
+    expected = [-2, -2 * found[1].memory ** 4, 0]
+    assert [cycle.level for cycle in found] == pytest.approx(expected, abs=0.2)
+    assert found[0].level_error == pytest.approx(0.2, abs=0.02)
+
+
 @pytest.mark.parametrize("dynamics", ["lifecycle", "paper"])
 def test_holding_beta_at_its_estimate_leaves_alpha(dynamics):
     data = made(funds=25, years=8)
