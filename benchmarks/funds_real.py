@@ -3,7 +3,8 @@
 Usage: python benchmarks/funds_real.py ANNUAL QUARTERLY MARKET [PART ...]
 
 The parts are `unseen`, `windows`, `transfer` and `nowcast`; docs/funds-evidence.md gives their
-results. No fit here has a prior, or sees a row later than its origin.
+results. No fit here has a prior, or sees a row later than its origin. `unseen` also writes that
+page's chart into the working folder.
 """
 
 import hashlib
@@ -20,6 +21,7 @@ import jcurve
 from jcurve.data.funds.histories import histories
 from jcurve.data.funds.windows import windows as yearly_windows
 from jcurve.estimation.funds.ages import means_by_age
+from jcurve.reports import charts
 from jcurve.simulation.funds.portfolio import assemble
 
 ANNUAL_ORIGINS = pd.date_range("2000-12-31", "2014-12-31", freq="YE")
@@ -88,6 +90,25 @@ def boosting_errors(history, unseen, forecasts: pd.DataFrame) -> pd.Series:
     return pd.concat(errors).groupby("target")["error"].mean()
 
 
+def draw(path: pd.DataFrame, means: pd.DataFrame) -> None:
+    with charts.house_style():
+        figure, (left, right) = charts.panels(2, height=3.2)
+        years, gains = path.index.year + 1, 100 * path[["loss", "var_0.05", "var_0.01"]] * -1
+        left.bar(years, gains["loss"], color=charts.GREY, label="Real")
+        left.plot(years, 100 * path["forecast"], label="Mean forecast")
+        for level, color in ((0.05, charts.ORANGE), (0.01, charts.RED)):
+            left.plot(years, gains[f"var_{level}"], color=color, label=f"{level:.0%} VaR")
+        left.set(title="The portfolio's gain, in % of NAV", xticks=years[::2])
+        for measure, color in (("nav", charts.BLUE), ("distributed", charts.GREEN)):
+            label = "NAV" if measure == "nav" else "Distributed"
+            right.plot(means[f"{measure} model"], color=color, label=f"{label}, model")
+            right.plot(means[f"{measure} real"], "o", color=color, label=f"{label}, real")
+        right.set(title="Means per 100 committed", xlabel="Year of life")
+        left.legend(loc="lower right", ncols=2)
+        right.legend()
+        figure.savefig("funds-evidence.png", dpi=110)
+
+
 def unseen(annual: pd.DataFrame, quarterly: pd.DataFrame, market) -> None:
     """Fit on the other funds up to each origin, and forecast those that were set aside."""
     for name, frame, origins in (
@@ -121,6 +142,8 @@ def unseen(annual: pd.DataFrame, quarterly: pd.DataFrame, market) -> None:
         wide = means.pivot(index="year", columns="measure", values=["real", "model"])
         wide.columns = [f"{measure} {side}" for side, measure in wide.columns]
         show(f"{name}: means by age", wide.sort_index(axis=1).round(1).reset_index())
+        if name == "Annual":
+            draw(path, wide)
         edges = fit.estimates["note"].str.contains("edge|converged", na=False).sum()
         print(f"Terms on a bound, or not converged: {edges}")
 

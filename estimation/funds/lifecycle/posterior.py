@@ -165,7 +165,7 @@ def _levels(stages: Stages, values: Mapping[str, Floats], group: int) -> dict[st
         solved, block = stages.solved[part], stages.blocks[part]
         mean, variance, ties = stages.process(part, values).today(group)
         volatility = values[f"{shock}.volatility"][group]
-        variance -= ties @ solved.precision @ ties
+        variance -= float(ties @ solved.precision @ ties)
         if part != "value":
             loading = block.loadings[f"{part}.rate"][group]
             doubt, together = (
@@ -174,7 +174,7 @@ def _levels(stages: Stages, values: Mapping[str, Floats], group: int) -> dict[st
             )
             offset = float(np.clip(-volatility * together / doubt, 0, 1)) if doubt else 0.0
             found[f"error.{part}_offset"] = offset
-            variance -= together**2 / doubt if doubt else 0.0
+            variance -= float(together**2 / doubt) if doubt else 0.0
         found[f"{shock}.level"] = float(np.clip(mean + ties @ solved.pull, -10, 10))
         found[f"{shock}.level_error"] = float(np.sqrt(np.clip(variance, 0, 1)))
     return found
