@@ -122,6 +122,7 @@ def unseen(annual: pd.DataFrame, quarterly: pd.DataFrame, market) -> None:
             takahashi_median=scores["takahashi_alexander_median", "mae"],
             boosting=boosting_errors(history, aside, run.forecasts),
         )
+        table["below_takahashi"] = 1 - table["mae"] / table["takahashi_median"]
         show(f"{name}: one-year scores", table.reset_index())
         show(f"{name}: breaches of VaR", run.var_breaches)
         whole = run.var_history.query("fund_type == 'all'")
