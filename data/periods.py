@@ -51,7 +51,7 @@ def meant_month_ends(dates: ArrayLike) -> NDArray[Any]:
     days = np.asarray(dates, dtype="datetime64[ns]")
     months = month_of(days - np.timedelta64(15, "D"))
     ends = month_end(months)
-    weekday, end_weekday = (pd.DatetimeIndex(d).dayofweek.to_numpy() for d in (days, ends))
+    weekday, end_weekday = (pd.DatetimeIndex(d).day_of_week.to_numpy() for d in (days, ends))
     holidays = np.isin(months % 12, (2, 11))
     beside = np.isin(weekday, (0, 4)) | (holidays & np.isin(weekday, (1, 3)))
     rolled = (end_weekday > 4) & beside & (np.abs(days - ends) <= np.timedelta64(3, "D"))

@@ -30,14 +30,14 @@ def period_ends(dates: "pd.Series[pd.Timestamp]", reading: Reading, checks: Chec
     gap = np.median(np.diff(days) / np.timedelta64(1, "D"))
     length = round(gap / 30.4)
     # The last bar of a download may carry the day on which it was fetched.
-    early, mondays = days.day <= _FIRST_WORKING_DAY, np.isin(days.dayofweek, (6, 0, 1))
+    early, mondays = days.day <= _FIRST_WORKING_DAY, np.isin(days.day_of_week, (6, 0, 1))
     if length in _PERIODS and (stated or early[:-1].mean() >= _USUAL):
         period, moving = _PERIODS[length], early | bool(stated)
         ends = month_end(month_of(days - pd.Timedelta(days=15)) + length)
         ends = np.where(moving, ends, days)
     elif 6 <= gap <= 8 and (stated or mondays[:-1].mean() >= _USUAL):
         period = "week"
-        ends = (days + pd.to_timedelta((4 - days.dayofweek) % 7 * mondays, unit="D")).to_numpy()
+        ends = (days + pd.to_timedelta((4 - days.day_of_week) % 7 * mondays, unit="D")).to_numpy()
     else:
         # Only Monday matters: a Friday's close is the month's last anyway.
         ends = np.minimum(meant_month_ends(days), days.to_numpy()) if length else days.to_numpy()

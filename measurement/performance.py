@@ -183,7 +183,7 @@ def _measures(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     table["tvpi"] = table["dpi"] + table["rvpi"]
     amounts = rows[[*_FLOWS, "residual"]]
     units = amounts.div(rows["level"], axis=0).mask(amounts == 0, 0.0)
-    by_date = amounts.join(units, rsuffix="_units").groupby([rows[key], rows["date"]]).sum()
+    by_date = amounts.join(units.add_suffix("_units")).groupby([rows[key], rows["date"]]).sum()
     dates = by_date.index.get_level_values("date").to_numpy()
     cuts = np.flatnonzero(np.diff(pd.factorize(by_date.index.get_level_values(key))[0])) + 1
     years, parts = np.split((dates - dates.min()) / _YEAR, cuts), np.split(by_date.to_numpy(), cuts)

@@ -25,6 +25,7 @@ from jcurve.models.firms.model import (
     VOLATILITY_RANGE,
     FirmModel,
     Segment,
+    named,
     segment_name,
 )
 
@@ -90,7 +91,7 @@ def _from_table(table: Table, checks: Checks) -> FirmModel:
         for name, industry, region, sigma, alpha in zip(
             frame["segment"],
             frame["industry"],
-            frame["region"],
+            map(named, frame["region"]),
             volatilities,
             correlations,
             strict=True,
@@ -133,7 +134,7 @@ def _written_matrix(frame: pd.DataFrame, columns: list[str], checks: Checks) -> 
     written = frame.reindex(columns=columns)
     names = frame["segment"].tolist()
     for name, (_, values) in zip(names, written.items(), strict=True):
-        if values.dtype == object and values.notna().any():
+        if values.dtype.kind == "O" and values.notna().any():
             raise InputError("needs correlations, as numbers.", file=checks.file, column=name)
     given = np.column_stack(
         [as_decimals(v.astype(float), checks, -1.0) for _, v in written.items()]

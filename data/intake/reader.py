@@ -90,7 +90,5 @@ def _values(layout: Layout, selection: Selection, context: Context) -> pd.DataFr
         amounts.settle_signs(frame, layout.schema.columns, context)
     names = [name for name in layout.schema.names if name in frame] + selection.covariates
     texts = {column.name for column in columns if column.kind == "text"}
-    plain = {
-        name: as_objects(frame[name]) if name in texts else frame[name].to_numpy() for name in names
-    }
+    plain = {name: as_objects(frame[name]) if name in texts else frame[name] for name in names}
     return pd.DataFrame(plain, index=frame.index, copy=False)

@@ -59,7 +59,7 @@ def misfits(rates: pd.DataFrame, base: str) -> pd.DataFrame:
     """
     found = {}
     for currency, rows in rates.groupby("currency"):
-        years = (rows["date"].dt.year + rows["date"].dt.dayofyear / 365).to_numpy()
+        years = (rows["date"].dt.year + rows["date"].dt.day_of_year / 365).to_numpy()
         expected = _worth(str(currency), years) - _worth(base, years)
         is_dated = {currency, base} <= _BY_YEAR.keys() and _YEARS[0] < np.median(years) < 2028
         logs = np.log(rows["rate"].to_numpy())

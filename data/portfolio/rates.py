@@ -98,8 +98,8 @@ def read_rates(source: Table | TableSource, **reading: Unpack[Reading]) -> Rates
 
 def _refuse_words(frame: pd.DataFrame, file: str) -> None:
     """One faulty cell would make a whole column of rates text, and the currency would be lost."""
-    for name, texts in frame.select_dtypes(object).items():
-        given = texts[[text is not None and not is_nothing(text) for text in texts]]
+    for name, texts in frame.select_dtypes([object, "string"]).items():
+        given = texts[[isinstance(text, str) and not is_nothing(text) for text in texts]]
         wrong = given[[parse_number(text) is None for text in given]]
         if 0 < len(wrong) < len(given) / 2:
             message = f"{quote(wrong.iloc[0])} is not a rate. Correct it, or empty the cell."

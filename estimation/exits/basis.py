@@ -135,7 +135,7 @@ def _covariates(deals: Deals, segment: pd.DataFrame, used: bool) -> pd.DataFrame
     ends = np.union1d(segment["first"], segment["latest"])
     if used:
         between = deals.states.loc[deals.states["deal"].isin(segment.index), "position"]
-        for name, values in deals.covariates.loc[between].select_dtypes(object).items():
+        for name, values in deals.covariates.loc[between].select_dtypes([object, "string"]).items():
             unseen = values[~values.isin(deals.covariates[str(name)].loc[ends])]
             ends = np.union1d(ends, unseen.drop_duplicates().index)
     return deals.covariates.loc[ends]

@@ -18,9 +18,14 @@ MAX_SEGMENTS = 700
 Error = Annotated[float, Field(ge=0)] | None
 
 
-def segment_name(industry: str, region: str | None) -> str:
+def named(region: object) -> str | None:
+    """A region from a table, where pandas 3 writes an empty text as NaN and pandas 2 as None."""
+    return region if isinstance(region, str) else None
+
+
+def segment_name(industry: str, region: object) -> str:
     """The name of an industry in one region, or in all."""
-    return industry if region is None else f"{industry} / {region}"
+    return industry if named(region) is None else f"{industry} / {region}"
 
 
 class Segment(Parameters):

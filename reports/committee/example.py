@@ -64,9 +64,11 @@ def write_example(folder: Path, seed: int = 0) -> Path:
     tables = {
         "funds": funds,
         # Spreads widen as the index falls from its peak.
-        "market": made.market.assign(hy_spread=0.04 + 0.2 * (1 - index / index.cummax())).round(4),
-        "discounts": made.discounts.round(3),
-        "fx": pd.DataFrame({"date": dates, "currency": "USD", "rate": dollar}).round(4),
+        "market": made.market.assign(hy_spread=0.04 + 0.2 * (1 - index / index.cummax())).round(
+            {"equity_index": 4, "hy_spread": 4}
+        ),
+        "discounts": made.discounts.round({"discount": 3}),
+        "fx": pd.DataFrame({"date": dates, "currency": "USD", "rate": dollar.round(4)}),
         "deals": pd.DataFrame(deals).assign(vintage=lambda rows: rows["entry_date"].dt.year),
         "commitments": pd.DataFrame(_PLANNED),
         "facts": pd.DataFrame(_KNOWN),

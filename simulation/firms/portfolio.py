@@ -9,7 +9,7 @@ import pandas as pd
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import InputError, suggestion
 from jcurve.data.table import Checks
-from jcurve.models.firms.model import FirmModel, segment_name
+from jcurve.models.firms.model import FirmModel, named, segment_name
 from jcurve.models.firms.stakes import Stakes
 
 _BISECTIONS = 70
@@ -40,7 +40,7 @@ class Portfolio:
 def segments_of(deals: pd.DataFrame, model: FirmModel, checks: Checks) -> list[str]:
     """Each deal's segment: its industry in its region, or failing that in all regions."""
     known = {_folded(name): name for name in model.names} | {n: n for n in model.names}
-    regions = deals["region"] if "region" in deals else [None] * len(deals)
+    regions = map(named, deals["region"]) if "region" in deals else [None] * len(deals)
     has_regions = any(segment.region for segment in model.segments.values())
     segments, borrowed = [], []
     for row, industry, region in zip(deals.index, deals["industry"], regions, strict=True):

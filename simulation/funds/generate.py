@@ -184,7 +184,8 @@ def _as_reported(flows: pd.DataFrame, frequency: str) -> pd.DataFrame:
     years_back = (quarter_of(last.to_datetime64()) - quarter_of(flows["date"])) // 4
     quarter = quarter_of(last.to_datetime64()) - 4 * years_back * (frequency == "annual")
     grouped = flows.assign(date=quarter_end(quarter)).groupby(["fund_id", "date"], as_index=False)
-    return grouped.agg({"contribution": "sum", "distribution": "sum", "nav": "last"}).round(6)
+    how = {"contribution": "sum", "distribution": "sum", "nav": "last"}
+    return grouped.agg(how).round(dict.fromkeys(how, 6))
 
 
 def _monthly_market(

@@ -197,7 +197,7 @@ def test_a_dataframe_of_odd_objects_is_read_or_refused(samples, name):
     rng, rows = random.Random(name), [list(samples[name]), *samples[name].to_numpy(object).tolist()]
     tables = [damaged_cells(rows, rng, OBJECTS) for _ in range(16 * SCALE)]
     frames = [
-        pd.DataFrame(table[1:], columns=[str(name) for name in table[0]], dtype=object)
+        pd.DataFrame(table[1:], columns=pd.Index(map(str, table[0]), dtype=object), dtype=object)
         for table in tables
     ]
     for position in range(0, len(frames), 2):

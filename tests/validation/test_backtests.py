@@ -90,10 +90,10 @@ def test_the_fund_model_passes_on_its_own_data_and_the_report_shows_its_scores(f
     columns = list(pd.read_csv(tmp_path / "scores.csv"))
     assert columns[:6] == ["model", "target", "horizon", "score", "value", "std_error"]
     row = re.findall(
-        r"<td>takahashi_alexander</td>(.*?)</tr>", (tmp_path / "report.html").read_text("utf-8")
+        r">takahashi_alexander</td>(.*?)</tr>", (tmp_path / "report.html").read_text("utf-8")
     )[0]
     mae = score(result, "takahashi_alexander", "contribution", "mae")
-    assert [cell[4:10] for cell in row.split("</td>")[:3]] == ["–", "–", f"{mae:.4f}"]
+    assert re.findall("<td.*?>([^ <]*)", row)[:3] == ["–", "–", f"{mae:.4f}"]
 
 
 def test_outcomes_are_the_flows_in_the_file(funds):

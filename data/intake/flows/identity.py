@@ -151,7 +151,7 @@ def _consistent(
         (smallest < (1 - _SAME_COMMITMENT) * largest)
         | (grouped[["vintage", "currency"]].nunique() > 1).any(axis=1)
         | (ended.groupby(groups).any() & (grouped["nav"].max() > 0))
-    ).to_numpy()
+    ).to_numpy(copy=True)
     apart[_clashing(groups, frame, histories)] = True
     return np.where(apart[groups], len(groups) + np.arange(len(groups)), groups)
 

@@ -32,7 +32,7 @@ def on_month_ends(
         .astype(bool)
     )
     # A holding's first day may be that of a purchase, which is no report.
-    on_weekends = (reports["date"].dt.dayofweek > 4).groupby(reports["holding"]).transform("any")
+    on_weekends = (reports["date"].dt.day_of_week > 4).groupby(reports["holding"]).transform("any")
     opening = rows["date"] == rows.groupby("holding")["date"].transform("first")
     moves &= ~(opening[reports.index] & (on_weekends | flows_are_dated))
     target = reports["end"].where(moves).reindex(rows.index)

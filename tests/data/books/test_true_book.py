@@ -50,7 +50,7 @@ def true_book(seed):
                 entries.append((name, day, "Final distribution", state[5]))
                 state += [0, -state[1], 0, state[5], 0, -state[5]]
             else:
-                if quarter.dayofweek > 4 and step > first:
+                if quarter.day_of_week > 4 and step > first:
                     reported += rng.choice([-1, 1]) * pd.offsets.BDay()
                 entries.append((name, reported, "Valuation", state[5]))
             reports.append((number, name, quarter, reported, *state))

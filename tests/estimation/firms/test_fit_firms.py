@@ -157,6 +157,8 @@ def test_regions_get_segments_of_their_own_beside_the_whole_industry():
         {"Retail": 0.25, "Retail / EU": 0.3, "Retail / US": 0.2}, rel=0.06
     )
     assert fit.options["correlation_days"] == 5
+    local = [rows.assign(industry="Food", firm_id="F" + rows["firm_id"]) for rows in frames[:3]]
+    assert set(jcurve.fit_firms(pd.concat(frames + local)).model.segments) == {*found, "Food"}
 
 
 def test_neither_the_money_unit_nor_the_row_order_nor_the_cores_change_a_fit(peers):
