@@ -20,7 +20,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_configure():
+def pytest_configure(config):
+    if getattr(config.option, "dist", None) == "load":
+        # Keeps a module's tests on one worker, so that its fits and fixtures are made once.
+        config.option.dist = "worksteal"
     # As the installed command does: with every library loaded, a search for garbage is slow.
     gc.set_threshold(200_000)
     # For the processes that pytest and the tests start, which already fill the cores.

@@ -93,7 +93,7 @@ def test_the_fund_model_passes_on_its_own_data_and_the_report_shows_its_scores(f
         r">takahashi_alexander</td>(.*?)</tr>", (tmp_path / "report.html").read_text("utf-8")
     )[0]
     mae = score(result, "takahashi_alexander", "contribution", "mae")
-    assert re.findall("<td.*?>([^ <]*)", row)[:3] == ["–", "–", f"{mae:.4f}"]
+    assert re.findall(r"<td.*?>([^\s<]*)", row)[:3] == ["–", "–", f"{mae:.4f}"]
 
 
 def test_outcomes_are_the_flows_in_the_file(funds):

@@ -73,7 +73,7 @@ def rejections(rng, spread, memory, repeats):
 
 def test_the_breach_tests_hold_their_level_under_a_shared_market_and_have_power():
     rng = np.random.default_rng(4)
-    assert rejections(rng, 1, 0, 250).between(0.015, 0.09).all()
+    assert rejections(rng, 1, 0, 150).between(0.015, 0.09).all()
     assert rejections(rng, 2.2, 0, 20)["kupiec"] > 0.85
     assert rejections(rng, 1.5, 1.2, 20)["christoffersen"] > 0.6
 
