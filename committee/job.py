@@ -182,8 +182,8 @@ class _Job:
             self.gaps.append(
                 f"{TITLES['funding']}: under stress the cash needed, {amount_text(most)}, exceeds "
                 f"the {amount_text(promised)} that is undrawn, planned or to be spent. The model "
-                "lets funds call beyond their commitment, as recycling does, and knows no "
-                "contract's cap on that."
+                "lets funds call beyond their commitment, as recycling does. Your contracts "
+                "may allow less."
             )
 
     def look_back(self, currency: str | None) -> None:

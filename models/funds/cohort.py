@@ -125,7 +125,7 @@ def follow_lifecycle(
         call = due * for_calls[lumps.level_of(due), cells[0]]
         terms = d.drawdown_memory, d.drawdown_momentum
         calling[k + 1] = lifecycle.next_pace(*terms, calling[k], call - usual, base)
-        call = np.minimum(call, lifecycle.most_called(d, undrawn, opening))
+        call = np.minimum(call, lifecycle.most_called(d, undrawn, opening, 1 - paid_in[k]))
 
         usual = lifecycle.payout_rate(d, age) * paying[k] * opening
         usual *= lifecycle.performance(d, opening + distributed[k], paid_in[k])

@@ -24,6 +24,9 @@ _USUAL_TERM, _OLDEST = 10.0, 20.0
 _J_CURVE_YEARS, _J_CURVE_MEAN = 1.5, 0.07
 # How many times its yearly allowance for recycling a fund may call at once.
 _RECYCLED_AT_ONCE = 4.0
+# And how much from today on. Calls raise NAV, which would otherwise raise calls without end. Few
+# real funds ever call more than this beyond their commitment.
+_RECYCLED_IN_ALL = 0.3
 _SLOWEST = 0.05
 # The call rate starts as if this many years up its slope, and falls as this power of age after its
 # peak, which is about the end of the investment period.
@@ -56,9 +59,10 @@ def call_base(d: Dynamics, undrawn: Numbers, nav: Numbers) -> Numbers:
     return undrawn + d.drawdown_recycling * nav
 
 
-def most_called(d: Dynamics, undrawn: Numbers, nav: Numbers) -> Numbers:
-    """The largest call."""
-    return undrawn + _RECYCLED_AT_ONCE * d.drawdown_recycling * nav
+def most_called(d: Dynamics, undrawn: Numbers, nav: Numbers, left: Numbers) -> Numbers:
+    """The largest call. `left` is today's undrawn amount less all calls since."""
+    at_once = undrawn + _RECYCLED_AT_ONCE * d.drawdown_recycling * nav
+    return np.minimum(at_once, np.maximum(left + _RECYCLED_IN_ALL, 0.0))
 
 
 def performance(d: Dynamics, total_value: Numbers, paid_in: Numbers) -> Numbers:

@@ -115,6 +115,7 @@ def advance(
         # Amounts are per unit of commitment, in which the life-cycle formulas are written.
         unit = book.commitment[fund] if book.commitment[fund] > 0 else 1.0
         _open(d, book, fund, unit, paths, doubt, normals, s)
+        promised = (book.paid_in[fund] + book.undrawn[fund]) / unit
         start, left = book.start[fund], quarters_left(d, book.age[fund], book.end[fund])
         for step in range(start, min(start + left, steps)):
             lived = step - start + 1
@@ -129,7 +130,7 @@ def advance(
                 _paper_quarter(d, age, moving, market[step], climate[:, step], normals, s)
             else:
                 share *= min(max((step + 1) - d.pause_years / STEP, 0.0), 1.0)
-                _lifecycle_quarter(d, age, moving, climate, step, tables, s)
+                _lifecycle_quarter(d, age, moving, promised, climate, step, tables, s)
 
             least_call = least_paid = 0.0
             if step < book.notified.shape[2]:
@@ -221,7 +222,14 @@ def _paper_quarter(
 
 @kernel
 def _lifecycle_quarter(
-    d: Dynamics, age: float, moving: float, climate: Floats, step: int, tables: Tables, s: State
+    d: Dynamics,
+    age: float,
+    moving: float,
+    promised: float,
+    climate: Floats,
+    step: int,
+    tables: Tables,
+    s: State,
 ) -> None:
     call, paid, held, due, nav, bits = s.call, s.paid, s.held, s.due, s.nav, s.bits
     undrawn, callable_, calling, paying = s.undrawn, s.callable_, s.calling, s.paying
@@ -236,10 +244,11 @@ def _lifecycle_quarter(
         calling[i] = lifecycle.next_pace(
             d.drawdown_memory, d.drawdown_momentum, calling[i], surprise, base
         )
-        call[i] = min(call[i], lifecycle.most_called(d, undrawn[i], nav[i]))
+    paid_in, distributed = s.paid_in, s.distributed
+    for i in range(len(nav)):
+        call[i] = min(call[i], lifecycle.most_called(d, undrawn[i], nav[i], promised - paid_in[i]))
 
     rate, cycle = moving * lifecycle.payout_rate(d, age), climate[PAYOUT_PACE, step]
-    paid_in, distributed = s.paid_in, s.distributed
     for i in range(len(nav)):
         ripe = lifecycle.performance(d, nav[i] + distributed[i], paid_in[i])
         held[i] = rate * paying[i] * ripe * nav[i]

@@ -47,6 +47,12 @@ def test_the_mean_return_is_the_term_whatever_the_volatilities():
     assert gain.mean() / (paths.nav[:-1].mean(axis=1).sum() / 4) == pytest.approx(0.1, abs=0.012)
 
 
+def test_no_boom_makes_a_fund_call_without_end():
+    boom = {"drawdown.rate": 3, "drawdown.recycling": 0.2, "drawdown_cycle.volatility": 1}
+    calls = assemble(PRESET, snapshot(), overrides=boom).engine.run(500, Workers()).calls[-1]
+    assert calls.max() == pytest.approx(10 + 30) and calls.min() > 10
+
+
 def test_the_shock_of_a_strategy_does_not_diversify_away():
     alone = {"value.beta": 0, "value.expected_return": 0}
     many = snapshot(60, fund_type="Venture")
