@@ -34,8 +34,8 @@ def figures():
     yield cell("board/key_figures.csv", "value", figure="var")
     for side in ("without", "with"):
         yield cell("board/budget_planned.csv", side, measure="calls", period_end="2025-12-31")
-    sale = "secondary_sale_probability"
-    for case, measure in (("base", "reserve_cash_only"), ("base", sale), ("combined", sale)):
+    short = "shortfall_probability"
+    for case, measure in (("base", "reserve_cash_only"), ("base", short), ("combined", short)):
         for scenario in (f"{case}_without_plans", case):
             yield cell("board/funding.csv", "value", scenario=scenario, measure=measure)
 

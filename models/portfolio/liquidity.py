@@ -12,7 +12,7 @@ Quarters = Annotated[int, Field(ge=0, le=40)]
 
 
 class Liquidity(Settings):
-    """What an investor can draw on. A source is closed for its delay, in quarters from today."""
+    """What an investor can draw on. A delay is in quarters from when a source is first needed."""
 
     cash: Amount = 0.0
     """Cash set aside for the funds."""

@@ -99,7 +99,8 @@ def _funding(result: Committee) -> Iterator[str]:
     years = span(test.options["years"])
     if test.liquidity.resources:
         share = test.liquidity.secondary_share
-        sale = f" and the sale of up to {percent(share)} of the holdings," * (share > 0)
+        prompt = share > 0 and not test.liquidity.secondary_delay
+        sale = f" and the sale of up to {percent(share)} of the holdings," * prompt
         yield (
             f"With the cash, other assets and credit set aside,{sale} the chance that a call goes "
             f"unmet within {years} is {chance(value['shortfall_probability'])}, and "

@@ -51,7 +51,7 @@ def _(result: Funding) -> Document:
             "Each quarter, calls are met from cash and distributions, then by selling other "
             "assets, then by borrowing, and last by selling a slice of every holding at the "
             "simulated discount, which also releases its undrawn commitments. A source's delay "
-            "counts from today, as an investor who sees the cash dwindle prepares in time. What "
+            "starts when those before it first fall short. What "
             "stays unpaid is the shortfall. Spare cash repays the debt. "
             "No new commitments are made, beyond any that are planned.",
             "The over-commitment ratio is undrawn commitments over cash, other assets after their "

@@ -43,10 +43,15 @@ def follow_cash(
 ) -> Iterator[Quarter]:
     """Each quarter of the `market` returns in turn, from an opening `cash` on each path.
 
-    Delays count from today. Counted from the day the cash runs out, they would punish holding cash.
+    A source's delay starts when those before it first fall short. If all started when the cash
+    ran out, credit would bridge the wait for a sale, and look safer than as much cash.
     """
     liquid, debt = np.full_like(cash, sources.liquid_assets), np.zeros_like(cash)
     held, spending = np.ones_like(cash), np.full_like(cash, sources.spending * STEP)
+    assets, credit, stakes = (
+        _Source(delay, np.full_like(cash, np.inf))
+        for delay in (sources.liquid_delay, sources.credit_delay, sources.secondary_delay)
+    )
     for step, returns in enumerate(market, start=1):
         calls = held * (paths.calls[step] - paths.calls[step - 1])
         paid = held * (paths.distributions[step] - paths.distributions[step - 1])
@@ -56,16 +61,16 @@ def follow_cash(
         liquid = liquid * np.maximum(1 + sources.liquid_beta * returns, 0)
 
         kept = 1 - sources.liquid_haircut
-        liquid_sales = _draw(cash, liquid * kept, step > sources.liquid_delay)
+        liquid_sales = assets.draw(step, cash, liquid * kept)
         cash, liquid = cash + liquid_sales, liquid - liquid_sales / (kept or 1)
-        borrowed = _draw(cash, sources.credit_line - debt, step > sources.credit_delay)
+        borrowed = credit.draw(step, cash, sources.credit_line - debt)
         repaid = np.clip(cash, 0, debt)
         cash, debt = cash + borrowed - repaid, debt + borrowed - repaid
 
         # A slice of every holding is sold, so all later flows shrink in proportion.
         price = paths.nav[step] * (1 - paths.discount[step]) * (1 - sources.secondary_haircut)
         saleable = held - (1 - sources.secondary_share)
-        proceeds = _draw(cash, saleable * price, step > sources.secondary_delay)
+        proceeds = stakes.draw(step, cash, saleable * price)
         sold = np.divide(proceeds, price, out=np.zeros_like(cash), where=price > 0)
         cash, held = cash + proceeds, held - sold
         flows = calls, spending, paid, interest, liquid_sales, borrowed, repaid, proceeds
@@ -73,5 +78,14 @@ def follow_cash(
         yield Quarter(*flows, released, loss, np.maximum(cash, 0), debt, np.maximum(-cash, 0), held)
 
 
-def _draw(cash: Floats, available: Floats, ready: bool) -> Floats:
-    return np.asarray(np.maximum(np.minimum(-cash, available), 0) * ready)
+class _Source(NamedTuple):
+    delay: int
+    opens: Floats
+    """By path: the step from which it can be drawn on."""
+
+    def draw(self, step: int, cash: Floats, available: Floats) -> Floats:
+        wanted = np.maximum(np.minimum(-cash, available), 0)
+        if not self.delay:
+            return np.asarray(wanted)
+        np.minimum(self.opens, step + self.delay, out=self.opens, where=cash < 0)
+        return np.asarray(wanted * (step >= self.opens))

@@ -207,9 +207,12 @@ def test_more_of_any_source_of_liquidity_never_hurts(name, sources, more):
         richer = sources.model_copy(update={source: getattr(sources, source) + extra})
         after[source] = shortfalls(name, richer)
         assert np.sum(after[source] > 1e-9) <= np.sum(before > 1e-9), source
-    assert all(after[source].mean() <= before.mean() + 1e-9 for source in AMOUNTS)
-    # On a single path, a stake or a share that had to be sold early may have been sold in luck.
-    if not sources.secondary_share:
+    # A wait that starts later meets other quarters' calls, so its size has a Monte Carlo error.
+    for gap in (after[source] - before for source in AMOUNTS):
+        assert gap.mean() <= 3 * gap.std() / np.sqrt(len(gap)) + 1e-9
+    # On a single path, a stake or a share that had to be sold early may have been sold in luck,
+    # and an earlier wait may have fallen into quieter quarters.
+    if not (sources.secondary_share or sources.liquid_delay or sources.credit_delay):
         assert all(np.all(after[source] <= before + 1e-9) for source in AMOUNTS)
 
 

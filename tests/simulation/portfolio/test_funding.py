@@ -66,6 +66,12 @@ def test_a_delayed_source_leaves_a_shortfall_until_it_arrives():
     assert by_hand(credit_line=100, credit_delay=2)("shortfall") == [10, 20, 0, 0]
 
 
+@pytest.mark.parametrize("source", ["cash", "credit_line"])
+def test_the_wait_for_a_sale_starts_when_cash_and_credit_have_both_run_out(source):
+    of = by_hand(**{source: 15}, secondary_share=1, secondary_delay=2)
+    assert of("shortfall") == [0, 5, 15, 0]
+
+
 def test_a_secondary_sale_is_at_the_discount_and_releases_commitments():
     of = by_hand(secondary_share=1, secondary_delay=0)
     assert (of("held")[0], of("sale_loss")[0]) == pytest.approx((0.875, 2.5))
