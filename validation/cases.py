@@ -19,6 +19,8 @@ LOW, HIGH = 0.05, 0.95
 # Amounts are per unit of size. A basis point is as close as books are kept, and a simulated
 # call of a billionth must count as the zero that the ledger shows.
 _DECIMALS = 4
+# So many forecast values are scored at a time, which keeps them in the processor's cache.
+_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True)
@@ -56,45 +58,55 @@ class Units:
     ) -> list[Cases]:
         """Score a forecast (units × paths, or × 1 for a point forecast), and its portfolio sum."""
         labels = {"origin": self.origin, "model": model, "target": target, "horizon": horizon}
-        own = _scored(labels, self.frame, samples / size[:, None], outcome / size, self.paths)
+        own = _scored(labels, self.frame, samples, outcome, size, self.paths)
         seen = ~np.isnan(outcome)
         if not seen.any():
             return [own]
-        total, whole = size[seen].sum(), pd.DataFrame({"unit": ["all"], "age": [np.nan]})
-        summed = samples[seen].sum(axis=0)[None] / total, outcome[seen].sum()[None] / total
-        return [own, _scored({**labels, "target": PORTFOLIO + target}, whole, *summed, self.paths)]
+        whole = pd.DataFrame({"unit": ["all"], "age": [np.nan]})
+        summed = samples.sum(axis=0, where=seen[:, None])[None], outcome[seen].sum()[None]
+        labels["target"], total = PORTFOLIO + target, size[seen].sum()[None]
+        return [own, _scored(labels, whole, *summed, total, self.paths)]
 
 
 def _scored(
-    labels: Mapping[str, Any], units: pd.DataFrame, samples: Floats, outcome: Floats, paths: int
+    labels: Mapping[str, Any],
+    units: pd.DataFrame,
+    samples: Floats,
+    outcome: Floats,
+    size: Floats,
+    paths: int,
 ) -> Cases:
-    samples, y = samples.round(_DECIMALS), outcome.round(_DECIMALS)[:, None]
-    ordered, size = np.sort(samples, axis=1), samples.shape[1]
-    levels = np.array([LOW, 0.5, HIGH])
-    quantiles = ordered[:, np.ceil((levels * size).round(6)).astype(int) - 1]
-    low, middle, high = quantiles.T[:, :, None]
-    mean, ranks = ordered.mean(axis=1), 2 * np.arange(size) + 1 - size
+    count, y = samples.shape[1], (outcome / size).round(_DECIMALS)
+    levels, ranks = np.array([LOW, 0.5, HIGH]), 2.0 * np.arange(count) + 1 - count
+    places = np.ceil((levels * count).round(6)).astype(int) - 1
+    quantiles, (mean, crps, below, upto) = np.empty((len(y), 3)), np.empty((4, len(y)))
+    breaches, rows = np.zeros((len(y), paths), dtype=bool), max(_AT_ONCE // count, 1)
+    for at in (slice(first, first + rows) for first in range(0, len(y), rows)):
+        part = (samples[at] / size[at, None]).round(_DECIMALS)
+        ordered = np.sort(part, axis=1)
+        quantiles[at], mean[at], gap = ordered[:, places], ordered.mean(1), ordered - y[at, None]
+        crps[at] = np.abs(gap).mean(axis=1) - np.einsum("ij,j", ordered, ranks) / count**2
+        below[at], upto[at] = np.count_nonzero(gap < 0, axis=1), np.count_nonzero(gap <= 0, axis=1)
+        breaches[at] = (part < quantiles[at, :1]) | (part > quantiles[at, 2:])
+    (low, middle, high), gap = quantiles.T, y[:, None] - quantiles
     columns = {
         "mean": mean,
-        "p05": low[:, 0],
-        "p50": middle[:, 0],
-        "p95": high[:, 0],
-        "outcome": y[:, 0],
-        "bias": mean - y[:, 0],
-        "mae": np.abs(middle - y)[:, 0],
-        "crps": np.abs(ordered - y).mean(axis=1) - (ordered * ranks).sum(axis=1) / size**2,
-        "pinball": ((y - quantiles) * (levels - (y < quantiles))).mean(axis=1),
+        "p05": low,
+        "p50": middle,
+        "p95": high,
+        "outcome": y,
+        "bias": mean - y,
+        "mae": np.abs(middle - y),
+        "crps": crps,
+        "pinball": (gap * (levels - (gap < 0))).mean(axis=1),
     }
-    breaches = np.zeros((len(units), paths), dtype=bool)
-    if size > 1:
-        breaches = (samples < low) | (samples > high)
+    if count > 1:
         # The outcome's rank among the paths is an interval where it ties with some, as at zero.
-        below, upto = (ordered < y).sum(axis=1), (ordered <= y).sum(axis=1) + 1
-        pit = below / (size + 1), upto / (size + 1)
+        pit = below / (count + 1), (upto + 1) / (count + 1)
         banded = {
             "coverage_90": pit_share(*pit, LOW, HIGH),
             "coverage_50": pit_share(*pit, 0.25, 0.75),
-            "inside_band_90": ((y >= low) & (y <= high))[:, 0],
+            "inside_band_90": (y >= low) & (y <= high),
             "pit_low": pit[0],
             "pit_high": pit[1],
         }

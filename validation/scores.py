@@ -44,16 +44,17 @@ def average(cases: pd.DataFrame, values: "pd.Series[float]", horizon: float) -> 
     taken to be correlated by the share of their horizons that overlaps. A fund that recurs adds
     its own cluster (Cameron, Gelbach and Miller 2011).
     """
-    mean, count = float(values.mean()), len(values)
-    by_origin = values.groupby(quarter_of(cases["origin"])).agg(["mean", "size"])
-    weights, quarters = by_origin["size"].to_numpy() / count, by_origin.index.to_numpy()
+    numbers, count = values.to_numpy(float), len(values)
+    mean, (origin, dates) = float(numbers.mean()), pd.factorize(cases["origin"].to_numpy())
+    sizes, quarters = np.bincount(origin), quarter_of(dates)
+    weights, by_origin = sizes / count, np.bincount(origin, numbers) / sizes
     overlap = np.maximum(1 - np.abs(quarters[:, None] - quarters) / (4 * horizon), 0)
     share = float(weights @ overlap @ weights)
     if len(weights) == 1:
         return Average(mean, np.nan, count, 1, 1.0, False)
-    variance = float(weights @ (by_origin["mean"].to_numpy() - mean) ** 2) * share / (1 - share)
-    residuals = (values - mean) / count
-    by_unit = float((residuals.groupby(cases["unit"].to_numpy()).sum() ** 2).sum())
+    variance = float(weights @ (by_origin - mean) ** 2) * share / (1 - share)
+    residuals = (numbers - mean) / count
+    by_unit = float((np.bincount(pd.factorize(cases["unit"])[0], residuals) ** 2).sum())
     variance = max(variance + by_unit - float((residuals**2).sum()), variance, by_unit)
     return Average(
         mean, variance**0.5, count, len(weights), 1 / share, 1 / share > FEWEST_PERIODS - 0.1
@@ -65,7 +66,7 @@ def score_table(cases: pd.DataFrame) -> pd.DataFrame:
     lines = []
     for key, group in cases.groupby(KEYS, sort=False):
         for score in group.columns.intersection(list(SCORES)):
-            if len(known := group[group[score].notna()]):
+            if len(known := group[["origin", "unit", "horizon", score]][group[score].notna()]):
                 lines.append((*key, score, *average(known, known[score], known["horizon"].iloc[0])))
     table = pd.DataFrame(lines, columns=[*KEYS, "score", *Average._fields])
     return table.sort_values(["target", "horizon"], kind="stable", ignore_index=True)

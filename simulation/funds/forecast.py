@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ class Forecast:
     nav: Floats
     """As it will be reported."""
 
-    @property
+    @cached_property
     def gain(self) -> Floats:
         """The change of reported NAV, plus distributions less calls."""
         opening = self.positions["nav"].to_numpy()[:, None, None]
@@ -56,8 +57,9 @@ def forecast_funds(
     slot = np.searchsorted(ends, np.arange(ends[-1]), "right")
     engine = on_market(Engine.of(model, positions, seed), returns, today, int(ends[-1]))
     out = from_reports(engine, today - reported, dict.fromkeys(today - reported, slot), paths)
-    totals = out[:NAV].cumsum(axis=2)
-    return Forecast(positions, totals[CALLS], totals[DISTRIBUTIONS], out[NAV])
+    for later in range(1, len(ends)):
+        out[:NAV, :, later] += out[:NAV, :, later - 1]
+    return Forecast(positions, out[CALLS], out[DISTRIBUTIONS], out[NAV])
 
 
 def on_market(

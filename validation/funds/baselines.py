@@ -48,6 +48,7 @@ def historical(
     periods = known.periods()[["fund", "quarter", "age", "nav", *totals]].sort_values("quarter")
     last = periods.drop_duplicates("fund", keep="last").set_index("fund")
     live = periods[periods["nav"] != 0].dropna(subset=totals)
+    sizes = positions["commitment"].to_numpy()
     flows = np.zeros((len(totals), len(positions), len(horizons), paths))
     for step, horizon in enumerate(horizons):
         starts = live.assign(end=live["quarter"] + round(4 * horizon))
@@ -64,5 +65,5 @@ def historical(
             distance = np.abs(pairs["age"].to_numpy() - 4 * np.float64(str(age)))
             reach = max(np.sort(distance)[:_FEWEST_PEERS][-1], 2)
             drawn = rng.choice(np.flatnonzero(distance <= reach), (len(funds), paths))
-            flows[:, funds, step] = gained[:, drawn]
-    return list(flows * positions["commitment"].to_numpy()[:, None, None])
+            flows[:, funds, step] = gained.take(drawn, axis=1) * sizes[funds, None]
+    return list(flows)

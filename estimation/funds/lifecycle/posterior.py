@@ -132,13 +132,14 @@ def _collect(
         free.remove("value.alpha")
     found.before = {n: (before[n].centre[group], before[n].variance[group] ** 0.5) for n in free}
     slope = {name: float(TERMS[name].slope(values[name])[group]) for name in free}
-    covariance = pd.DataFrame(0.0, free, free)
+    covariance = np.zeros((len(free), len(free)))
     for key, block in stages.blocks.items():
         names = [name for name in block.loadings if name in free and name not in updated]
         if not names:
             continue
         loadings = np.array([block.loadings[name][group] for name in names])
-        covariance.loc[names, names] = loadings @ block.covariance @ loadings.T
+        places = [free.index(name) for name in names]
+        covariance[np.ix_(places, places)] = loadings @ block.covariance @ loadings.T
         for name, loading in zip(names, loadings, strict=True):
             if len(own := np.flatnonzero(loading)) > 1:
                 found.borrowed[name] = float(min(block.covariance[own[-1], own[-1]], 1))
@@ -150,10 +151,10 @@ def _collect(
             for name, move in zip(names, moves.T, strict=True):
                 found.influence[name] = np.bincount(rows, slope[name] * move, funds).astype(float)
     for name in updated.keys() & set(free):
-        covariance.loc[name, name] = updated[name].variance
+        covariance[free.index(name), free.index(name)] = updated[name].variance
     found.variance = dict(zip(free, np.diag(covariance).tolist(), strict=True))
     slopes = np.array([slope[name] for name in free])
-    found.covariance = covariance * np.outer(slopes, slopes)
+    found.covariance = pd.DataFrame(covariance * np.outer(slopes, slopes), free, free)
     found.values |= _levels(stages, values, group) | _errors(found)
     return found
 
