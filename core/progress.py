@@ -27,6 +27,7 @@ def step(label: str, total: int | None = None, shown: bool = True) -> Iterator[C
         outermost = not display.task_ids
         task = display.add_task(label, total=total)
         display.start()
+        display.refresh()
     try:
         yield partial(display.advance, task)
     finally:
