@@ -19,7 +19,9 @@ def step(label: str, total: int | None = None, shown: bool = True) -> Iterator[C
 
     Steps may nest, and may run on several threads. Text that is printed meanwhile goes above them.
     """
-    if not (shown and sys.stderr is not None and sys.stderr.isatty()):
+    # A running display stands in for standard error, and an older rich's says it is no terminal.
+    running = _display.cache_info().currsize
+    if not (shown and (running or (sys.stderr is not None and sys.stderr.isatty()))):
         yield lambda: None
         return
     with _LOCK:
@@ -27,7 +29,6 @@ def step(label: str, total: int | None = None, shown: bool = True) -> Iterator[C
         outermost = not display.task_ids
         task = display.add_task(label, total=total)
         display.start()
-        display.refresh()
     try:
         yield partial(display.advance, task)
     finally:
