@@ -54,4 +54,4 @@ def test_the_tutorial_gives_its_figures(cli, tmp_path, monkeypatch):
         rounding = 0.6 * 10 ** -len(number.partition(".")[2])
         if float(number) != pytest.approx(found / UNITS[unit], abs=rounding):
             wrong.append(f"{number}{unit} is now {found / UNITS[unit]:.4g}{unit}")
-    assert not wrong
+    assert not wrong, "; ".join(wrong)

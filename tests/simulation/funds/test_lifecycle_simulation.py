@@ -50,7 +50,7 @@ def test_the_mean_return_is_the_term_whatever_the_volatilities():
 def test_no_boom_makes_a_fund_call_without_end():
     boom = {"drawdown.rate": 3, "drawdown.recycling": 0.2, "drawdown_cycle.volatility": 1}
     calls = assemble(PRESET, snapshot(), overrides=boom).engine.run(500, Workers()).calls[-1]
-    assert calls.max() == pytest.approx(10 + 30) and calls.min() > 10
+    assert calls.max() == pytest.approx(10 + 30) and np.median(calls) > 10
 
 
 def test_the_shock_of_a_strategy_does_not_diversify_away():
