@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from jcurve.core.arrays import Floats, Ints
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.estimation.funds.lifecycle.beliefs import TERMS, Belief, bounds
 
 Values = Mapping[str, Floats]
@@ -93,9 +93,13 @@ class Rows:
     kind: Ints
     dispersion: tuple[float, ...]
     """What each class's dispersion is pulled towards, as if by `_PSEUDO_ROWS` rows."""
+    lone: Flags
+    """The rows whose freak results count less, as no others tell them from their cell's shock."""
 
 
 _PSEUDO_ROWS = 20
+# A freak lies this many standard deviations out.
+_FREAK = 4.0
 
 
 class Solved(NamedTuple):
@@ -127,6 +131,7 @@ def fit_means(
         shift = shocks[rows.cell]
         residual, variance = misfit(block.values(), shift)
         weight = rows.used / (variance * _dispersions(rows, residual**2 / variance)[rows.kind])
+        weight /= np.where(rows.lone, np.maximum(weight * (residual / _FREAK) ** 2, 1) ** 2, 1)
         design = -block.slopes(lambda v, at=shift: misfit(v, at)[0], residual, rows.group)  # type: ignore[misc]
         reach = (residual - misfit(block.values(), shift + _NUDGE)[0]) / _NUDGE
         working = weight * (residual + design @ block.weights + reach * shift)

@@ -55,6 +55,8 @@ SHOCKS = {"drawdown": "drawdown_cycle", "distribution": "distribution_cycle", "v
 # would give them too roughly to weigh the data against the prior.
 _DISPERSIONS = {"drawdown": (0.08, 0.2), "distribution": (0.15, 0.3), "value": (0.04, 0.12)}
 _LONGEST_SHAPED = 6
+# Among so few, one write-off would pass for a crash of the whole strategy.
+_FEW_FUNDS = 2
 # Private equity changes, and the fit is of today's. The log rates and alpha wander by this much in
 # a year, and a year's say in the shapes halves in so many years.
 _DRIFTS = {"drawdown": 0.03, "distribution": 0.03, "value": 0.004}
@@ -162,7 +164,9 @@ class Stages:
     def _fit_mean(self, part: str) -> None:
         values, kind = self.values(), (~self._watched).astype(np.int64)
         used = self._used(part).astype(float)
-        rows = Rows(self._group, self.cells.of_row, used, kind, _DISPERSIONS[part])
+        cell = self.cells.of_row
+        lone = (np.bincount(cell, used)[cell] <= _FEW_FUNDS) & (part == "value")
+        rows = Rows(self._group, cell, used, kind, _DISPERSIONS[part], lone)
         extra = shared.drift(self.cells, _DRIFTS[part])
         if part == "value" and np.isnan(self.cells.market).any():
             unknown = shared.unknown_market(self.cells, values)

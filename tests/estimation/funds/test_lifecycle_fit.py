@@ -167,3 +167,14 @@ def test_the_report_sets_prior_and_own_data_side_by_side_and_the_model_names_no_
     assert "prior" in page and "by age" in page
     assert {"own_weight", "prior", "own_estimate"} < set(pd.read_csv(tmp_path / "estimates.csv"))
     assert "SYN-" not in (tmp_path / "model.json").read_text("utf-8")
+
+
+@pytest.mark.parametrize("nav", [0, 400])
+def test_one_funds_freak_year_does_not_pass_for_its_strategys(nav):
+    data = made(funds=15, years=10)
+    lone = {"fund_id": "M", "fund_type": "Mezzanine", "commitment": 100, "distribution": 0}
+    lone |= {"date": pd.date_range(end="2024-12-31", periods=8, freq="QE")}
+    lone |= {"contribution": [100] + [0] * 7, "nav": [100] * 4 + [nav] * 4}
+    funds = pd.concat([data.funds.assign(fund_type="Buyout"), pd.DataFrame(lone)])
+    found = by_name(quick(funds[list(lone)], data.market), "Mezzanine").loc["strategy.volatility"]
+    assert found["estimate"] < 1.5 * found["prior"]
