@@ -275,6 +275,11 @@ class FundModel(Model):
         return self.law == LIFECYCLE
 
     @property
+    def as_of(self) -> str | None:
+        """The date of its fit, at which its cycles' levels stand."""
+        return next((fit.as_of for fit in self.calibration.values()), None)
+
+    @property
     def known_until(self) -> str | None:
         """The last date of any data that it rests on."""
         dates = (fit.known_until or fit.as_of for fit in self.calibration.values())

@@ -172,8 +172,8 @@ def assemble(
         positions = (
             pd.concat([held, positions.iloc[count:].dropna(axis=1, how="all")]) if deals else held
         )
-    elif chosen.calibration:
-        fitted = nearest_quarter(as_date(next(iter(chosen.calibration.values())).as_of))
+    elif chosen.as_of is not None:
+        fitted = nearest_quarter(as_date(chosen.as_of))
         # A new fund on no date meets the cycles of a user's own fit, and a preset's long-run ones.
         chosen = chosen.after(quarter - fitted if quarter else _LONG_AGO * (model == REAL_PRESET))
     engine = Engine.of(chosen, held, seed, currencies)

@@ -34,8 +34,8 @@ def brought_up_to_date(
     The cycles fade from where the fit left them, are pushed by the market since, and then learn
     from the funds' last year if the fit did not see it.
     """
-    fit = next(iter(model.calibration.values()), None)
-    since = today - int(quarter_of(as_date(fit.as_of).to_datetime64())) if fit else 0
+    fitted = model.as_of
+    since = today - int(quarter_of(as_date(fitted).to_datetime64())) if fitted is not None else 0
     if not model.lifecycle:
         return model.after(since), positions
     model = model.after(since, known_shocks(model, returns, today))
@@ -55,7 +55,7 @@ def brought_up_to_date(
     positions = positions.join(last, on="fund_id").fillna(dict.fromkeys(PACES, 1.0))
 
     fresh = (~rows["unseen"] & (rows["quarter"] > today - YEAR)).to_numpy()
-    if fresh.any() and (fit is None or abs(since) >= YEAR // 2):
+    if fresh.any() and (fitted is None or abs(since) >= YEAR // 2):
         seen = rows.loc[fresh, _FLOWS].to_numpy().T.clip(0, 2)
         lag = today - rows.loc[fresh, "quarter"].mean() + (YEAR - 1) / 2
         model = _learned(model, seen.sum(1), usual[:, fresh].sum(1), variance[:, fresh].sum(1), lag)

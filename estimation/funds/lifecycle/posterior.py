@@ -103,9 +103,9 @@ def _assumed(groups: Sequence[str], prior: FundModel | None) -> dict[str, Floats
 
 def _anchors(groups: Sequence[str], prior: FundModel | None, calendar: Ints) -> dict[str, Anchor]:
     """What the prior knew of the shared shocks, unless it was fitted after the calendar's end."""
-    if prior is None or not prior.calibration:
+    if prior is None or prior.as_of is None:
         return {}
-    fitted = quarter_of(as_date(next(iter(prior.calibration.values())).as_of).to_datetime64())
+    fitted = quarter_of(as_date(prior.as_of).to_datetime64())
     if fitted not in calendar:
         return {}
     terms = pd.DataFrame(prior.terms(prior.segment_of(group or POOLED)) for group in groups)
