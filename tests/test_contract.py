@@ -37,6 +37,8 @@ def test_the_names_and_arguments_of_a_release_are_still_taken(released):
         assert new["ordered"][: len(old["ordered"])] == old["ordered"], name
         assert set(old["keywords"]) <= set(new["keywords"]), name
         assert set(new["required"]) <= set(old["required"]), name
+    for name, old in released.get("members", {}).items():
+        assert set(old) <= set(now["members"][name]), name
 
 
 def test_the_flags_of_a_release_are_still_taken(released):
@@ -46,11 +48,12 @@ def test_the_flags_of_a_release_are_still_taken(released):
             assert not now[command][flag] or set(choices) <= set(now[command][flag]), command
 
 
-def test_the_files_and_columns_of_a_release_are_still_written(released, tmp_path):
+def test_the_files_and_columns_of_every_release_are_still_written(tmp_path):
     now = contract.outputs(tmp_path)
     lost = {
         f"{run}/{file}": missing
-        for run, files in released["outputs"].items()
+        for path in RELEASES
+        for run, files in json.loads(path.read_text())["outputs"].items()
         for file, columns in files.items()
         if (missing := set(columns) - set(now[run].get(file, ())))
     }

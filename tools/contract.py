@@ -54,13 +54,18 @@ RUNS = {
     "exit-backtest": f"backtest exits {_DEALS} {_PAST} --no-funds",
     "fund-backtest": f"backtest funds {_FUNDS} {_PAST}",
     "committee": "run job.toml --paths 200",
+    "budget": f"forecast {_HELD} --years 2",
+    "allocation": f"pacing {_HELD} --years 3 --total-assets 20000 --target-share 0.1",
+    "net-risk": f"simulate exits exit-fit/model.json {_DEALS} --paths 200 --terms terms.csv",
+    "waterfall": "waterfall flows.csv",
+    "short-committee": f"run {_FUNDS} --paths 200",
 }
 """Commands by their output folder, from which later ones read."""
-_JOB = """
-[data]
-funds = "funds/funds.csv"
-market = "funds/market.csv"
-"""
+_FILES = {
+    "job.toml": '[data]\nfunds = "funds/funds.csv"\nmarket = "funds/market.csv"\n',
+    "terms.csv": "fund_id,carry,hurdle\n,0.2,0.08\n",
+    "flows.csv": "date,contribution,distribution\n2015-03-31,100,0\n2020-03-31,0,250\n",
+}
 
 
 def commands(parser: ArgumentParser, name: str = "") -> Iterator[tuple[str, ArgumentParser]]:
@@ -86,20 +91,30 @@ def arguments(function: Callable[..., Any]) -> dict[str, list[str]]:
     return found
 
 
+def members(offered: Any) -> list[str]:
+    """The public attributes of a class, or of what a function returns."""
+    kind = offered if inspect.isclass(offered) else inspect.signature(offered).return_annotation
+    own = [base for base in getattr(kind, "__mro__", ()) if base.__module__.startswith("jcurve")]
+    names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
+    return sorted(name for name in names if not name.startswith(("_", "model_")))
+
+
 def interface() -> dict[str, Any]:
-    """The public names, their arguments, and each command's flags with their choices."""
+    """The public names, their arguments and attributes, and each command's flags and choices."""
     public = {name: getattr(jcurve, name) for name in jcurve.__all__}
     flags = {
         name: {flag: list(a.choices or ()) for a in parser._actions for flag in a.option_strings}
         for name, parser in commands(build_commands().parser)
     }
     functions = {name: arguments(x) for name, x in public.items() if inspect.isfunction(x)}
-    return {"names": sorted(public), "functions": functions, "flags": flags}
+    offers = {name: members(x) for name, x in public.items() if callable(x)}
+    return {"names": sorted(public), "functions": functions, "members": offers, "flags": flags}
 
 
 def outputs(folder: Path) -> dict[str, dict[str, list[str]]]:
     """By run and file: the columns of a table, or the keys of a JSON file."""
-    (folder / "job.toml").write_text(_JOB)
+    for name, text in _FILES.items():
+        (folder / name).write_text(text)
     for name, command in RUNS.items():
         with chdir(folder), redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()) as told:
             code = main([*command.split(), "--no-report", "--out", name])
@@ -109,9 +124,9 @@ def outputs(folder: Path) -> dict[str, dict[str, list[str]]]:
 
 
 def _fields(path: Path) -> list[str]:
-    return list(
-        pd.read_csv(path, nrows=0) if path.suffix == ".csv" else json.loads(path.read_text())
-    )
+    if path.suffix == ".csv":
+        return list(pd.read_csv(path, nrows=0))
+    return list(json.loads(path.read_text())) if path.suffix == ".json" else []
 
 
 def _lines(value: Any, depth: int) -> str:
