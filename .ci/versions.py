@@ -20,7 +20,7 @@ ROOT = Path(__file__).parent.parent
 def commands(arguments: list[str]) -> list[list[str]]:
     """The modules to run in turn, with their arguments."""
     needed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
-    if loose := [name for name in needed if ">=" not in name]:
+    if loose := [name for name in needed if ">=" not in name and ";" not in name]:
         sys.exit(f"{loose[0]} has no lower bound.")
     install, test = ["pip", "install", "--quiet"], ["pytest", *arguments]
     if "--newest" in arguments:

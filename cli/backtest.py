@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import jcurve
-from jcurve.cli import exits, funds
+from jcurve.cli import funds
 from jcurve.cli.options import Commands, confirm_columns, finish, given, reading
 
 _SHARED = ("market", "horizons", "paths", "as_of", "seed", "workers", "reading")
@@ -11,13 +11,7 @@ _PLAN = ("origins", "horizons", "paths")
 
 
 def register(commands: Commands) -> None:
-    """Add `backtest exits` and `backtest funds`."""
-    parser = commands.add("backtest exits", _exits, "Back-test the exit model.", *_SHARED)
-    exits.add_fit_options(parser, "weighted")
-    text = "leave out the comparison with the fund-level model"
-    parser.add_argument("--no-funds", action="store_true", help=text)
-    _add_origins(parser)
-
+    """Add `backtest funds`."""
     parser = commands.add("backtest funds", _funds, "Back-test the fund model.", *_SHARED, "set")
     add = parser.add_argument
     add("funds", metavar="FUNDS", help="quarterly or annual cash flows")
@@ -35,15 +29,6 @@ def _add_origins(parser: ArgumentParser) -> None:
         metavar="N|DATES",
         help="how many yearly origins (default 10), or their dates, such as 2018Q4,2019Q4",
     )
-
-
-def _exits(options: Namespace) -> None:
-    market = exits.required_market(options)
-    ledger = jcurve.read_ledger(options.ledger, **reading(options))
-    confirm_columns(options, ledger, market)
-    chosen = exits.fit_options(options) | given(options, *_PLAN)
-    result = jcurve.backtest_exits(ledger, market, compare_funds=not options.no_funds, **chosen)
-    finish(result, options)
 
 
 def _funds(options: Namespace) -> None:

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jcurve
-from jcurve.cli.options import Commands, confirm_columns, finish, given, pair, reading
+from jcurve.cli.options import Commands, confirm_columns, finish, given, reading
 from jcurve.core.errors import InputError
+from jcurve.options.parsing import count_or_dates, pair
 
 if TYPE_CHECKING:
     from jcurve.data.market import Market
@@ -15,8 +16,8 @@ _MODEL = "a model file, or preset:tausch-2022"
 
 
 def register(commands: Commands) -> None:
-    """Add `fit exits`, `simulate exits` and `generate exits`."""
-    shared = ("market", "as_of", "seed", "workers", "reading")
+    """Add `fit exits`, `simulate exits`, `generate exits` and `backtest exits`."""
+    shared: tuple[str, ...] = ("market", "as_of", "seed", "workers", "reading")
     parser = commands.add("fit exits", _fit, "Fit when deals exit, and for how much.", *shared)
     add_fit_options(parser, "resample")
     parser.add_argument("--resamples", type=int, metavar="N", help="draws (default 1000)")
@@ -43,6 +44,14 @@ def register(commands: Commands) -> None:
     add("--fund-type", metavar="NAME", help="only this segment")
     add("--form", choices=["long", "deals"], help="quarterly rows (default), or one row per deal")
     add("--years", type=int, metavar="N", help="length of the history (default 19)")
+
+    shared = ("market", "horizons", "paths", "as_of", "seed", "workers", "reading")
+    parser = commands.add("backtest exits", _backtest, "Back-test the exit model.", *shared)
+    add_fit_options(parser, "weighted")
+    text = "leave out the comparison with the fund-level model"
+    parser.add_argument("--no-funds", action="store_true", help=text)
+    text = "how many yearly origins (default 10), or their dates, such as 2018Q4,2019Q4"
+    parser.add_argument("--origins", type=count_or_dates, metavar="N|DATES", help=text)
 
 
 def add_fit_options(parser: ArgumentParser, method: str) -> None:
@@ -116,6 +125,15 @@ def _simulate(options: Namespace) -> None:
 def _generate(options: Namespace) -> None:
     chosen = given(options, "deals", "fund_type", "form", "years", "as_of", "set", "seed")
     finish(jcurve.generate_exits(options.model, **chosen), options)
+
+
+def _backtest(options: Namespace) -> None:
+    market = required_market(options)
+    ledger = jcurve.read_ledger(options.ledger, **reading(options))
+    confirm_columns(options, ledger, market)
+    chosen = fit_options(options) | given(options, "origins", "horizons", "paths")
+    result = jcurve.backtest_exits(ledger, market, compare_funds=not options.no_funds, **chosen)
+    finish(result, options)
 
 
 def demo(options: Namespace) -> None:

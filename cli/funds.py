@@ -11,11 +11,9 @@ from jcurve.cli.options import (
     confirm_columns,
     finish,
     given,
-    numbers,
-    pair,
     reading,
-    setting,
 )
+from jcurve.options.parsing import numbers, pair, setting
 
 if TYPE_CHECKING:
     from jcurve.data.table import Table

@@ -40,7 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("jcurve: error: out of memory. Use fewer paths or a smaller file.", file=sys.stderr)
         return JcurveError.exit_code
     except KeyboardInterrupt:
-        print("jcurve: interrupted.", file=sys.stderr)
+        with suppress(OSError):  # The terminal may be gone.
+            print("jcurve: interrupted.", file=sys.stderr)
         return _INTERRUPTED
     return 0
 
@@ -49,8 +50,11 @@ def run() -> None:
     """The entry point of the installed script."""
     # Libraries load half a million lasting objects, which the collector would search many times.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    # A kill request unwinds like Ctrl-C, so that no half-written file stays behind.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A kill request or a closed terminal unwinds like Ctrl-C, so no half-written file stays behind.
+    for name in ("SIGTERM", "SIGHUP"):
+        # Windows has no SIGHUP, and under nohup it is ignored on purpose.
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

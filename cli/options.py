@@ -1,19 +1,22 @@
 """The tree of commands, and the options that they share.
 
-A family's module registers its commands like this:
+A family's module registers each command with the declaration of its options:
 
-    parser = commands.add("fit exits", _fit, "Fit the exit model.", "reading", "seed", "workers")
-    parser.add_argument("ledger")
+    commands.job("fit firms", FitFirms)
 """
 
 import sys
-from argparse import SUPPRESS, Action, ArgumentParser, ArgumentTypeError, Namespace
+from argparse import SUPPRESS, Action, ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
+import jcurve
+from jcurve.cli.flags import add_flags, keywords
 from jcurve.core.errors import InputError
 from jcurve.core.progress import step
+from jcurve.options.declaration import Options
+from jcurve.options.parsing import meaning, numbers, pair, setting
 
 if TYPE_CHECKING:
     from jcurve.data.result import Result
@@ -27,38 +30,6 @@ _GROUPS = {
     "var": "Value-at-Risk from NAV returns or from cash flows.",
     "backtest": "Score a model's forecasts against what happened.",
 }
-
-
-def numbers(text: str) -> list[float]:
-    """Parse `1,3,inf`."""
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise ArgumentTypeError(f"{text!r} is not a list of numbers such as 0.25,1,3") from None
-
-
-def pair(text: str) -> tuple[str, str]:
-    """Parse `name=value`."""
-    name, equals, value = text.partition("=")
-    if not (name.strip() and equals and value.strip()):
-        raise ArgumentTypeError(f"{text!r} is not of the form name=value")
-    return name.strip(), value.strip()
-
-
-def _type(text: str) -> tuple[str, str]:
-    """Parse `name=meaning`, where the name may hold an equals sign too."""
-    pair(text)
-    name, _, meaning = text.rpartition("=")
-    return name.strip(), meaning.strip()
-
-
-def setting(text: str) -> tuple[str, float]:
-    """Parse `name=number`."""
-    name, value = pair(text)
-    try:
-        return name, float(value)
-    except ValueError:
-        raise ArgumentTypeError(f"{value!r} is not a number") from None
 
 
 def _starts(text: str) -> str | list[float]:
@@ -117,10 +88,32 @@ class Commands:
         self.parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
         self._branches = {"": self.parser.add_subparsers(metavar="COMMAND", required=True)}
 
-    def add(
-        self, name: str, handler: Callable[[Namespace], None], summary: str, *shared: str
+    def job(
+        self, name: str, options: type[Options], function: str | Callable[..., "Result"] = ""
+    ) -> None:
+        """Add a command that calls a job with the given options, and writes its result.
+
+        `function` is the job, or its public name if that is not the command's with underscores.
+        """
+
+        def handler(parsed: Namespace) -> None:
+            public = function or name.replace(" ", "_")
+            work = getattr(jcurve, public) if isinstance(public, str) else public
+            finish(work(**keywords(parsed, options)), parsed)
+
+        self.command(name, options, handler)
+
+    def command(
+        self, name: str, options: type[Options], handler: Callable[[Namespace], None]
+    ) -> None:
+        """Add a command of one or two words. The first line of `options`' docstring sums it up."""
+        parser = self._parser(name, handler, (options.__doc__ or "").partition("\n")[0])
+        add_flags(parser, options)
+        _add_output(parser)
+
+    def _parser(
+        self, name: str, handler: Callable[[Namespace], None], summary: str
     ) -> ArgumentParser:
-        """Add a command of one or two words, with the output options and the `shared` ones."""
         group, _, word = name.rpartition(" ")
         if group not in self._branches:
             text = _GROUPS[group]
@@ -130,6 +123,13 @@ class Commands:
             word, help=summary, description=summary, allow_abbrev=False
         )
         parser.set_defaults(handler=handler)
+        return parser
+
+    def add(
+        self, name: str, handler: Callable[[Namespace], None], summary: str, *shared: str
+    ) -> ArgumentParser:
+        """Add a command of one or two words, with the output options and the `shared` ones."""
+        parser = self._parser(name, handler, summary)
         for key in shared:
             if key == "reading":
                 _add_reading(parser)
@@ -158,7 +158,7 @@ def _add_reading(parser: ArgumentParser) -> None:
     ):
         add(flag, dest="cumulative", action="store_const", const=value, help=text)
     text = "what a type of transaction means, such as 'True-up=refund'; repeatable"
-    add("--type", **_flag("NAME=MEANING", text, type=_type, action="append", dest="types"))
+    add("--type", **_flag("NAME=MEANING", text, type=meaning, action="append", dest="types"))
     kept = ["signs", "dates", "names", "repeats"]
     add("--as-written", choices=kept, action="append", help="leave these as they are; repeatable")
     add("--fiscal-year-end", **_flag("MONTH", "the fiscal year's last month, 1 to 12", type=int))
@@ -197,19 +197,10 @@ def reading(options: Namespace, shared: bool = True) -> "Reading":
 
 def confirm_columns(options: Namespace, *tables: "Table | Result | None") -> None:
     """Refuse a `--column` that fitted none of the command's files."""
+    from jcurve.options.job import confirm_columns as confirm
+
     sources = [source for table in tables if table is not None for source in table.sources]
-    used = {(name, _folded(header)) for s in sources for name, header in s.columns.items()}
-    for name, header in options.column or ():
-        if (name, _folded(header)) not in used:
-            raise InputError(
-                f"--column {name}={header} fits no input: none of these files takes a column "
-                f"{name} and has a header {header!r}. Check the spelling of both.",
-                file=", ".join(source.name for source in sources) or None,
-            )
-
-
-def _folded(header: str) -> str:
-    return "".join(letter for letter in header.casefold() if letter.isalnum())
+    confirm(dict(options.column or ()), sources)
 
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from jcurve.cli.funds import (
     allocation,
     portfolio,
 )
-from jcurve.cli.options import Commands, confirm_columns, finish, given, reading, setting
+from jcurve.cli.options import Commands, confirm_columns, finish, given, reading
+from jcurve.options.parsing import setting
 
 _LIQUIDITY = {
     "cash": "AMOUNT set aside for the funds",

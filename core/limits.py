@@ -18,7 +18,7 @@ MAX_YEARS = 100
 MAX_KEPT_VALUES = 2**28
 
 
-def check_count(name: str, value: object, lowest: int, highest: int) -> int:
+def check_count(name: str, value: object, lowest: float, highest: float) -> int:
     """`value` as a whole number, or an error that gives the range allowed for `name`."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}.")

@@ -15,13 +15,14 @@ RANKS = {
     "core": 0,
     "models": 1,
     "data": 2,
-    "measurement": 3,
-    "estimation": 4,
-    "simulation": 4,
-    "validation": 5,
-    "committee": 6,
-    "reports": 7,
-    "cli": 8,
+    "options": 3,
+    "measurement": 4,
+    "estimation": 5,
+    "simulation": 5,
+    "validation": 6,
+    "committee": 7,
+    "reports": 8,
+    "cli": 9,
 }
 
 

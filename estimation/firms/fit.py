@@ -2,32 +2,31 @@
 
 from functools import partial
 from itertools import pairwise
-from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import FitError, InputError
-from jcurve.core.limits import MAX_ROWS, check_choice, check_count, check_number
-from jcurve.core.workers import Scheduler, Workers
+from jcurve.core.limits import check_number
+from jcurve.core.workers import Workers
 from jcurve.data.as_of import rows_until
-from jcurve.data.firms.peers import PeersSource, read_peers
-from jcurve.data.periods import DateLike
-from jcurve.data.table import Checks, Reading
+from jcurve.data.firms.peers import read_peers
+from jcurve.data.table import Checks
 from jcurve.estimation.firms.correlation import Panel
 from jcurve.estimation.firms.result import USED, FirmFit
 from jcurve.estimation.firms.returns import Steps, steps_of
 from jcurve.estimation.firms.segments import fit_segments, listed
-from jcurve.estimation.firms.volatility import METHODS, Volatilities, estimate_volatilities
+from jcurve.estimation.firms.volatility import Volatilities, estimate_volatilities
 from jcurve.models.firms.listed import ListedEquity, Merton, PerpetualBarrier
 from jcurve.models.firms.model import (
-    DEFAULT_RATE,
     RATE_RANGE,
     VOLATILITY_RANGE,
     Calibration,
     FirmModel,
 )
+from jcurve.options.firms import FitFirms
+from jcurve.options.job import job
 
 # Small enough for a block's arrays to stay in the processor's cache.
 _BLOCK_STEPS = 16_384
@@ -37,72 +36,34 @@ _STALE_SHARE = 0.5
 _IMPRECISE = 0.25
 
 
-def fit_firms(
-    peers: PeersSource,
-    *,
-    rate: float = DEFAULT_RATE,
-    method: str = "iterative",
-    equity_model: str = "barrier",
-    maturity: float = 1.0,
-    min_returns: int = 60,
-    correlation_days: int | None = None,
-    keep_jumps: bool = False,
-    units: str = "cautious",
-    as_of: DateLike | None = None,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **reading: Unpack[Reading],
-) -> FirmFit:
+@job(FitFirms)
+def fit_firms(options: FitFirms) -> FirmFit:
     """Estimate each peer's asset volatility, and each industry's volatility and correlations.
 
-    Args:
-        peers: A path, a DataFrame or the result of `read_peers`.
-        rate: The risk-free rate, continuously compounded.
-        method: `iterative` (the paper's) or `duan` (maximum likelihood).
-        equity_model: `barrier` (the paper's perpetual down-and-out call) or `merton`.
-        maturity: The years to the debt's maturity, for `merton`.
-        min_returns: A firm with fewer returns is left out.
-        correlation_days: The length of the returns that are correlated. By default 1, or 5 if
-            the peers are in several regions. The paper takes a month, which is 21.
-        keep_jumps: Keep the one-day moves that look like share issues or bad prices.
-        units: The rule for mixed units, as in `read_peers`.
-        as_of: Use nothing after this date.
-        jobs: The number of cores.
-        scheduler: The address of a Dask scheduler.
-        progress: Show a progress bar.
-        **reading: Options that settle how the file is read.
-
-    Raises:
-        FitError: If no firm gives a volatility.
+    It raises `FitError` if no firm gives a volatility.
     """
-    equity = _equity_model(equity_model, rate, maturity)
-    check_choice("method", method, METHODS)
-    check_count("min_returns", min_returns, 5, MAX_ROWS)
-    if correlation_days is not None:
-        check_count("correlation_days", correlation_days, 1, 63)
-    workers = Workers(jobs, scheduler, progress)
-    table = read_peers(peers, units=units, **reading)
+    equity = _equity_model(options)
+    table = read_peers(options.peers, units=options.units, **options.reading)
     checks = Checks(table.name, table.checks)
-    frame = rows_until(table.frame, as_of, checks)
+    frame = rows_until(table.frame, options.as_of, checks)
 
     firm = pd.factorize(frame["firm_id"])[0]
-    steps = steps_of(frame, firm, equity, keep_jumps, checks)
-    firms = _describe_firms(frame, firm, steps, min_returns)
-    steps, returns = _estimate(firms, steps, equity, method, workers)
+    steps = steps_of(frame, firm, equity, options.keep_jumps, checks)
+    firms = _describe_firms(frame, firm, steps, options.min_returns)
+    steps, returns = _estimate(firms, steps, equity, options.method, options.workers)
     warnings = _name_doubtful_firms(firms, checks)
     used = firms[firms["status"] == USED]
-    days = correlation_days or (_DAYS_ACROSS_REGIONS if used["region"].nunique() > 1 else 1)
+    days = options.correlation_days or (_DAYS_ACROSS_REGIONS if used["region"].nunique() > 1 else 1)
     fitted = fit_segments(used, Panel.of(steps, returns, days))
     firms[["index_correlation", "index_correlation_error"]] = fitted.firm_correlations
     model = FirmModel(
-        rate=rate,
+        rate=options.rate,
         segments=fitted.segments,
         between_indices=fitted.between_indices.tolist(),
         calibration=Calibration.model_validate(
             {
-                "method": method,
-                "equity_model": equity_model,
+                "method": options.method,
+                "equity_model": options.equity_model,
                 "first_date": f"{frame['date'].min():%Y-%m-%d}",
                 "last_date": f"{frame['date'].max():%Y-%m-%d}",
                 "correlation_days": days,
@@ -110,25 +71,20 @@ def fit_firms(
         ),
         warnings=tuple(fitted.warnings),
     )
-    options = {"rate": rate, "method": method, "equity_model": equity_model}
-    options |= {"maturity": maturity} if equity_model == "merton" else {}
-    options |= {"min_returns": min_returns, "correlation_days": days, "keep_jumps": keep_jumps}
-    options |= {"units": units, "as_of": as_of}
     return FirmFit(
         model=model,
         firms=firms.reset_index(drop=True),
-        options=options,
+        options={"correlation_days": days},
         sources=table.sources,
         checks=checks.frame(),
         warnings=(*_data_warnings(checks.frame(), len(firms)), *warnings, *fitted.warnings),
     )
 
 
-def _equity_model(name: str, rate: float, maturity: float) -> ListedEquity:
-    check_choice("equity_model", name, ("barrier", "merton"))
-    check_number("rate (a decimal, such as 0.035)", rate, *RATE_RANGE)
-    if name == "merton":
-        return Merton(rate, check_number("maturity", maturity, 0.01, 50))
+def _equity_model(options: FitFirms) -> ListedEquity:
+    rate = check_number("rate (a decimal, such as 0.035)", options.rate, *RATE_RANGE)
+    if options.equity_model == "merton":
+        return Merton(rate, options.maturity)
     if rate < 0:
         raise InputError(
             "A perpetual option has no price at a negative rate. Pass --rate 0, or "

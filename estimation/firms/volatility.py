@@ -13,7 +13,6 @@ from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.estimation.firms.returns import Steps
 from jcurve.models.firms.listed import ListedEquity
 
-METHODS = ("iterative", "duan")
 _TOLERANCE = 1e-7
 _MOST_ITERATIONS = 60
 _LONGEST_STEP = 0.5

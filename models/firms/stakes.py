@@ -8,8 +8,6 @@ import numpy as np
 from jcurve.core.arrays import Floats, Ints
 from jcurve.models.firms.barrier import down_and_out_call, expected_payoff
 
-VALUATIONS = ("barrier", "paper")
-
 
 @dataclass(frozen=True)
 class Stakes:

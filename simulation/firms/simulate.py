@@ -1,24 +1,22 @@
 """Capital for a portfolio of buy-outs (Bongaerts and Charlier 2008)."""
 
 import datetime
-from collections.abc import Iterable, Mapping
-from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core import limits
 from jcurve.core.errors import InputError
-from jcurve.core.workers import Scheduler, Workers
-from jcurve.data.firms.assumptions import FirmModelSource, open_model
-from jcurve.data.firms.buyouts import BuyoutsSource, read_buyouts
-from jcurve.data.periods import DateLike, as_date
-from jcurve.data.table import Checks, Reading, join_checks
+from jcurve.data.firms.assumptions import open_model
+from jcurve.data.firms.buyouts import read_buyouts
+from jcurve.data.periods import as_date
+from jcurve.data.table import Checks, join_checks
 from jcurve.models.firms import in_force
 from jcurve.models.firms.barrier import default_probability
 from jcurve.models.firms.model import FirmModel
 from jcurve.models.firms.regulation import BASEL_FLOOR, CRD_FLOOR, HORIZON, LEVEL, Charge
-from jcurve.models.firms.stakes import VALUATIONS
+from jcurve.options.firms import SimulateFirms
+from jcurve.options.job import job
 from jcurve.simulation.firms.allocation import Allocation, allocate
 from jcurve.simulation.firms.losses import Losses
 from jcurve.simulation.firms.portfolio import Match, Portfolio, match, portfolio_of, segments_of
@@ -27,70 +25,30 @@ from jcurve.simulation.firms.rules import regulatory_table
 from jcurve.simulation.firms.sensitivity import sensitivity_table
 from jcurve.simulation.measures import RiskTable, Sample, thin_tail_warnings
 
-_FEWEST_PATHS = 100
 # Beyond this yearly growth or decay of a whole firm, the forecast decides the capital.
 _BOLD_DRIFT = 0.5
 _NAMED = 5
 
 
-def simulate_firms(
-    model: FirmModelSource,
-    buyouts: BuyoutsSource,
-    *,
-    valuation: str = "barrier",
-    paths: int = 100_000,
-    levels: Iterable[float] | float = LEVEL,
-    horizons: Iterable[float] | float = HORIZON,
-    rate: float | None = None,
-    symmetric_adjustment: float = 0.0,
-    as_of: DateLike | None = None,
-    weight_2024: float | None = None,
-    sensitivity: bool = True,
-    overrides: Mapping[str, float] | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **reading: Unpack[Reading],
-) -> FirmCapital:
+@job(SimulateFirms)
+def simulate_firms(options: SimulateFirms) -> FirmCapital:
     """Simulate the loss of a buy-out portfolio against the risk-free rate.
 
-    Args:
-        model: A `firms` model or model file, or a table of volatilities and correlations.
-        buyouts: A path, a DataFrame or the result of `read_buyouts`.
-        valuation: `barrier` prices every claim as a down-and-out call; `paper` takes the debt
-            as risk-free.
-        paths: The number of Monte Carlo paths.
-        levels: Tail probabilities, besides the regulatory 0.01.
-        horizons: Years, besides the regulatory 0.25.
-        rate: The risk-free rate, if not the model's.
-        symmetric_adjustment: Solvency II's adjustment of the equity shock, such as -0.03.
-        as_of: The date whose rules apply. With it, CRR3's phased-in weights are added.
-        weight_2024: The holdings' risk weight on 8 July 2024, such as 1.5, under which no
-            phased-in weight falls.
-        sensitivity: Whether to run the cases of the paper's Table 2, which take most of the time.
-        overrides: Parameters to change, such as `{"Energy.asset_volatility": 0.4}`.
-        seed: The random seed.
-        jobs: The number of cores.
-        scheduler: The address of a Dask scheduler.
-        progress: Show a progress bar.
-        **reading: Options that settle how the files are read.
-
-    Returns:
-        The capital of the deals that could be matched. Any other is named in `unmatched`.
+    The regulatory level of 0.01 and horizon of 0.25 years are always included. The result covers
+    the deals that could be matched, and names any other in `unmatched`.
     """
-    limits.check_choice("valuation", valuation, VALUATIONS)
-    paths = limits.check_count("paths", paths, _FEWEST_PATHS, limits.MAX_PATHS)
-    levels = tuple(sorted({*limits.check_levels(levels), LEVEL}))
-    horizons = tuple(sorted({*limits.check_horizons(horizons), HORIZON}))
+    valuation, paths = options.valuation, options.paths
+    seed, workers = options.seed, options.workers
+    levels = tuple(sorted({*limits.check_levels(options.levels), LEVEL}))
+    horizons = tuple(sorted({*limits.check_horizons(options.horizons), HORIZON}))
     if np.isinf(horizons[-1]):
         raise InputError("A loss against the risk-free rate needs a finite horizon, such as 0.25.")
-    today = None if as_of is None else as_date(as_of).date()
-    charges, of_rules = _rules_of(today, symmetric_adjustment, weight_2024)
-    seed, workers = limits.check_seed(seed), Workers(jobs, scheduler, progress)
-    overrides = {**(overrides or {}), **({} if rate is None else {"rate": rate})}
-    given = open_model(model, overrides, **reading)
-    table = read_buyouts(buyouts, **reading)
+    today = None if options.as_of is None else as_date(options.as_of).date()
+    charges, of_rules = _rules_of(today, options.symmetric_adjustment, options.weight_2024)
+    overrides = dict(options.overrides or {})
+    overrides |= {} if options.rate is None else {"rate": options.rate}
+    given = open_model(options.model, overrides, **options.reading)
+    table = read_buyouts(options.buyouts, **options.reading)
     checks = Checks(table.name, table.checks)
 
     deals = table.frame.assign(segment=segments_of(table.frame, given.model, checks))
@@ -114,11 +72,13 @@ def simulate_firms(
     chances = deals.get("default_probability", described["default_1y"]).fillna(
         described["default_1y"]
     )
-    cases = sensitivity_table(portfolio, drawn, allocation, seed, workers) if sensitivity else None
+    cases = (
+        sensitivity_table(portfolio, drawn, allocation, seed, workers)
+        if options.sensitivity
+        else None
+    )
     warnings = _doubts(described, unmatched, cases, allocation.capital.value, checks)
-    options = {"valuation": valuation, "paths": paths, "levels": levels, "horizons": horizons}
-    options |= {"rate": portfolio.rate, "symmetric_adjustment": symmetric_adjustment}
-    options |= {"as_of": today and today.isoformat(), "weight_2024": weight_2024}
+    used = {"levels": levels, "horizons": horizons, "rate": portfolio.rate, "overrides": overrides}
     return FirmCapital(
         risk=risk.frame(),
         deals=described.reset_index(drop=True),
@@ -128,7 +88,7 @@ def simulate_firms(
         ),
         sensitivity=cases,
         distribution=_distribution(sample),
-        options=options | {"sensitivity": sensitivity, "overrides": overrides, "seed": seed},
+        options=used | {"as_of": today and today.isoformat()},
         sources=(given.source, *table.sources),
         checks=join_checks([given.checks, checks.frame()]),
         warnings=(*warnings, *of_rules, *given.model.warnings, *thin_tail_warnings(paths, levels)),

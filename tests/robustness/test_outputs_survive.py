@@ -55,7 +55,7 @@ def test_a_full_disk_leaves_the_earlier_output_whole(cli, tmp_path, kind):
 
 
 @pytest.mark.parametrize(
-    "number", [signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGKILL", None)]
+    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, getattr(signal, "SIGKILL", None)]
 )
 def test_an_interruption_while_writing_leaves_the_earlier_output_whole(cli, tmp_path, number):
     cli(*COMMANDS["firms"], "--no-report", "--out", tmp_path)

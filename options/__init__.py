@@ -1,0 +1,1 @@
+"""Each job's options, declared once. Nothing here loads a numerical library."""

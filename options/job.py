@@ -1,0 +1,81 @@
+"""Make a public function from a job and the declaration of its options."""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import MISSING, replace
+from functools import wraps
+from typing import Any, ForwardRef, ParamSpec, TypeVar, cast
+
+from jcurve.core.errors import InputError, suggestion
+from jcurve.data.result import Result
+from jcurve.data.table import Source
+from jcurve.options.declaration import Declared, Options, declared, described
+from jcurve.options.shared import Reads
+
+P = ParamSpec("P")
+Chosen = TypeVar("Chosen", bound=Options)
+Outcome = TypeVar("Outcome", bound=Result)
+
+
+def job(
+    declaration: Callable[P, Chosen],
+) -> Callable[[Callable[[Chosen], Outcome]], Callable[P, Outcome]]:
+    """Turn a function of one `Options` object into one that takes each option as an argument.
+
+    The options are checked first, and added to the result's `options`. Where the job has set one
+    there itself, such as the date that it took from a file, the job's value stands.
+    """
+    known = {option.name: option for option in declared(cast(Any, declaration))}
+
+    def publish(work: Callable[[Chosen], Outcome]) -> Callable[P, Outcome]:
+        @wraps(work, assigned=("__module__", "__name__", "__qualname__"))
+        def public(*arguments: P.args, **keywords: P.kwargs) -> Outcome:
+            for name in sorted(keywords.keys() - known.keys()):
+                raise InputError(f"There is no option {name}. {suggestion(name, known)}")
+            options = declaration(*arguments, **keywords)
+            result = work(options)
+            if isinstance(options, Reads) and options.shared is None:
+                confirm_columns(options.columns or {}, result.sources)
+            return replace(result, options=options.record() | dict(result.options))
+
+        parameters = [_parameter(option) for option in known.values()]
+        signature = inspect.signature(work).replace(parameters=parameters)
+        public.__signature__ = signature  # type: ignore[attr-defined]
+        public.__doc__ = "\n".join(
+            [inspect.getdoc(work) or "", "\nArgs:", *map(_line, known.values())]
+        )
+        return public
+
+    return publish
+
+
+def confirm_columns(columns: Mapping[str, str], sources: Sequence[Source]) -> None:
+    """Refuse a named column that fitted none of the job's files."""
+    used = {(name, _folded(header)) for s in sources for name, header in s.columns.items()}
+    for name, header in columns.items():
+        if (name, _folded(header)) not in used:
+            raise InputError(
+                f"--column {name}={header} fits no input: none of these files takes a column "
+                f"{name} and has a header {header!r}. Check the spelling of both.",
+                file=", ".join(source.name for source in sources if source.columns) or None,
+            )
+
+
+def _folded(header: str) -> str:
+    return "".join(letter for letter in str(header).casefold() if letter.isalnum())
+
+
+def _parameter(option: Declared) -> inspect.Parameter:
+    make, kind = inspect.Parameter, option.type
+    return make(
+        option.name,
+        make.KEYWORD_ONLY if option.keyword_only else make.POSITIONAL_OR_KEYWORD,
+        default=make.empty if option.default is MISSING else option.default,
+        annotation=kind.__forward_arg__ if isinstance(kind, ForwardRef) else kind,
+    )
+
+
+def _line(option: Declared) -> str:
+    text = f"{option.name}: {described(option)}"
+    return textwrap.fill(text, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
