@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import MISSING
 from typing import Any
 
-from jcurve.options.declaration import Declared, declared, described
+from jcurve.options.declaration import Declared, Options, declared, described
 from jcurve.options.parsing import pair, setting
 
 _METAVARS = {int: "N", float: "X", str: "NAME"}
