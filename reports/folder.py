@@ -4,23 +4,21 @@
 that hash may be replaced.
 """
 
-import hashlib
 import json
 import os
-import secrets
-import shutil
 import signal
 import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from jcurve.core.errors import InputError
+from jcurve.reports.staging import RECORD, RETIRED, sha256, staging
 
-RECORD = "run.json"
 # These describe a whole run, so an old one must not stand beside new tables.
-_OVERVIEWS = ("report.html", "tables.xlsx")
+_OF_EVERY_JOB = ("report.html", "tables.xlsx", "data_checks.csv", "reconciliation.csv")
+_HELD = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 def publish(
@@ -31,20 +29,18 @@ def publish(
 ) -> None:
     """Write each named file with its writer, then move them all into `out` at once."""
     try:
-        with _staging(out) as stage:
+        with staging(out) as stage:
             for name, write in writers.items():
                 write(stage / name)
-            written = {name: _sha256(stage / name) for name in writers}
-            ours, same_job = _earlier_outputs(out, record["job"])
+            written = {name: sha256(stage / name) for name in writers}
+            ours, jobs = _earlier_outputs(out)
             protected = {path.resolve() for path in inputs}
             _refuse_to_overwrite(out, written, ours, protected)
-            stale = [
-                name
-                for name in {*same_job, *_OVERVIEWS} & ours.keys() - written.keys()
-                if (out / name).resolve() not in protected
-            ]
+            stale = _stale(jobs, written, record["job"])
+            stale = [name for name in stale if (out / name).resolve() not in protected]
             kept = {n: sha for n, sha in ours.items() if n not in written and n not in stale}
             content = {**record, "outputs": written, "earlier_outputs": kept}
+            content["earlier_jobs"] = {name: jobs[name] for name in kept}
             (stage / RECORD).write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
             _swap(stage, out, [*written, RECORD], stale)
     except OSError as error:
@@ -55,45 +51,42 @@ def publish(
         ) from error
 
 
-@contextmanager
-def _staging(out: Path) -> Iterator[Path]:
-    """A scratch folder inside `out`, so that moving a file from it is a rename."""
-    if out.exists() and not out.is_dir():
-        raise InputError("is a file. Give --out a folder.", file=str(out))
-    created = [folder for folder in (out, *out.parents) if not folder.exists()]
-    out.mkdir(parents=True, exist_ok=True)
-    stage = out / f".jcurve-{secrets.token_hex(8)}"
-    try:
-        # Not mkdtemp: on Windows its owner-only access would stay with the files moved out of it.
-        stage.mkdir()
-        yield stage
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
-        with suppress(OSError):
-            for folder in created:
-                folder.rmdir()
-
-
-def _earlier_outputs(out: Path, job: str) -> tuple[dict[str, str], set[str]]:
-    """The unchanged files that jcurve wrote here, and those that a run of `job` just wrote."""
+def _earlier_outputs(out: Path) -> tuple[dict[str, str], dict[str, str]]:
+    """For each unchanged file that jcurve wrote here, its hash and the job that wrote it."""
     if not os.path.lexists(out / RECORD):
-        return {}, set()
+        return {}, {}
     try:
         record = json.loads((out / RECORD).read_bytes())
         listed = {**record["earlier_outputs"], **record["outputs"]}
-        same_job = set(record["outputs"]) if record["job"] == job else set()
+        jobs = {**record.get("earlier_jobs", {}), **dict.fromkeys(record["outputs"], record["job"])}
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise _not_ours(out / RECORD) from error
     present = (path for path in out.iterdir() if path.name in listed and path.is_file())
-    return {p.name: listed[p.name] for p in present if _sha256(p) == listed[p.name]}, same_job
+    ours = {path.name: listed[path.name] for path in present if sha256(path) == listed[path.name]}
+    return ours, {name: str(jobs.get(name, "")) for name in ours}
+
+
+def _stale(jobs: Mapping[str, str], written: Collection[str], job: str) -> list[str]:
+    """The earlier files that would pass for a part of the new result.
+
+    Those are all that the same job wrote, and the tables of any job that loses a table of its own
+    to this one. The model of another job stays, as do the tables of a job that is left whole.
+    """
+    broken = {jobs[name] for name in written if name in jobs and name not in _OF_EVERY_JOB} - {""}
+    return [
+        name
+        for name, writer in jobs.items()
+        if name not in written
+        and (writer == job or name in _OF_EVERY_JOB or (writer in broken and name.endswith(".csv")))
+    ]
 
 
 def _refuse_to_overwrite(
     out: Path, written: Mapping[str, str], ours: Mapping[str, str], inputs: Collection[Path]
 ) -> None:
-    for name, sha256 in written.items():
+    for name, digest in written.items():
         target = out / name
-        if not os.path.lexists(target) or (target.is_file() and _sha256(target) == sha256):
+        if not os.path.lexists(target) or (target.is_file() and sha256(target) == digest):
             continue
         if target.resolve() in inputs:
             raise InputError(
@@ -113,7 +106,7 @@ def _not_ours(path: Path) -> InputError:
 
 
 def _swap(stage: Path, out: Path, names: list[str], stale: list[str]) -> None:
-    retired = stage / "retired"
+    retired = stage / RETIRED
     retired.mkdir()
     moves = [(out / n, retired / n) for n in [*names, *stale] if os.path.lexists(out / n)]
     moves += [(stage / name, out / name) for name in names]
@@ -131,14 +124,13 @@ def _swap(stage: Path, out: Path, names: list[str], stale: list[str]) -> None:
 
 @contextmanager
 def _signals_held() -> Iterator[None]:
-    """Let Ctrl-C or a kill request wait until the renames are over."""
+    """Let Ctrl-C, a kill request or a closed terminal wait until the renames are over."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     received: list[int] = []
     handlers = {
-        number: signal.signal(number, lambda caught, _: received.append(caught))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        number: signal.signal(number, lambda caught, _: received.append(caught)) for number in _HELD
     }
     try:
         yield
@@ -147,8 +139,3 @@ def _signals_held() -> Iterator[None]:
             signal.signal(number, handler or signal.SIG_DFL)
         for caught in received:
             signal.raise_signal(caught)
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -89,3 +90,40 @@ def test_outputs_are_made_under_the_permissions_of_any_new_folder(tmp_path):
     (tmp_path / "plain").mkdir()
     put(tmp_path, {"a.csv": lambda path: (path.touch(), modes.append(path.parent.stat().st_mode))})
     assert modes == [(tmp_path / "plain").stat().st_mode]
+
+
+def test_a_result_that_loses_a_table_goes_whole_and_one_that_loses_none_stays(tmp_path):
+    put(tmp_path, dict.fromkeys(["plan.csv", "share.csv", "model.json"], "1"), job="to a share")
+    put(tmp_path, dict.fromkeys(["stress.csv", "reconciliation.csv"], "2"), job="stress")
+    put(tmp_path, {"plan.csv": "3"}, job="to a NAV")
+    assert contents(tmp_path).keys() == {"plan.csv", "stress.csv", "model.json", "run.json"}
+    put(tmp_path, {"reverse.csv": "4"}, job="stress")
+    assert "stress.csv" not in contents(tmp_path)
+
+
+@pytest.mark.parametrize("renames_before", range(7))
+def test_the_next_run_undoes_what_a_killed_one_left(tmp_path, monkeypatch, renames_before):
+    out, killed = tmp_path / "out", tmp_path / "killed"
+    put(out, {"a.csv": "1", "b.csv": "1"})
+    calls, rename = iter(range(99)), Path.replace
+
+    def watched(*paths):
+        if next(calls) == renames_before:
+            shutil.copytree(out, killed)
+        return rename(*paths)
+
+    monkeypatch.setattr(Path, "replace", watched)
+    put(out, {"a.csv": "2", "b.csv": "2", "c.csv": "2"})
+    put(killed, {"risk.csv": "3"}, job="simulate")
+    left = contents(killed)
+    assert json.loads(left.pop("run.json"))["earlier_outputs"].keys() == {"a.csv", "b.csv"}
+    assert left == {"a.csv": "1", "b.csv": "1", "risk.csv": "3"}
+
+
+def test_the_scratch_folder_of_a_run_that_still_writes_is_left_alone(tmp_path):
+    def write(path):
+        path.write_text("1")
+        put(tmp_path, {"b.csv": "2"}, job="other")
+
+    put(tmp_path, {"a.csv": write})
+    assert contents(tmp_path).keys() == {"a.csv", "b.csv", "run.json"}
