@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.errors import InputError
+from jcurve.data.notes import SLIPS
 from jcurve.data.periods import DateLike, as_date
 from jcurve.data.reconciliation import standing
 from jcurve.data.table import Checks
@@ -25,6 +26,7 @@ def rows_until(frame: pd.DataFrame, as_of: DateLike | None, checks: Checks) -> p
         )
     later = f"after {date:%Y-%m-%d}"
     checks.add("after_as_of", "info", None, f"{(~known).sum():,} rows {later} are unused.")
+    checks.withdraw(SLIPS, frame.index[~known])
     rows = frame.take(np.flatnonzero(known))
     if "fund_id" in frame:
         fund = pd.factorize(frame["fund_id"])[0]

@@ -1,7 +1,7 @@
 """What a user is told on the screen about the data: money that moved, and guesses."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,10 @@ import pandas as pd
 from jcurve.data.reconciliation import COLUMNS, Book
 
 _MATERIAL = 0.005
-_EXAMPLES = 3
+_EXAMPLES, _SLIPS_SHOWN = 3, 6
 _WORDS = ["commitments", "calls", "distributions", "NAV", "other amounts"]
+SLIPS = ("implausible_nav", "lost_nav", "implausible_flow", "implausible_commitment")
+"""The checks that doubt a figure, and leave it as it is."""
 # The checks that guess a unit, a direction, a date or a name, or doubt the file's own totals.
 _ANNOUNCED = {
     *("thousands_comma", "header_unit", "percent", "spread_unit", "return_form", "series_kind"),
@@ -36,11 +38,22 @@ _ANNOUNCED = {
 }
 
 
-class Note(NamedTuple):
-    """One line for the screen."""
-
+class _Line(NamedTuple):
     severity: str
     text: str
+
+
+class Note(_Line):
+    """One line for the screen. It unpacks as its `severity` and its `text`."""
+
+    at_stake: float
+    """The money that it is about, in the unit of its file; 0 if it names none."""
+
+    def __new__(cls, severity: str, text: str, at_stake: float = 0.0) -> Self:
+        printable = "".join(letter if letter.isprintable() else " " for letter in text)
+        note = super().__new__(cls, severity, printable)
+        note.at_stake = float(at_stake)
+        return note
 
     def __str__(self) -> str:
         return f"{'Warning' if self.severity == 'warning' else 'Note'}: {self.text}"
@@ -48,7 +61,7 @@ class Note(NamedTuple):
 
 def is_announced(check: str) -> bool:
     """Whether a data check is among the notes."""
-    return check in _ANNOUNCED
+    return check in _ANNOUNCED or check in SLIPS
 
 
 def amount_text(value: float, sign: str = "-") -> str:
@@ -59,23 +72,33 @@ def amount_text(value: float, sign: str = "-") -> str:
 
 
 def notes_on(checks: pd.DataFrame, books: Iterable[Book]) -> tuple[Note, ...]:
-    """Each rule that moved over 0.5% of a total, and each guess."""
-    notes = [note for book in books for note in _moves(book)]
+    """Each figure that looks like a slip, each rule that moved over 0.5% of a total, each guess."""
     is_doubt = (checks["check"] == "empty_flow") & (checks["severity"] == "warning")
-    announced = checks[checks["check"].isin(_ANNOUNCED) | is_doubt]
-    for _, found in announced.groupby(["file", "check", "severity"], sort=False):
+    slips, guesses = checks["check"].isin(SLIPS), checks["check"].isin(_ANNOUNCED) | is_doubt
+    notes = [
+        *_examples(checks[slips].drop_duplicates(), ["file", "severity"], _SLIPS_SHOWN),
+        *(note for book in books for note in _moves(book)),
+        *_examples(checks[guesses], ["file", "check", "severity"], _EXAMPLES),
+    ]
+    return tuple(dict.fromkeys(notes))
+
+
+def _examples(checks: pd.DataFrame, kind: list[str], count: int) -> Iterator[Note]:
+    """Of each kind of check those with most at stake. The last of them counts the rest."""
+    for _, found in checks.fillna({"at_stake": 0.0}).groupby(kind, sort=False):
         file, severity = found.iloc[0][["file", "severity"]]
-        shown = found.drop_duplicates("message").head(_EXAMPLES)
-        for row, message in zip(shown["row"], shown["message"], strict=True):
-            place = file if pd.isna(row) else f"{file}, row {row}"
-            notes.append(Note(severity, f"{place}: {message}"))
+        found = found.sort_values("at_stake", ascending=False, kind="stable")
+        shown = found.drop_duplicates("message").head(count)
+        texts = [
+            f"{file if pd.isna(row) else f'{file}, row {row}'}: {message}"
+            for row, message in zip(shown["row"], shown["message"], strict=True)
+        ]
         if more := len(found) - len(shown):
-            notes[-1] = Note(severity, f"{notes[-1].text} data_checks.csv lists {more:,} more.")
-    printable = (
-        Note(severity, "".join(letter if letter.isprintable() else " " for letter in text))
-        for severity, text in notes
-    )
-    return tuple(dict.fromkeys(printable))
+            rest = found["at_stake"].sum() - shown["at_stake"].sum()
+            money = f", with {amount_text(rest)} at stake" if rest > 0 else ""
+            texts[-1] += f" data_checks.csv lists {more:,} more{money}."
+        for text, at_stake in zip(texts, shown["at_stake"], strict=True):
+            yield Note(severity, text, at_stake)
 
 
 def _moves(book: Book) -> Iterator[Note]:
@@ -94,4 +117,4 @@ def _moves(book: Book) -> Iterator[Note]:
             amounts += f", all of {line.largest}"
         elif line.holdings:
             amounts += f", in {line.holdings:,} holdings, the largest {line.largest}"
-        yield Note(line.weight, f"{book.file}: {line.text}. That moves {amounts}.")
+        yield Note(line.weight, f"{book.file}: {line.text}. That moves {amounts}.", sizes.max())

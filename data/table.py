@@ -19,9 +19,9 @@ from jcurve.models.files import PRESET, ModelSource
 
 TableSource = str | os.PathLike[str] | pd.DataFrame
 Severity = Literal["info", "warning"]
-CHECK_COLUMNS = ["check", "severity", "file", "row", "message"]
+CHECK_COLUMNS = ["check", "severity", "file", "row", "message", "at_stake"]
 # A table of checks carries its reconciliations among its `attrs`. Every job hands its checks on,
-# so none can forget them, and the table keeps its five columns.
+# so none can forget them, and the table keeps its columns.
 _BOOKS = "books"
 
 
@@ -53,6 +53,12 @@ class Reading(TypedDict, total=False):
     """The options serve several files, so one that does not fit this file is no error."""
 
 
+def local_path(given: str | os.PathLike[str]) -> Path:
+    """An input's path, with `~` as the home folder. A shell leaves it in `--market=~/m.csv`."""
+    # Not Path.expanduser, which fails on the lock file of a workbook, such as ~$funds.xlsx.
+    return Path(os.path.expanduser(given))  # noqa: PTH111
+
+
 @dataclass(frozen=True)
 class Source:
     """One input of a run."""
@@ -73,7 +79,7 @@ class Source:
         name = "model" if isinstance(given, Model) else os.fspath(given)
         if isinstance(given, Model) or name.startswith(PRESET):
             return cls(name, hashlib.sha256(model.to_json().encode()).hexdigest())
-        path = Path(name).resolve()
+        path = local_path(name).resolve()
         return cls(path.name, hashlib.sha256(path.read_bytes()).hexdigest(), path)
 
 
@@ -88,17 +94,32 @@ class Checks:
         self._other_books = [book for book in books if book is not self.book]
 
     def add(
-        self, check: str, severity: Severity, rows: ArrayLike | None, message: str | ArrayLike
+        self,
+        check: str,
+        severity: Severity,
+        rows: ArrayLike | None,
+        message: str | ArrayLike,
+        at_stake: ArrayLike = np.nan,
     ) -> None:
         """Record one entry for each of `rows`, or one for the whole file if `rows` is None.
 
-        `message` is one text for all rows, or one for each.
+        `message` is one text for all rows, or one for each. So is `at_stake`, the money that
+        depends on whether the doubt is right.
         """
         numbers = pd.array([None] if rows is None else np.atleast_1d(rows), dtype="Int64")
         if len(numbers):
             texts = message if isinstance(message, str) else np.asarray(message, dtype=object)
-            values = [check, severity, self.file, numbers, texts]
+            values = [check, severity, self.file, numbers, texts, np.abs(at_stake)]
             self._parts.append(pd.DataFrame(dict(zip(CHECK_COLUMNS, values, strict=True))))
+
+    def withdraw(self, checks: Collection[str], rows: Iterable[int]) -> None:
+        """Take back these checks of rows that are not used after all."""
+        self._parts = [
+            part[
+                ~(part["check"].isin(checks) & (part["file"] == self.file) & part["row"].isin(rows))
+            ]
+            for part in self._parts
+        ]
 
     def post(self, rule: str, moves: pd.DataFrame, text: str, weight: Weight = "warning") -> None:
         """Record what a rule added to the totals: `moves` has a holding's `name`, and amounts."""
@@ -140,7 +161,7 @@ def join_checks(parts: Iterable[pd.DataFrame] = ()) -> pd.DataFrame:
     if filled := [part for part in parts if len(part)]:
         joined = pd.concat(filled, ignore_index=True)
     else:
-        joined = pd.DataFrame(columns=CHECK_COLUMNS).astype({"row": "Int64"})
+        joined = pd.DataFrame(columns=CHECK_COLUMNS).astype({"row": "Int64", "at_stake": float})
     joined.attrs[_BOOKS] = distinct_books(book for part in parts for book in books_of(part))
     return joined
 

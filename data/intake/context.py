@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import math
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -63,9 +64,15 @@ class Context:
         """Record how something was read, once for the file or once for each row."""
         self.checks.add(check, "info", row, message)
 
-    def warn(self, check: str, message: str | ArrayLike, row: ArrayLike | None = None) -> None:
+    def warn(
+        self,
+        check: str,
+        message: str | ArrayLike,
+        row: ArrayLike | None = None,
+        at_stake: ArrayLike = math.nan,
+    ) -> None:
         """Record something that the user should look at."""
-        self.checks.add(check, "warning", row, message)
+        self.checks.add(check, "warning", row, message, at_stake)
 
     def clash(self, cell: Witness, finding: str, other: Witness, rest: str) -> InputError:
         """Two cells prove opposite conventions. `rest` ends the message."""

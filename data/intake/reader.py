@@ -23,7 +23,7 @@ from jcurve.data.intake.tables.selection import Selection, select
 from jcurve.data.intake.tables.text import as_objects
 from jcurve.data.intake.tables.totals import without_totals
 from jcurve.data.intake.vocabulary.schema import Schema
-from jcurve.data.table import Reading, Source, Table, TableSource
+from jcurve.data.table import Reading, Source, Table, TableSource, local_path
 
 
 def read_table(
@@ -71,8 +71,9 @@ def _open(
     if isinstance(source, pd.DataFrame):
         grid = frame_grid(source, context)
         return [grid], grid_digest(grid), None
-    grids, digest = open_file(Path(source), expected_headers(schemas), context)
-    return grids, digest, Path(source).resolve()
+    path = local_path(source)
+    grids, digest = open_file(path, expected_headers(schemas), context)
+    return grids, digest, path.resolve()
 
 
 def _values(layout: Layout, selection: Selection, context: Context) -> pd.DataFrame:

@@ -98,7 +98,7 @@ def _check_total_value(frame: pd.DataFrame, context: Context) -> None:
             "distributions. The NAV is used."
             for name, size in zip(names_of(frame)[gaps.index], gaps, strict=True)
         ]
-        context.warn("total_value_differs", messages, gaps.index)
+        context.warn("total_value_differs", messages, gaps.index, gaps.to_numpy())
 
 
 def _empty_flows_as_zero(frame: pd.DataFrame, context: Context) -> None:

@@ -10,6 +10,7 @@ import pytest
 import xlsxwriter
 import xlwt
 
+import jcurve
 from jcurve import InputError
 from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary.funds_schema import FUNDS
@@ -433,3 +434,12 @@ def test_the_users_dataframe_is_left_as_it_was():
 def test_what_is_no_table_is_an_input_error(source):
     with pytest.raises(InputError):
         read_table(source, FUNDS)
+
+
+def test_a_tilde_in_a_path_is_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (tmp_path / "m.csv").write_text("date,equity_index\n2020-01-31,100\n2020-02-29,101\n")
+    assert jcurve.read_market("~/m.csv").sources[0].path == (tmp_path / "m.csv").resolve()
+    with pytest.raises(InputError, match="no such file"):
+        jcurve.read_market("~$m.xlsx")
