@@ -21,6 +21,7 @@ from jcurve.data.intake.vocabulary.schema import (
     PAID_IN,
     PROCEEDS,
     VINTAGE,
+    Column,
     Schema,
 )
 from jcurve.data.table import Checks, Reading, Table, TableSource
@@ -30,13 +31,15 @@ POOLED = "all"
 PER_DEAL_FACTS = ["fund_type", "vintage", "entry_date", "exit_date", "currency"]
 
 _FUND = (FUND_TYPE, VINTAGE, CURRENCY)
-_EVENTS = (ENTRY_DATE.optional(), EXIT_DATE.optional())
+_ROUTE = Column("exit_route", "text", required=False, category=True)
+_EVENTS = (ENTRY_DATE.optional(), EXIT_DATE.optional(), _ROUTE)
 _FLOWS = (DATE, CONTRIBUTION, DISTRIBUTION, NAV)
 LONG = Schema(
     "ledger",
     (replace(FUND_ID, required=False), COMPANY_ID, *_FLOWS, *_FUND, *_EVENTS),
     layout="flows",
     keep_extra=True,
+    keeps_unpriced=True,
 )
 PER_DEAL = Schema(
     "one-row-per-deal ledger",
@@ -50,7 +53,8 @@ HOLDINGS = Schema(
 )
 
 
-_OURS = {"deal", *LONG.names, *PER_DEAL.names, *HOLDINGS.names}
+# A route is also a covariate, for a ledger that plans it from the start.
+_OURS = {"deal", *LONG.names, *PER_DEAL.names, *HOLDINGS.names} - {_ROUTE.name}
 
 
 def read_form(

@@ -14,14 +14,15 @@ import pandas as pd
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import InputError
 from jcurve.data.exits.columns import POOLED, covariates
+from jcurve.data.exits.endings import NEVER, exit_quarters, quarters_of
+from jcurve.data.exits.routes import route_column, route_name
 from jcurve.data.market import MonthlyMarket
 from jcurve.data.periods import month_name, month_of, quarter_end, quarter_of
 from jcurve.data.table import Checks, Table
 
-_NEVER = 10**6  # a quarter after all others
 _ROUNDING = 1e-9
-_Found = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
-"""The `frame`, `marks` and `states` of `Deals`."""
+_Found = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]
+"""The `frame`, `marks`, `states` and `quarters` of `Deals`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,8 @@ class Deals:
     """A ledger's deals on one date."""
 
     frame: pd.DataFrame
-    """One row per deal: its identifiers and times, `segment`, `fund_age`, `nav` and `paid_in`."""
+    """One row per deal: its identifiers and times, `segment`, `fund_age`, `nav` and `paid_in`;
+    and of an exit its `route`, and whether its price is `undisclosed`."""
     marks: pd.DataFrame
     """For exited deals, one row per valuation before the exit: `deal`, `month`, `rvpi`,
     `multiple` (Y; NaN if undisclosed) and the ledger's `row`."""
@@ -38,6 +40,8 @@ class Deals:
     states: pd.DataFrame
     """What was known of each `deal` when a `month` began, after each quarter that has a row: its
     `rvpi`, and the `position` of its latest row."""
+    quarters: pd.DataFrame
+    """A long ledger's flows and NAV by `deal` and `quarter`. The other form has no rows here."""
     as_of: pd.Timestamp
     checks: pd.DataFrame
 
@@ -65,13 +69,16 @@ def deals_as_of(ledger: Table, as_of: pd.Timestamp) -> Deals:
         rows["exit_date"] = rows["exit_date"].mask(rows["exit_date"] > as_of)
     stop = int(month_of(as_of.to_datetime64())) + 1
     found = _from_long(rows, checks) if is_long else _from_per_deal(rows, stop, checks)
-    deals, marks, states = found
+    deals, marks, states, quarters = found
+    column = route_column(own.columns)
+    routes = own[column].take(deals["latest"]).map(route_name).to_numpy() if column else None
+    deals["route"] = pd.Series(routes, deals.index, object).where(deals["exited"], None)
     deals["end"] = np.minimum(deals["end"], stop)
     deals["watched"] = np.minimum(deals["watched"], deals["end"])
     deals["segment"] = segments(deals)
     if "vintage" in deals:
         deals["fund_age"] = fund_age(deals, deals["start"].to_numpy() // 12, checks)
-    return Deals(deals, marks, own, states, as_of, checks.frame())
+    return Deals(deals, marks, own, states, quarters, as_of, checks.frame())
 
 
 def watched_with(deals: pd.DataFrame, market: MonthlyMarket, checks: Checks) -> "pd.Series[int]":
@@ -111,8 +118,9 @@ def _from_per_deal(rows: pd.DataFrame, stop: int, checks: Checks) -> _Found:
     deals = rows.assign(
         start=start,
         watched=start,
-        end=np.where(exited, 3 * _quarters(rows["exit_date"]) + 3, stop),
+        end=np.where(exited, 3 * quarters_of(rows["exit_date"]) + 3, stop),
         exited=exited,
+        undisclosed=exited & rows["proceeds"].isna(),
         paid_in=rows["cost"],
         nav=rows.get("nav", np.nan),
         first=rows.index,
@@ -130,7 +138,7 @@ def _from_per_deal(rows: pd.DataFrame, stop: int, checks: Checks) -> _Found:
             "position": rows.index,
         }
     )
-    return deals, marks[exited & (marks["month"] < deals["end"])], marks[:0]
+    return deals, marks[exited & (marks["month"] < deals["end"])], marks[:0], marks[:0]
 
 
 def _from_long(rows: pd.DataFrame, checks: Checks) -> _Found:
@@ -153,13 +161,16 @@ def _from_long(rows: pd.DataFrame, checks: Checks) -> _Found:
     checks.add("reporting_gap", "warning", quarters.loc[skipped, "row"], message)
     quarters["paid_in"] = _paid_in(quarters, late, checks)
 
-    exit_quarter = _exit_quarter(deals, quarters)
+    dated = deals[deals.columns.intersection(["exit_date"])]
+    exit_quarter = exit_quarters(quarters.join(dated, on="deal"))
+    unpriced = rows["distribution"].isna().groupby(rows["deal"]).any() & (exit_quarter < NEVER)
     last = quarters.groupby("deal").last()
     deals = deals.assign(
         start=3 * deals["entry"],
         watched=3 * np.where(late, deals["quarter"] + 1, deals["entry"]),
-        end=3 * exit_quarter.where(exit_quarter < _NEVER, last["quarter"]) + 3,
-        exited=exit_quarter < _NEVER,
+        end=3 * exit_quarter.where(exit_quarter < NEVER, last["quarter"]) + 3,
+        exited=exit_quarter < NEVER,
+        undisclosed=unpriced,
         nav=_rolled_forward(quarters),
         paid_in=last["paid_in"],
         latest=last["position"],
@@ -171,22 +182,24 @@ def _from_long(rows: pd.DataFrame, checks: Checks) -> _Found:
     left = last.loc[deals["exited"] & (last["nav"] > 0) & (last["quarter"] >= exit_quarter), "row"]
     message = "NAV is left after the exit; only distributions count towards the multiple."
     checks.add("nav_at_exit", "warning", left, message)
-    return deals, _marks(quarters, exit_quarter), _states(quarters)
+    marks = _marks(quarters, exit_quarter)
+    marks["multiple"] = marks["multiple"].mask(marks["deal"].map(unpriced))
+    return deals, marks, _states(quarters), quarters
 
 
 def _from_entry_on(rows: pd.DataFrame, checks: Checks) -> pd.DataFrame:
     """The rows from each deal's entry quarter on, with that quarter as `entry`."""
-    paying = rows["quarter"].where(rows["contribution"] > 0, _NEVER)
+    paying = rows["quarter"].where(rows["contribution"] > 0, NEVER)
     entry = paying.groupby(rows["deal"]).transform("min")
     if "entry_date" in rows:
-        entry = entry.where(rows["entry_date"].isna(), _quarters(rows["entry_date"]))
+        entry = entry.where(rows["entry_date"].isna(), quarters_of(rows["entry_date"]))
     message = "The deal has no entry_date and no positive contribution: dropped."
-    checks.add("no_entry", "warning", rows.loc[entry == _NEVER, "row"], message)
+    checks.add("no_entry", "warning", rows.loc[entry == NEVER, "row"], message)
     early = rows["quarter"] < entry
     message = "Before the deal's entry quarter: dropped."
-    checks.add("flow_before_entry", "warning", rows.loc[early & (entry < _NEVER), "row"], message)
+    checks.add("flow_before_entry", "warning", rows.loc[early & (entry < NEVER), "row"], message)
     if "exit_date" in rows:
-        backwards = ~early & (_quarters(rows["exit_date"]) < entry)
+        backwards = ~early & (quarters_of(rows["exit_date"]) < entry)
         message = "The exit precedes the first contribution: dropped."
         checks.add("exit_before_entry", "warning", rows.loc[backwards, "row"], message)
         early |= backwards
@@ -207,17 +220,6 @@ def _paid_in(quarters: pd.DataFrame, late: "pd.Series[bool]", checks: Checks) ->
     return (
         quarters["contribution"].mask(opening, quarters["nav"]).groupby(quarters["deal"]).cumsum()
     )
-
-
-def _exit_quarter(deals: pd.DataFrame, quarters: pd.DataFrame) -> "pd.Series[int]":
-    """The quarter of `exit_date`, or else the one in which the NAV falls to zero for good."""
-    deal, quarter = quarters["deal"], quarters["quarter"]
-    last_alive = quarter.where(quarters["nav"] > 0, -1).groupby(deal).transform("max")
-    gone = (quarters["nav"] == 0) & (quarter > last_alive)
-    found = quarter.where(gone, _NEVER).groupby(deal).min()
-    if "exit_date" in deals:
-        return found.where(deals["exit_date"].isna(), _quarters(deals["exit_date"]))
-    return found
 
 
 def _rolled_forward(quarters: pd.DataFrame) -> "pd.Series[float]":
@@ -244,7 +246,7 @@ def _marks(quarters: pd.DataFrame, exit_quarter: "pd.Series[int]") -> pd.DataFra
         multiple=received / staked.where(staked > 0, 1.0),
     )
     ends = deal.map(exit_quarter)
-    return marks[(ends < _NEVER) & (quarters["quarter"] < ends)]
+    return marks[(ends < NEVER) & (quarters["quarter"] < ends)]
 
 
 def _states(quarters: pd.DataFrame) -> pd.DataFrame:
@@ -253,7 +255,3 @@ def _states(quarters: pd.DataFrame) -> pd.DataFrame:
     return quarters[["deal", "position"]].assign(
         month=3 * quarters["quarter"] + 3, rvpi=rvpi.groupby(quarters["deal"]).ffill().fillna(1.0)
     )
-
-
-def _quarters(dates: "pd.Series[Any]") -> Ints:
-    return np.where(dates.isna(), _NEVER, quarter_of(dates.fillna(pd.Timestamp(0))))

@@ -8,6 +8,7 @@ from jcurve.core.errors import InputError
 from jcurve.data.exits import columns
 from jcurve.data.exits.accounts import reconcile_held
 from jcurve.data.exits.deals import Deals
+from jcurve.data.exits.panel import HISTORY, quarterly
 from jcurve.data.exits.rows import deal_standing, drop_rows
 from jcurve.data.periods import month_of
 from jcurve.data.table import Checks, Table
@@ -19,6 +20,8 @@ class Holdings(Table):
 
     as_of: pd.Timestamp | None = None
     """The date of the NAVs, if it is known."""
+    history: pd.DataFrame | None = None
+    """From a long ledger: each deal's names, and the `HISTORY` of its rounds and marks."""
 
 
 def open_deals(ledger: Table, deals: Deals, last_date: pd.Timestamp) -> Holdings:
@@ -37,7 +40,20 @@ def open_deals(ledger: Table, deals: Deals, last_date: pd.Timestamp) -> Holdings
     reconcile_held(deals, held, checks)
     own = deals.covariates.loc[held["latest"]].set_axis(held.index)
     frame = held[[name for name in columns.HOLDINGS.names if name in held]].join(own)
-    return Holdings(valued_rows(frame, checks), checks.frame(), ledger.sources, deals.as_of)
+    frame = valued_rows(frame, checks)
+    return Holdings(frame, checks.frame(), ledger.sources, deals.as_of, _history(deals))
+
+
+def _history(deals: Deals) -> pd.DataFrame | None:
+    if deals.quarters.empty:
+        return None
+    held = deals.frame[~deals.frame["exited"]]
+    last = quarterly(deals, held.index).drop_duplicates("deal", keep="last").set_index("deal")
+    # A deal whose rows stop early has waited since then.
+    waited = (int(month_of(deals.as_of.to_datetime64())) - 2) // 3 - last["quarter"]
+    for name in ("since_round", "since_mark"):
+        last[name] = (last[name] + waited).clip(lower=0)
+    return held[held.columns.intersection(["fund_id", "company_id"])].join(last[HISTORY])
 
 
 def valued_rows(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:

@@ -10,7 +10,9 @@ from jcurve.core.errors import InputError
 from jcurve.data.exits import columns
 from jcurve.data.exits.accounts import reconcile_deals
 from jcurve.data.exits.deals import Deals, deals_as_of, watched_with
+from jcurve.data.exits.endings import settle_unpriced, written_off
 from jcurve.data.exits.held import Holdings, open_deals
+from jcurve.data.exits.routes import route_column
 from jcurve.data.exits.rows import (
     deal_standing,
     drop_duplicates,
@@ -82,7 +84,7 @@ def _long(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
         frame[name] = _one_value_per_deal(frame, name, checks.file)
     if "exit_date" in frame and "entry_date" in frame:
         frame = _without_early_exits(frame, checks)
-    return _merge_same_day(frame, checks)
+    return _merge_same_day(frame.assign(distribution=settle_unpriced(frame, checks)), checks)
 
 
 def _one_value_per_deal(frame: pd.DataFrame, name: str, file: str) -> "pd.Series[float]":
@@ -113,7 +115,12 @@ def _merge_same_day(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
     message = "Same deal and date as a row with another NAV: flows added up, lower NAV kept."
     checks.add("conflicting_nav", "warning", disputed.index[disputed], message)
     flows = ["contribution", "distribution"]
-    frame.loc[shared.to_numpy(), flows] = days[flows].transform("sum").to_numpy()
+    sums = days[flows].transform("sum")
+    unpriced = days["distribution"].transform("count") < days["distribution"].transform("size")
+    sums["distribution"] = sums["distribution"].mask(unpriced)
+    frame.loc[shared.to_numpy(), flows] = sums.to_numpy()
+    if route := route_column(frame.columns):
+        frame.loc[shared.to_numpy(), route] = days[route].transform("last").to_numpy()
     frame.loc[shared.to_numpy(), "nav"] = days["nav"].transform("min").to_numpy()
     merged = frame.drop_duplicates(["deal", "date"])
     text = "Of two NAVs on one date, the lower is kept"
@@ -125,6 +132,10 @@ def _per_deal(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
     refuse_repeated_deals(frame, checks.file)
     frame = _without_early_exits(frame, checks)
     frame = drop_rows(frame, ~(frame["cost"] > 0), checks, "no_cost", "The cost is not above 0")
+    lost = frame["exit_date"].notna() & frame["proceeds"].isna() & written_off(frame)
+    message = "The deal is written off, and its proceeds have no value: they count as 0."
+    checks.add("empty_write_off", "info", frame.index[lost], message)
+    frame = frame.assign(proceeds=frame["proceeds"].mask(lost, 0.0))
     negative = frame["proceeds"] < 0
     checks.add("rebooking", "warning", frame.index[negative], "Negative proceeds count as 0.")
     floored = frame.assign(proceeds=np.maximum(frame["proceeds"], 0))

@@ -107,9 +107,8 @@ def multiple_sample(
     young = exits["start"] + 2 + 12 * min_age > month_of(deals.as_of.to_datetime64())
     reason = f"entered less than {min_age:g} years before the as-of date"
     exits = accounts.without(exits, young, "multiple.recent_entry", reason)
-    if "proceeds" in exits:
-        undisclosed = exits["proceeds"].isna()
-        exits = accounts.without(exits, undisclosed, "multiple.undisclosed", "proceeds undisclosed")
+    reason = "proceeds undisclosed"
+    exits = accounts.without(exits, exits["undisclosed"], "multiple.undisclosed", reason)
     unvalued = ~exits.index.to_series().isin(deals.marks["deal"])
     exits = accounts.without(exits, unvalued, "multiple.no_valuation", "no quarter end before exit")
 

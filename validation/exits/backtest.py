@@ -120,11 +120,8 @@ class _Origin:
         }
         runs |= {name: (book, futures) for name, book in books.items()}
         exits = known.frame[known.frame["exited"]]
-        disclosed = 1.0
-        if "proceeds" in exits and len(exits):
-            disclosed = float(exits["proceeds"].notna().mean())
-        elif "proceeds" in exits and self.final.frame["proceeds"].isna().all():
-            disclosed = 0.0
+        later = self.final.frame.loc[self.final.frame["exited"], "undisclosed"]
+        disclosed = float(1 - exits["undisclosed"].mean() if len(exits) else not later.all())
 
         # A fit that leans on a prior has too few deals for its parameters to be taken as known.
         size = steps[-1], plan.paths, seed, self.choices.prior is not None

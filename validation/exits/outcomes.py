@@ -80,7 +80,7 @@ class Fates:
         held, flows = self.held, self.flows[self.flows["time"] <= quarters]
         lost = held.totals(held.frame["nav"].to_numpy() * (~self.exited & (self.time < quarters)))
         seen = (lost <= _TOLERATED_LOSS * held.units["nav"].to_numpy()) & (quarters <= self.last)
-        cash = np.bincount(flows["holding"], flows["distribution"], len(held.frame))
+        cash = np.bincount(flows["holding"], flows["distribution"].fillna(0), len(held.frame))
         found = {"exits": self.exited & (self.time <= quarters), "distribution": cash}
         totals = {name: np.maximum(held.totals(values), 0) for name, values in found.items()}
         return {name: np.where(seen, total, np.nan) for name, total in totals.items()}

@@ -14,6 +14,7 @@ from jcurve.data.intake.flows.histories import Histories
 from jcurve.data.intake.flows.identity import one_name_each
 from jcurve.data.intake.flows.repeats import Unread, point_out_repeats, without_repeats
 from jcurve.data.intake.flows.transactions import by_date, from_signed
+from jcurve.data.intake.flows.unpriced import mark_unpriced, take_unpriced
 from jcurve.data.intake.flows.weekends import on_month_ends
 from jcurve.data.intake.tables.layout import Layout
 from jcurve.data.intake.tables.selection import Selection
@@ -42,6 +43,7 @@ def settle_flows(
         own |= {OTHER: own[CASH_FLOW.name]} if CASH_FLOW.name in own else {}
         open_book(frame, pd.DataFrame(own, copy=False), context)
         amounts.settle_signs(frame, layout.schema.columns, context)
+    mark_unpriced(frame, layout, selection)
     if derived:
         frame["nav"] = _remaining_value(frame, totals=totals)
         text = "The NAV is total value less distributions"
@@ -69,9 +71,12 @@ def settle_flows(
     # Single transactions are never running totals.
     if shape in ("rows", "wide"):
         per_period(frame, histories, selection.cumulative, context)
+    unpriced = take_unpriced(frame)
     _empty_flows_as_zero(frame, context)
     if _TOTAL_VALUE in frame and not derived:
         _check_total_value(frame, context)
+    if unpriced is not None:
+        frame["distribution"] = frame["distribution"].mask(unpriced)
     return frame.drop(columns=_TOTAL_VALUE) if _TOTAL_VALUE in frame else frame
 
 

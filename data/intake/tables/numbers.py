@@ -135,6 +135,13 @@ class NumberColumn:
             return np.zeros(len(self.cells), dtype=bool)
         return self._spread([is_dash(text) for text in self._texts])
 
+    def words(self) -> Flags:
+        """Which cells say in words that there is no value, such as "undisclosed" or "n/a"."""
+        if self._plain is not None:
+            return np.zeros(len(self.cells), dtype=bool)
+        empty = [is_dash(text) or not text.strip() for text in self._texts]
+        return self._spread([is_nothing(text) for text in self._texts]) & ~self._spread(empty)
+
     def currencies(self) -> set[str]:
         """The currency signs and codes written in the cells."""
         shown = set() if self.cells.units is None else set(self.cells.units) - {"", "%"}

@@ -11,6 +11,7 @@ _SAME_SIGNS = str.maketrans({**dict.fromkeys(_DASHES, "-"), "\u2019": "'", "\0":
 _NOTHING = frozenset(
     {"", ".", "n/a", "#n/a", "na", "n.a.", "n.a", "<na>", "nan", "nat", "null", "none", "nm"}
     | {"n/m", "n.m.", "nd", "n.d.", "undisclosed", "not disclosed", "unknown", "not available"}
+    | {"confidential", "withheld"}
 )
 CURRENCY_CODES = (
     "USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|HKD|SGD|INR|KRW|BRL|MXN|"

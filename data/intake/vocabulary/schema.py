@@ -79,6 +79,7 @@ class Schema:
             snake_case: as floats if they hold numbers, or else as text.
         any_of: Optional columns of which the file must have at least one.
         snapshot: Whether a table with one row per fund may have its date outside the rows.
+        keeps_unpriced: Whether a distribution that is missing, and is no zero, stays NaN.
     """
 
     name: str
@@ -87,6 +88,7 @@ class Schema:
     keep_extra: bool = False
     any_of: tuple[str, ...] = ()
     snapshot: bool = False
+    keeps_unpriced: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -2,6 +2,8 @@ import pandas as pd
 import pytest
 
 import jcurve
+from jcurve.data.exits.panel import HISTORY
+from jcurve.data.exits.routes import kind_of, route_name
 
 HEADER = "fund_id,company_id,date,contribution,distribution,nav"
 DEAL = """F,A,2010-03-31,100,0,100
@@ -132,3 +134,80 @@ def test_a_column_of_another_form_does_not_change_which_form_a_file_has(ledger):
     )
     held = {"company_id": ["A"], "entry_date": "2015-01-01", "nav": 5, "paid_in": 4, "cost": 9}
     assert jcurve.read_holdings(pd.DataFrame(held)).frame["paid_in"].tolist() == [4]
+
+
+def exit_of(table):
+    deals = table.deals()
+    return bool(deals.frame["undisclosed"].item()), deals.marks["multiple"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("zero", "price", "undisclosed"),
+    [
+        ("0", "", True),
+        ("0", "undisclosed", True),
+        ("", "N/A", True),
+        ("", "Undisclosed", True),
+        ("0", "0", False),
+        ("", "", False),
+    ],
+)
+def test_an_exit_without_a_price_is_no_total_loss(ledger, zero, price, undisclosed):
+    table = ledger(f"F,A,2010-03-31,100,{zero},100\nF,A,2010-06-30,{zero},{price},0\n")
+    hidden, multiples = exit_of(table)
+    assert hidden is undisclosed
+    assert pd.isna(multiples[0]) if undisclosed else multiples == [0]
+    assert found(table, "undisclosed_price") == [3] * undisclosed
+    assert exit_of(jcurve.read_ledger(table.frame))[0] is undisclosed
+
+
+def test_an_empty_distribution_elsewhere_is_a_doubted_zero(ledger):
+    table = ledger("F,A,2010-03-31,100,0,100\nF,A,2010-06-30,0,,90\nF,A,2010-09-30,0,180,0\n")
+    assert exit_of(table) == (False, pytest.approx([1.8, 2]))
+    assert found(table, "empty_flow") == [3]
+
+
+def test_a_price_is_known_if_another_row_of_the_exit_gives_it(ledger):
+    table = ledger("F,A,2010-03-31,100,0,100\nF,A,2010-05-10,0,150,\nF,A,2010-06-30,0,,0\n")
+    assert exit_of(table) == (False, [1.5])
+
+
+def test_a_write_off_needs_no_price(ledger):
+    rows = "F,A,2010-03-31,100,0,100,\nF,A,2010-06-30,0,,0,Written off\n"
+    table = ledger(rows, f"{HEADER},Exit Type")
+    assert exit_of(table) == (False, [0])
+    assert table.deals().frame["route"].item() == "written_off"
+
+
+def test_running_totals_and_transactions_can_hide_a_price_too(tmp_path):
+    totals = f"{HEADER}\nF,A,2010-03-31,100,0,100\nF,A,2010-06-30,100,20,90\nF,A,2010-09-30,100,,0"
+    entries = (
+        "company_id,date,type,amount\nA,2010-03-31,call,100\nA,2010-03-31,nav,100\n"
+        "A,2010-06-30,distribution,undisclosed\nA,2010-06-30,nav,0\n"
+    )
+    for text, reading in ((totals, {"cumulative": True}), (entries, {})):
+        (tmp_path / "deals.csv").write_text(text)
+        assert exit_of(jcurve.read_ledger(tmp_path / "deals.csv", **reading))[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "names"),
+    [
+        ("listing", ["IPO", "Listing", "Flotation", "Public offering", "Börsengang"]),
+        ("sale", ["Trade Sale", "M&A", "acquired", "Merger", "Strategic sale"]),
+        ("secondary", ["Secondary buy-out", "SBO", "Sale to sponsor", "Continuation fund"]),
+        ("write_off", ["Write-off", "failure", "Bankruptcy", "Out of business", "Chapter 11"]),
+        (None, ["Repayment"]),
+    ],
+)
+def test_a_route_is_known_by_its_usual_names(kind, names):
+    assert {kind_of(route_name(name)) for name in names} == {kind}
+
+
+def test_holdings_remember_their_rounds_and_marks(ledger):
+    rows = (
+        "F,A,2010-03-31,100,0,100\nF,A,2010-06-30,50,0,200\nF,A,2010-09-30,0,30,\n"
+        "F,A,2010-12-31,10,0,180\nF,A,2011-06-30,0,0,180\n"
+    )
+    past = ledger(rows).holdings().history.iloc[0]
+    assert past[HISTORY].tolist() == pytest.approx([30 / 160, 3, 2, 4])
