@@ -44,6 +44,7 @@ class Deals:
     """A long ledger's flows and NAV by `deal` and `quarter`. The other form has no rows here."""
     as_of: pd.Timestamp
     checks: pd.DataFrame
+    file: str
 
 
 def deals_as_of(ledger: Table, as_of: pd.Timestamp) -> Deals:
@@ -71,14 +72,14 @@ def deals_as_of(ledger: Table, as_of: pd.Timestamp) -> Deals:
     found = _from_long(rows, checks) if is_long else _from_per_deal(rows, stop, checks)
     deals, marks, states, quarters = found
     column = route_column(own.columns)
-    routes = own[column].take(deals["latest"]).map(route_name).to_numpy() if column else None
+    routes = own[column].loc[deals["latest"]].map(route_name).to_numpy() if column else None
     deals["route"] = pd.Series(routes, deals.index, object).where(deals["exited"], None)
     deals["end"] = np.minimum(deals["end"], stop)
     deals["watched"] = np.minimum(deals["watched"], deals["end"])
     deals["segment"] = segments(deals)
     if "vintage" in deals:
         deals["fund_age"] = fund_age(deals, deals["start"].to_numpy() // 12, checks)
-    return Deals(deals, marks, own, states, quarters, as_of, checks.frame())
+    return Deals(deals, marks, own, states, quarters, as_of, checks.frame(), ledger.name)
 
 
 def watched_with(deals: pd.DataFrame, market: MonthlyMarket, checks: Checks) -> "pd.Series[int]":

@@ -9,15 +9,22 @@ from jcurve.core.arrays import Floats
 from jcurve.core.errors import FitError, InputError
 from jcurve.data.exits.deals import Deals
 from jcurve.data.market import Market, MonthlyMarket
-from jcurve.data.periods import month_name
+from jcurve.data.periods import month_name, month_of
 from jcurve.estimation.exits.prior import Prior
-from jcurve.estimation.exits.sample import Accounts, multiple_sample, timing_sample
+from jcurve.estimation.exits.sample import (
+    Accounts,
+    multiple_sample,
+    refuse_hindsight,
+    timing_sample,
+)
 from jcurve.estimation.exits.specification import Specification, Terms
 from jcurve.estimation.exits.timing import TimingFit, fit_timing
 from jcurve.models.exits.model import BASELINE_TERMS, MULTIPLE_PARTS
 from jcurve.models.exits.terms import HELD_IN_RANGE, RVPI
 
 FEWEST_EXITS = 10
+# A spread that starts late costs the fit all earlier years. Past this share it is not worth that.
+_MOST_TIME_LOST = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -79,9 +86,9 @@ def fit_basis(
     prior: Prior | None = None,
 ) -> Basis:
     """Select the deals, fit their timing, and select the rows of the multiple."""
-    has_vintage = "fund_age" in segment and bool(segment["fund_age"].notna().all())
     covariates = _covariates(deals, segment, bool(choices.formulas))
-    terms = choices.terms(covariates, has_vintage, "hy_spread" in market.observed)
+    terms = choices.terms(covariates, _missing(deals, segment, market, choices))
+    refuse_hindsight(deals, segment, terms.variables(*terms.parts))
     spread = bool(terms.variables(*terms.parts) & {"hy_spread", "hy_spread_at_exit"})
     months = market.monthly(deals.as_of, spread)
 
@@ -114,6 +121,24 @@ def fit_basis(
     rows = multiple_sample(deals, timed, months, own, cutoffs, accounts)
     rows = _within(prior, rows, accounts) if prior else rows
     return Basis(terms, months, timed, spells, rows, timing)
+
+
+def _missing(
+    deals: Deals, segment: pd.DataFrame, market: Market, choices: Specification
+) -> dict[str, str]:
+    """The model's own variables that these data lack, each with the reason."""
+    missing, spreads = {}, ("hy_spread", "hy_spread_at_exit")
+    if "fund_age" not in segment or segment["fund_age"].isna().any():
+        missing["fund_age"] = "the ledger has no vintage"
+    if "hy_spread" not in market.observed:
+        return missing | dict.fromkeys(spreads, "the market has no spread")
+    begins = int(month_of(market.observed["hy_spread"].index[0].to_datetime64()))
+    since = segment["watched"].clip(lower=market.monthly(deals.as_of, spread=False).first)
+    lost = (segment["end"].clip(upper=begins) - since).clip(lower=0).sum()
+    if lost > _MOST_TIME_LOST * (segment["end"] - since).clip(lower=0).sum():
+        reason = f"it starts in {month_name(begins)}, after much of these deals' lives"
+        missing |= {} if choices.names("hy_spread") else dict.fromkeys(spreads, reason)
+    return missing
 
 
 def _within(prior: Prior, rows: pd.DataFrame, accounts: Accounts) -> pd.DataFrame:

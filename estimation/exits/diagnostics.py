@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special
+from scipy import special, stats
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import FitError
 from jcurve.core.workers import chunk_rng
 from jcurve.estimation.exits.dependence import rival_copulas
 from jcurve.estimation.exits.margins import fit_hurdle
-from jcurve.estimation.exits.normality import MOST_POINTS, shapiro_wilk
 from jcurve.estimation.exits.segment import SegmentFit, Stages
 from jcurve.estimation.exits.timing import TimingFit, fit_timing
 from jcurve.models.exits.model import MULTIPLE_PARTS
@@ -28,6 +27,7 @@ _PAPER_SETS = {
     "no covariates": (),
 }
 _FEWEST_AT_RISK = 10
+_MOST_POINTS = 5000  # up to which the Shapiro-Wilk test is calibrated
 _Test = tuple[str, str, float, float]
 
 
@@ -216,9 +216,9 @@ def _timing_tests(timing: TimingFit, survival: pd.DataFrame) -> list[_Test]:
 def _multiple_tests(payout: pd.DataFrame, residuals: Floats) -> list[_Test]:
     varied = payout[payout["std_error"] > 0]
     by_group = (((varied["observed"] - varied["predicted"]) / varied["std_error"]) ** 2).sum()
-    normal = shapiro_wilk(residuals[:: -(-len(residuals) // MOST_POINTS)])
+    normal = stats.shapiro(residuals[:: -(-len(residuals) // _MOST_POINTS)])
     group_p = special.chdtrc(max(len(payout) - 2, 1), by_group)
     return [
         ("payout", "share that paid by group of prediction (Hosmer-Lemeshow)", by_group, group_p),
-        ("mean and dispersion", "quantile residuals are normal (Shapiro-Wilk)", *normal),
+        ("mean and dispersion", "quantile residuals are normal (Shapiro-Wilk)", *normal[:2]),
     ]

@@ -1,15 +1,13 @@
 """Fit the exit model to a deal ledger."""
 
-from typing import Unpack
-
 import pandas as pd
 
 from jcurve.core.errors import FitError, InputError, suggestion
-from jcurve.core.workers import Scheduler, Workers
+from jcurve.core.workers import Workers
 from jcurve.data.exits.columns import POOLED
 from jcurve.data.exits.deals import Deals
-from jcurve.data.exits.ledger import Ledger, LedgerSource, read_ledger
-from jcurve.data.market import Market, MarketSource, read_market
+from jcurve.data.exits.ledger import Ledger, read_ledger
+from jcurve.data.market import Market, read_market
 from jcurve.data.periods import DateLike
 from jcurve.data.table import Checks, join_checks
 from jcurve.estimation.exits import export
@@ -19,8 +17,10 @@ from jcurve.estimation.exits.leaning import fit_leaning
 from jcurve.estimation.exits.result import ExitFit, by_segment
 from jcurve.estimation.exits.sample import KNOWN_LATE, SEEN_LATE, Accounts
 from jcurve.estimation.exits.segment import SegmentFit, fit_segment, fit_stages
-from jcurve.estimation.exits.specification import Choices, Specification
+from jcurve.estimation.exits.specification import Specification
 from jcurve.models.exits.model import ExitFitting, ExitModel
+from jcurve.options.exits import FitExits
+from jcurve.options.job import job
 
 _CLEARLY_WRONG = 0.01
 _SMALL_LEDGER = 400  # deals; see the study of small ledgers in the docs
@@ -32,52 +32,14 @@ _MISFIT = {
 }
 
 
-def fit_exits(
-    ledger: LedgerSource,
-    market: MarketSource,
-    *,
-    as_of: DateLike | None = None,
-    diagnostics: bool = True,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **choices: Unpack[Choices],
-) -> ExitFit:
-    """Fit when deals exit and for how much (Tausch, Buchner and Schlüchtermann 2022).
-
-    Args:
-        ledger: Deal cash flows and valuations, in either form.
-        market: An equity index, and a high-yield spread if there is one.
-        method: `resample` (the paper's), `weighted` or `joint`. By default `resample`, and with
-            a prior `joint`.
-        resamples: Draws of one row per company, for `resample` (default 1000).
-        fund_type: Fit only this segment.
-        pool: Fit all deals as one segment.
-        as_of: Use nothing after this date. By default, the ledger's last.
-        min_age: The multiple uses deals that entered at least this many years ago (default 7).
-        min_rvpi: The multiple uses valuations with at least this NAV over paid-in (default 0.1).
-        formula: Terms by part, as `{"mean": ". + sector"}` or `"mean=. + sector"`; `.` is the
-            default terms. `formulas` is the same.
-        baseline: The timing baseline: `weibull` or `log-logistic`.
-        margin: The distribution of the multiples above zero: `gamma` or `lognormal`.
-        drift: Whether all exit rates share a random walk over the calendar years.
-        cycle: Whether they share a cycle that fades.
-        prior: A model that each term leans on, such as `preset:tausch-2022`: for a small ledger.
-        prior_type: Its segment. By default, the one with the fund type's name, or else all.
-        prior_spread: Multiplies how far managers are taken to differ (default 1).
-        diagnostics: Whether to test the fit and compare it with alternatives.
-        seed: Seeds the draws.
-        jobs: Cores to use; all by default.
-        scheduler: A Dask scheduler's address, or a client, to run the resamples on.
-        progress: Whether to show a progress bar.
-    """
-    chosen, workers = (
-        Specification.of(choices, "resample", seed),
-        Workers(jobs, scheduler, progress),
-    )
+@job(FitExits)
+def fit_exits(options: FitExits) -> ExitFit:
+    """Fit when deals exit and for how much (Tausch, Buchner and Schlüchtermann 2022)."""
+    chosen = Specification.of(options, "resample")
+    ledger = read_ledger(options.ledger, **options.reading)
+    market = read_market(options.market, **options.reading)
     return fit_specified(
-        read_ledger(ledger), read_market(market), chosen, as_of, workers, diagnostics
+        ledger, market, chosen, options.as_of, options.workers, options.diagnostics
     )
 
 
@@ -90,8 +52,9 @@ def fit_specified(
     diagnostics: bool = False,
 ) -> ExitFit:
     """`fit_exits`, with its input read and checked."""
-    method, seed = choices.method, choices.seed
     deals = ledger.deals(as_of)
+    choices = choices.for_prices(deals)
+    method, seed = choices.method, choices.seed
     checks = Checks(ledger.name, deals.checks)
     fits: dict[str, SegmentFit] = {}
     samples, failures, evidence = {}, {}, {}

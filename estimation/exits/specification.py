@@ -1,26 +1,19 @@
 """What to fit: the user's choices, checked once, and the terms that follow from them."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypedDict
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
 from jcurve.core.errors import InputError
-from jcurve.core.limits import (
-    MAX_RESAMPLES,
-    check_choice,
-    check_count,
-    check_keywords,
-    check_number,
-    check_seed,
-)
+from jcurve.core.limits import check_choice
+from jcurve.data.exits.deals import Deals
 from jcurve.data.table import Source
 from jcurve.estimation.exits.formula import terms_of
 from jcurve.estimation.exits.hazard import Shared
 from jcurve.estimation.exits.prior import Prior, PriorModel
-from jcurve.models.exits.baseline import BASELINES
-from jcurve.models.exits.margins import MARGINS
 from jcurve.models.exits.model import BASELINE_TERMS, check_timing_terms
 from jcurve.models.exits.terms import (
     DEFAULT_TERMS,
@@ -30,9 +23,8 @@ from jcurve.models.exits.terms import (
     RVPI,
     variables_of,
 )
-from jcurve.models.files import ModelSource
+from jcurve.options.exits import ExitChoices
 
-METHODS = ("resample", "weighted", "joint")
 # A user's column must not shadow one of the model's own variables or working columns.
 _RESERVED = {
     *(*MONTHLY_VARIABLES, *MULTIPLE_VARIABLES, *BASELINE_TERMS, INTERCEPT, "fund_age"),
@@ -65,29 +57,9 @@ class Terms:
         return variables_of(term for part in parts for term in self.parts[part])
 
 
-class Choices(TypedDict, total=False):
-    """The options that say which model is fitted. `fit_exits` describes them."""
-
-    method: str | None
-    resamples: int
-    fund_type: str | None
-    pool: bool
-    min_age: float
-    min_rvpi: float
-    formula: Mapping[str, str] | Iterable[str] | str | None
-    formulas: Mapping[str, str] | None
-    baseline: str
-    margin: str
-    drift: bool
-    cycle: bool
-    prior: ModelSource | None
-    prior_type: str | None
-    prior_spread: float
-
-
 @dataclass(frozen=True)
 class Specification:
-    """The `Choices` with their defaults, checked."""
+    """The user's choices, with the prior opened and the formulas by part."""
 
     method: str
     seed: int
@@ -106,19 +78,17 @@ class Specification:
     prior_spread: float = 1.0
 
     @classmethod
-    def of(cls, choices: Choices, method: str, seed: int) -> "Specification":
+    def of(cls, choices: ExitChoices, method: str) -> "Specification":
         """`method` is the job's default. With a prior, which keeps θ in hand, that is `joint`."""
-        check_keywords(choices, Choices)
-        given: dict[str, Any] = {name: x for name, x in choices.items() if x is not None}
+        given = {name: x for name, x in choices.keywords(ExitChoices).items() if x is not None}
         given["formulas"] = _formulas(given.get("formulas", {})) | _formulas(
             given.pop("formula", {})
         )
-        given |= {name: bool(given.get(name)) for name in ("pool", "drift", "cycle")}
         if "prior" in given:
             given["prior"], method = PriorModel.open(given["prior"]), "joint"
         elif given.keys() & {"prior_type", "prior_spread"}:
             raise InputError("--prior-type and --prior-spread need --prior.")
-        return cls(**{"method": method, "seed": seed, **given})
+        return cls(**{"method": method, **given})
 
     @property
     def shared(self) -> Shared:
@@ -130,6 +100,13 @@ class Specification:
         """The prior, as an input of the run."""
         return (self.prior.source,) if self.prior else ()
 
+    def for_prices(self, deals: Deals) -> "Specification":
+        """These choices, or if no exit has a price, the same leaning on the published model."""
+        exits = deals.frame[deals.frame["exited"]]
+        if self.prior or exits.empty or not exits["undisclosed"].all():
+            return self
+        return replace(self, prior=PriorModel.open("preset:tausch-2022"), method="joint")
+
     def prior_of(self, segment: str) -> Prior | None:
         """What one segment leans on."""
         if self.prior is None:
@@ -137,34 +114,28 @@ class Specification:
         form = self.baseline, self.margin
         return self.prior.for_segment(segment, self.prior_type, self.prior_spread, form)
 
+    def names(self, variable: str) -> bool:
+        """Whether a formula adds a variable by name."""
+        wanted = re.compile(rf"(?<![-\w])(?<!- ){variable}")
+        return any(wanted.search(formula) for formula in self.formulas.values())
+
     def record(self) -> dict[str, Any]:
         """The options, for the record of the run."""
         return vars(self) | {"prior": self.prior and self.prior.source.name}
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, METHODS)
-        check_number("prior_spread", self.prior_spread, 0.1, 10)
         if self.drift and self.cycle:
             raise InputError("Choose --cycle or --drift: both describe the same movement.")
         if self.prior and self.method == "resample":
             raise InputError("A prior needs one fit on all rows. Use --method joint or weighted.")
-        check_count("resamples", self.resamples, 2, MAX_RESAMPLES)
-        check_seed(self.seed)
-        check_number("min_age", self.min_age, 0, 50)
-        check_number("min_rvpi", self.min_rvpi, 0, 100)
-        check_choice("baseline", self.baseline, list(BASELINES))
-        check_choice("margin", self.margin, list(MARGINS))
         for part, formula in self.formulas.items():
             check_choice("A formula's part", part, list(DEFAULT_TERMS))
             if not isinstance(formula, str) or not formula.strip():
                 raise InputError(f"The {part} formula must be text, such as '. + sector'.")
 
-    def terms(self, covariates: pd.DataFrame, has_vintage: bool, has_spread: bool) -> Terms:
-        """The terms, given the user's covariates on a segment's rows and what else is there."""
+    def terms(self, covariates: pd.DataFrame, missing: Mapping[str, str]) -> Terms:
+        """The terms, given the user's covariates and why some of the model's own are `missing`."""
         own = [name for name in covariates.columns if name not in _RESERVED]
-        missing = {} if has_vintage else {"fund_age": "the ledger has no vintage"}
-        if not has_spread:
-            missing |= dict.fromkeys(("hy_spread", "hy_spread_at_exit"), "the market has no spread")
         text = [n for n in own if self.formulas and covariates[n].dtype.kind == "O"]
         levels = {name: _levels(covariates[name]) for name in text}
         parts = {}

@@ -1,6 +1,5 @@
 """A synthetic ledger and market, drawn from an exit model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,18 +8,19 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
-from jcurve.core.limits import check_choice, check_count, check_seed
+from jcurve.core.limits import check_choice
 from jcurve.core.workers import chunk_rng
-from jcurve.data.periods import DateLike, as_date, month_end, quarter_end, quarter_of
+from jcurve.data.periods import as_date, month_end, quarter_end, quarter_of
 from jcurve.data.result import Result
 from jcurve.data.table import Source
 from jcurve.models.exits.model import ExitModel, ExitSegment
 from jcurve.models.exits.terms import EQUITY_MULTIPLE, RVPI
-from jcurve.models.files import ModelSource, as_model
+from jcurve.models.files import as_model
+from jcurve.options.exits import GenerateExits
+from jcurve.options.job import job
 from jcurve.simulation.exits.draws import Dynamics, exit_quarters
 
-FORMS = ("long", "deals")
-_PAPER_DEALS, _USUAL_DEALS, _MOST_DEALS = {"BO": 2191, "VC": 3067}, 2200, 250_000
+_PAPER_DEALS, _USUAL_DEALS = {"BO": 2191, "VC": 3067}, 2200
 _DEALS_PER_FUND, _INVESTING_QUARTERS = 15, 20
 _MONTHS_AHEAD = 600  # the open deals' NAVs look forward to exits that the ledger does not show
 # Deals that will pay nothing lose this much a year, times the payout model's RVPI coefficient.
@@ -47,41 +47,23 @@ class SyntheticLedger(Result):
         )
 
 
-def generate_exits(
-    model: ModelSource,
-    *,
-    deals: int | None = None,
-    fund_type: str | None = None,
-    form: str = "long",
-    years: int = 19,
-    as_of: DateLike = "2016-12-31",
-    overrides: Mapping[str, float] | None = None,
-    seed: int = 0,
-) -> SyntheticLedger:
+@job(GenerateExits)
+def generate_exits(options: GenerateExits) -> SyntheticLedger:
     """Draw a ledger from a model, on a synthetic market.
 
-    Args:
-        model: An exit model, its file, or `preset:tausch-2022`.
-        deals: Deals per segment. By default the paper's numbers for BO and VC, and else 2,200.
-        fund_type: Only this segment.
-        form: `long` for quarterly rows, or `deals` for one row per deal, which follows the model
-            exactly. No NAV path can make the payout model true at every quarter at once.
-        years: The length of the history.
-        as_of: The ledger ends with this date's quarter.
-        overrides: Parameters to replace, such as `{"copula.theta": 1.5}`.
-        seed: Seeds the draws.
+    One row per deal follows the paper's model exactly. Quarterly rows follow it nearly, because no
+    NAV path can make its payout true at every quarter at once.
     """
-    fitted, seed = as_model(model, ExitModel, overrides), check_seed(seed)
-    check_choice("form", form, FORMS)
+    fitted, seed = as_model(options.model, ExitModel, options.overrides), options.seed
+    fund_type, form = options.fund_type, options.form
     names = list(fitted.segments)
     chosen = names if fund_type is None else [check_choice("fund_type", fund_type, names)]
-    quarters = 4 * check_count("years", years, 2, 40)
-    first = int(quarter_of(as_date(as_of).to_datetime64())) + 1 - quarters
+    quarters = 4 * options.years
+    first = int(quarter_of(as_date(options.as_of).to_datetime64())) + 1 - quarters
     index, spread = _market(chunk_rng(seed, 0), 3 * quarters + _MONTHS_AHEAD)
     ledgers = []
     for name in chosen:
-        size = _PAPER_DEALS.get(name, _USUAL_DEALS) if deals is None else deals
-        size = check_count("deals", size, 1, _MOST_DEALS)
+        size = options.deals or _PAPER_DEALS.get(name, _USUAL_DEALS)
         rng = chunk_rng(seed, 1, names.index(name))
         try:
             # An overflow only makes a chance 0 or 1, but an undefined value spoils the data.
@@ -100,16 +82,8 @@ def generate_exits(
     return SyntheticLedger(
         ledger=pd.concat(ledgers, ignore_index=True),
         market=pd.DataFrame({"date": month_end(3 * first - 1 + months), **market}),
-        options={
-            "deals": deals,
-            "fund_type": fund_type,
-            "form": form,
-            "years": years,
-            "as_of": str(quarter_end(first + quarters - 1))[:10],
-            "overrides": dict(overrides or {}),
-            "seed": seed,
-        },
-        sources=(Source.of_model(model, fitted),),
+        options={"as_of": str(quarter_end(first + quarters - 1))[:10]},
+        sources=(Source.of_model(options.model, fitted),),
     )
 
 

@@ -1,7 +1,5 @@
 """Cash-Flow-at-Risk of a portfolio of deals."""
 
-import math
-from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,18 +13,17 @@ from jcurve.core.limits import (
     check_count,
     check_horizons,
     check_levels,
-    check_number,
-    check_seed,
 )
-from jcurve.core.workers import Scheduler, Workers
-from jcurve.data.exits.holdings import HoldingsSource, read_holdings
-from jcurve.data.fees.terms import TermsSource, read_terms
-from jcurve.data.market import MarketSource, read_market
-from jcurve.data.periods import DateLike
+from jcurve.core.workers import Workers
+from jcurve.data.exits.holdings import read_holdings
+from jcurve.data.fees.terms import read_terms
+from jcurve.data.market import read_market
 from jcurve.data.table import Source, join_checks
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.exits.terms import HELD_IN_RANGE
-from jcurve.models.files import ModelSource, as_model
+from jcurve.models.files import as_model
+from jcurve.options.exits import SimulateExits
+from jcurve.options.job import job
 from jcurve.simulation.exits.book import open_book
 from jcurve.simulation.exits.engine import Engine, Totals, months_needed
 from jcurve.simulation.exits.futures import futures_for
@@ -44,67 +41,30 @@ _LEANS = (
 _PLAUSIBLE = 4.0  # the published parameters give mean multiples of 1 to 2
 
 
-def simulate_exits(
-    model: ModelSource,
-    holdings: HoldingsSource,
-    market: MarketSource,
-    *,
-    paths: int = 20_000,
-    levels: Iterable[float] = (0.005, 0.01, 0.05, 0.5),
-    horizons: Iterable[float] = (1, 3, 5, math.inf),
-    scenario: MarketSource | None = None,
-    terms: TermsSource | None = None,
-    as_of: DateLike | None = None,
-    fund_type: str | None = None,
-    draw_parameters: bool = False,
-    tail: float = 0.05,
-    overrides: Mapping[str, float] | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-) -> ExitSimulation:
-    """Simulate when today's holdings exit, and for how much.
-
-    Args:
-        model: An exit model, its file, or `preset:tausch-2022`.
-        holdings: A holdings table, or a ledger, whose open deals are taken.
-        market: Market history up to the as-of date.
-        paths: Monte Carlo paths.
-        levels: Quantiles of the cash received; low ones are the bad outcomes.
-        horizons: Years, in whole quarters, or infinity.
-        scenario: One fixed market future. By default each path bootstraps its own.
-        terms: A row for each fund, with its fees and carry, the investor's share and its flows to
-            date. Every figure is then the investor's share, and net ones stand beside the gross.
-        as_of: Today. By default the ledger's last date, or for a holdings table the market's.
-        fund_type: The segment of holdings that have no fund type.
-        draw_parameters: Whether each path draws the parameters from their estimated covariance.
-        tail: The share of worst paths that the contributions explain.
-        overrides: Parameters to replace, such as `{"copula.theta": 1.5}`.
-        seed: Seeds the paths.
-        jobs: Cores to use; all by default.
-        scheduler: A Dask scheduler's address, or a client.
-        progress: Whether to show a progress bar.
-    """
-    levels, horizons = check_levels(levels), check_horizons(horizons)
+@job(SimulateExits)
+def simulate_exits(options: SimulateExits) -> ExitSimulation:
+    """Simulate when today's holdings exit, and for how much."""
+    levels, horizons = check_levels(options.levels), check_horizons(options.horizons)
+    model, terms, scenario, how = options.model, options.terms, options.scenario, options.reading
     kept = len(horizons) * (1 if terms is None else 3)
-    paths = check_count("paths", paths, 10, min(MAX_PATHS, MAX_KEPT_VALUES // kept))
-    tail, seed = check_number("tail", tail, 1e-4, 0.5), check_seed(seed)
-    workers = Workers(jobs, scheduler, progress)
-    fitted, history = as_model(model, ExitModel, overrides), read_market(market)
+    paths = check_count("paths", options.paths, 10, min(MAX_PATHS, MAX_KEPT_VALUES // kept))
+    tail, seed, workers, fund_type = options.tail, options.seed, options.workers, options.fund_type
+    draw_parameters = options.draw_parameters
+    fitted = as_model(model, ExitModel, options.overrides)
+    history = read_market(options.market, **how)
     if draw_parameters and not all(segment.covariance for segment in fitted.segments.values()):
         raise InputError(
             "--draw-parameters needs the covariance of the estimates, which only a fitted model "
             "has. Fit one with jcurve fit exits, or leave the option out."
         )
-    held = read_holdings(holdings, as_of=as_of)
+    held = read_holdings(options.holdings, as_of=options.as_of, **how)
     today = held.as_of or history.last_date
     held, fixed = (
         read_holdings(held, as_of=today),
-        None if scenario is None else read_market(scenario),
+        None if scenario is None else read_market(scenario, **how),
     )
     futures = futures_for(fitted, history, today, fixed)
-    agreed = None if terms is None else read_terms(terms)
+    agreed = None if terms is None else read_terms(terms, **how)
     held = investors_part(held, agreed) if agreed else held
     book = open_book(fitted, held, today, futures.spread_today, fund_type)
     netting = open_funds(book.frame, agreed, today) if agreed else None
@@ -133,17 +93,7 @@ def simulate_exits(
         multiples=received[-1] / nav,
         nav=nav,
         market=futures.description,
-        options={
-            "paths": paths,
-            "levels": levels,
-            "horizons": horizons,
-            "as_of": f"{today:%Y-%m-%d}",
-            "fund_type": fund_type,
-            "draw_parameters": bool(draw_parameters),
-            "tail": tail,
-            "overrides": dict(overrides or {}),
-            "seed": seed,
-        },
+        options={"as_of": f"{today:%Y-%m-%d}"},
         sources=(
             Source.of_model(model, fitted),
             *(s for table in tables for s in table.sources),

@@ -3,24 +3,26 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.errors import FitError, InputError
-from jcurve.core.workers import Scheduler, Workers
+from jcurve.core.limits import check_horizons
+from jcurve.core.workers import Workers
 from jcurve.data.exits.columns import POOLED
 from jcurve.data.exits.deals import Deals
 from jcurve.data.exits.held import Holdings, open_deals
-from jcurve.data.exits.ledger import Ledger, LedgerSource, read_ledger
-from jcurve.data.market import Market, MarketSource, read_market
-from jcurve.data.periods import DateLike, month_of
+from jcurve.data.exits.ledger import Ledger, read_ledger
+from jcurve.data.market import Market, read_market
+from jcurve.data.periods import month_of
 from jcurve.estimation.exits.fit import fit_specified
 from jcurve.estimation.exits.result import ExitFit
-from jcurve.estimation.exits.specification import Choices, Specification
+from jcurve.estimation.exits.specification import Specification
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.exits.terms import variables_of
+from jcurve.options.exits import BacktestExits
+from jcurve.options.job import job
 from jcurve.simulation.exits.book import Future, open_book
 from jcurve.simulation.exits.engine import Engine, months_needed
 from jcurve.simulation.exits.futures import BLOCK_MONTHS, Futures, futures_for
@@ -35,7 +37,7 @@ from jcurve.validation.exits.forecasts import (
 from jcurve.validation.exits.outcomes import Fates, Held
 from jcurve.validation.exits.pooled import Pooled
 from jcurve.validation.exits.timing import brier, concordance
-from jcurve.validation.origins import Forecasts, Origins, Plan, make_plan, roll
+from jcurve.validation.origins import Forecasts, Plan, make_plan, roll
 from jcurve.validation.result import Backtest, assemble
 from jcurve.validation.verdict import PARTLY
 
@@ -48,47 +50,29 @@ _COMPLETE = (
 )
 
 
-def backtest_exits(
-    ledger: LedgerSource,
-    market: MarketSource,
-    *,
-    origins: Origins = 10,
-    horizons: Iterable[float] = (1, 3, 5),
-    paths: int = 1000,
-    as_of: DateLike | None = None,
-    compare_funds: bool = True,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **choices: Unpack[Choices],
-) -> Backtest:
-    """Fit at each origin, forecast the exits and cash of the deals then held, and score them.
-
-    Args:
-        ledger: Deal cash flows and valuations, in either form.
-        market: An equity index, and a high-yield spread if there is one.
-        origins: How many yearly origins, back from the end; or their dates.
-        horizons: Years ahead.
-        paths: Monte Carlo paths of each forecast.
-        as_of: Use no outcome after this date. By default, the ledger's last.
-        compare_funds: Whether to add the fund-level model, if the ledger has dated rows by fund.
-        **choices: The model's options, as in `fit_exits`. The default method is `weighted`.
-    """
-    chosen, workers = (
-        Specification.of(choices, "weighted", seed),
-        Workers(jobs, scheduler, progress),
-    )
-    table, history = read_ledger(ledger), read_market(market)
-    final = table.deals(as_of)
+@job(BacktestExits)
+def backtest_exits(options: BacktestExits) -> Backtest:
+    """Fit at each origin, forecast the exits and cash of the deals then held, and score them."""
+    table = read_ledger(options.ledger, **options.reading)
+    history = read_market(options.market, **options.reading)
+    final, workers = table.deals(options.as_of), options.workers
+    chosen = Specification.of(options, "weighted").for_prices(final)
     span = final.frame["entry_date"].min(), final.as_of
     fit_years = _YEARS_WITH_A_PRIOR if chosen.prior else chosen.min_age + 1
-    plan = make_plan(span, fit_years, origins, horizons, paths, seed, table.name)
-    by_fund = bool(compare_funds) and {"date", "fund_id"} <= {*table.frame}
+    plan = make_plan(
+        span,
+        fit_years,
+        options.origins,
+        check_horizons(options.horizons),
+        options.paths,
+        options.seed,
+        table.name,
+    )
+    by_fund = options.compare_funds and {"date", "fund_id"} <= {*table.frame}
     rolled = roll(_Origin(table, history, final, plan, chosen, by_fund), plan, workers, table.name)
     tables = [replace(table, checks=final.checks), history]
-    options = chosen.record() | {"compare_funds": by_fund}
-    result = assemble("exits", _COMPLETE, plan, rolled, tables, options)
+    record = chosen.record() | {"compare_funds": by_fund}
+    result = assemble("exits", _COMPLETE, plan, rolled, tables, record)
     return replace(result, sources=result.sources + chosen.sources)
 
 

@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -210,7 +211,7 @@ def test_a_market_that_does_not_cover_the_deals_is_named_as_the_cause(buyouts):
 
 def test_a_fit_that_fails_says_where_its_rows_went(per_deal):
     with pytest.raises(jcurve.FitError, match="deals were left out: proceeds undisclosed"):
-        quick(per_deal.ledger.assign(proceeds=np.nan), per_deal.market)
+        quick(per_deal.ledger.assign(proceeds=per_deal.ledger["proceeds"].head(5)), per_deal.market)
 
 
 @settings(max_examples=12)
@@ -226,3 +227,21 @@ def test_a_small_ledger_gives_finite_figures_or_a_fit_error(deals, seed, method)
         assert (
             np.isfinite(fit.dependence["p_value"]).all() and np.isfinite(fit.tests["p_value"]).all()
         )
+
+
+def test_a_column_that_is_filled_only_at_the_exit_is_refused_for_that_reason(buyouts):
+    sold = buyouts.ledger["distribution"] > 0
+    ledger = buyouts.ledger.assign(buyer=np.where(sold, "trade", None))
+    with pytest.raises(jcurve.InputError, match="column buyer: it is known only at the exit"):
+        jcurve.fit_exits(ledger, buyouts.market, formula="mean=. + buyer")
+
+
+def test_a_spread_that_starts_late_is_left_out_and_costs_no_deal(per_deal):
+    market = per_deal.market
+    late = market.assign(hy_spread=market["hy_spread"].where(market["date"] > "2011"))
+    fit = partial(jcurve.fit_exits, per_deal.ledger, method="weighted", diagnostics=False)
+    found = fit(late)
+    assert found.estimates.equals(fit(market.drop(columns="hy_spread")).estimates)
+    assert any("hy_spread is left out: it starts in 2011-01" in text for text in found.warnings)
+    asked = fit(late, formula="timing=. + hy_spread", min_age=0)
+    assert "hy_spread" in asked.model.segments["BO"].timing

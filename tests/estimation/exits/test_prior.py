@@ -59,8 +59,8 @@ def test_the_payouts_posterior_is_scipys_mode_of_the_logit_times_the_prior():
 def test_a_ledger_without_proceeds_fits_timing_borrows_the_rest_and_is_back_tested(tmp_path):
     ledger, market = drawn(150)
     ledger = ledger.assign(proceeds=np.nan)
-    with pytest.raises(jcurve.FitError, match="--prior"):
-        jcurve.fit_exits(ledger, market)
+    unasked = jcurve.fit_exits(ledger, market)
+    assert unasked.model == jcurve.fit_exits(ledger, market, prior="preset:tausch-2022").model
     fit = jcurve.fit_exits(ledger, market, prior=PRESET)
     rest = fit.estimates.query("part != 'timing'")
     assert (rest["status"] == "borrowed").all() and (rest["own_weight"] == 0).all()
