@@ -231,7 +231,8 @@ def test_a_small_ledger_gives_finite_figures_or_a_fit_error(deals, seed, method)
 
 def test_a_column_that_is_filled_only_at_the_exit_is_refused_for_that_reason(buyouts):
     sold = buyouts.ledger["distribution"] > 0
-    ledger = buyouts.ledger.assign(buyer=np.where(sold, "trade", None))
+    buyers = np.resize(["trade", "sponsor"], len(sold))
+    ledger = buyouts.ledger.assign(buyer=np.where(sold, buyers, None))
     with pytest.raises(jcurve.InputError, match="column buyer: it is known only at the exit"):
         jcurve.fit_exits(ledger, buyouts.market, formula="mean=. + buyer")
 
