@@ -25,8 +25,8 @@ from .models.files import load_model as load_model
 from .models.firms.model import FirmModel as FirmModel
 from .models.funds.model import FundModel as FundModel
 from .reports.writer import write_report as write_report
+from .simulation.deals.simulate import simulate_exits as simulate_exits
 from .simulation.exits.generate import generate_exits as generate_exits
-from .simulation.exits.simulate import simulate_exits as simulate_exits
 from .simulation.fees.waterfall import waterfall as waterfall
 from .simulation.firms.generate import generate_firms as generate_firms
 from .simulation.firms.simulate import simulate_firms as simulate_firms

@@ -22,9 +22,9 @@ from jcurve.estimation.exits.sample import Accounts
 from jcurve.estimation.exits.segment import fit_stages
 from jcurve.estimation.exits.specification import Specification
 from jcurve.estimation.exits.timing import fit_timing
+from jcurve.simulation.deals.engine import months_needed
+from jcurve.simulation.deals.futures import futures_for
 from jcurve.simulation.exits.book import open_book
-from jcurve.simulation.exits.engine import months_needed
-from jcurve.simulation.exits.futures import futures_for
 
 PRESET = "preset:tausch-2022"
 

@@ -14,9 +14,9 @@ from harness import markdown
 
 import jcurve
 from jcurve.estimation.exits.prior import BETWEEN_MANAGERS, Prior
+from jcurve.simulation.deals.engine import Engine
+from jcurve.simulation.deals.futures import futures_for
 from jcurve.simulation.exits.book import open_book
-from jcurve.simulation.exits.engine import Engine
-from jcurve.simulation.exits.futures import futures_for
 
 MANAGERS, SIZES, PATHS = 150, (25, 100, 400), 2000
 PRESET = jcurve.load_model("preset:tausch-2022")

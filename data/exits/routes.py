@@ -5,7 +5,7 @@ import unicodedata
 
 import pandas as pd
 
-from jcurve.models.exits.routes import RouteKind
+from jcurve.models.deals.routes import RouteKind
 
 _HEADERS = ("exit_route", "exit_type", "exit_method", "exit_channel", "type_of_exit", "route")
 # The first that fits wins: a sale to a sponsor is a secondary, and one out of bankruptcy a loss.

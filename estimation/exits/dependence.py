@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
+from jcurve.estimation.deals.newton import Derivatives, Optimum, maximise
 from jcurve.estimation.exits.hurdle import Amount
-from jcurve.estimation.exits.newton import Derivatives, Optimum, maximise
 from jcurve.models.exits.copula import JoeDensity
 from jcurve.models.exits.margins import MARGINS, MarginDensity
 from jcurve.models.exits.model import MAX_THETA

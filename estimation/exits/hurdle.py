@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jcurve.core.arrays import Flags, Floats, Ints
-from jcurve.estimation.exits.newton import Derivatives, Optimum, maximise
+from jcurve.estimation.deals.newton import Derivatives, Optimum, maximise
 from jcurve.models.exits.margins import MARGINS, MarginDensity
 
 

@@ -12,12 +12,12 @@ from scipy.linalg import block_diag
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import FitError
+from jcurve.estimation.deals.newton import Derivatives, Objective, Optimum, maximise
 from jcurve.estimation.exits.basis import Basis
 from jcurve.estimation.exits.dependence import Joint
 from jcurve.estimation.exits.design import Design, term_values
 from jcurve.estimation.exits.hurdle import Amount, Payout
 from jcurve.estimation.exits.margins import FEWEST_PAYOUTS, HurdleFit
-from jcurve.estimation.exits.newton import Derivatives, Objective, Optimum, maximise
 from jcurve.estimation.exits.prior import BETWEEN_MANAGERS, Normal, Prior
 from jcurve.estimation.exits.segment import SegmentFit, Stages, movers_of
 from jcurve.estimation.exits.specification import Specification

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.errors import FitError
+from jcurve.estimation.deals.newton import Optimum, maximise
 from jcurve.estimation.exits.design import Design, design
 from jcurve.estimation.exits.hurdle import Amount, Payout
-from jcurve.estimation.exits.newton import Optimum, maximise
 from jcurve.models.exits.terms import INTERCEPT, variables_of
 
 FEWEST_PAYOUTS = 8

@@ -13,9 +13,9 @@ import numpy as np
 
 from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.core.workers import Workers, chunk_rng, chunks
+from jcurve.estimation.deals.newton import maximise
 from jcurve.estimation.exits.dependence import fit_theta
 from jcurve.estimation.exits.hurdle import Amount, Payout, weighted_sum
-from jcurve.estimation.exits.newton import maximise
 
 _ROWS_PER_CHUNK = 60_000
 _QUICK_STEPS, _PATIENT_STEPS = 4, 80

@@ -9,11 +9,11 @@ import pandas as pd
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import FitError
 from jcurve.data.market import MonthlyMarket
-from jcurve.estimation.exits.cycle import CycleFit, weigh_cycles
+from jcurve.estimation.deals.cycle import CycleFit, weigh_cycles
+from jcurve.estimation.deals.newton import Derivatives, maximise
 from jcurve.estimation.exits.hazard import Shared, TimingLikelihood
-from jcurve.estimation.exits.newton import Derivatives, maximise
 from jcurve.estimation.exits.prior import Prior
-from jcurve.models.exits.cycle import level_precision
+from jcurve.models.deals.cycle import level_precision
 
 _DRIFT_RANGE, _FEWEST_STEPS = (0.005, 1.5), 4
 _FEWEST_YEARS, _CYCLE_ROUNDS = 3, 3

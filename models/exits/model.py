@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from jcurve.core.errors import InputError, suggestion
 from jcurve.models.base import Model, Parameters
+from jcurve.models.deals.cycle import Cycle
 from jcurve.models.exits.baseline import BaselineName
-from jcurve.models.exits.cycle import Cycle
 from jcurve.models.exits.margins import MarginName
 from jcurve.models.exits.terms import (
     MONTHLY_VARIABLES,

@@ -4,7 +4,7 @@ import pandas as pd
 
 from jcurve.reports.charts import GREY, fan, money, money_axis, panels
 from jcurve.reports.document import Chart, Grid, Section
-from jcurve.simulation.exits.result import ExitSimulation, horizon_name
+from jcurve.simulation.deals.result import ExitSimulation, horizon_name
 
 
 def findings(result: ExitSimulation, horizon: float, level: float) -> list[str]:

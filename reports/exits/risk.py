@@ -16,7 +16,7 @@ from jcurve.reports.charts import (
 )
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.exits import net
-from jcurve.simulation.exits.result import ExitSimulation, horizon_name
+from jcurve.simulation.deals.result import ExitSimulation, horizon_name
 
 _SHOWN = 10
 

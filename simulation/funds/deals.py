@@ -17,8 +17,8 @@ from jcurve.data.fees.terms import Terms
 from jcurve.data.market import Market
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.funds.dynamics import STEP, monthly_returns
+from jcurve.simulation.deals.futures import futures_for
 from jcurve.simulation.exits.book import UNIFORMS_PER_HOLDING, Book, Future, open_book
-from jcurve.simulation.exits.futures import futures_for
 from jcurve.simulation.fees.netting import Netting, open_funds
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
 

@@ -23,9 +23,9 @@ from jcurve.models.exits.model import ExitModel
 from jcurve.models.exits.terms import variables_of
 from jcurve.options.exits import BacktestExits
 from jcurve.options.job import job
+from jcurve.simulation.deals.engine import Engine, months_needed
+from jcurve.simulation.deals.futures import BLOCK_MONTHS, Futures, futures_for
 from jcurve.simulation.exits.book import Future, open_book
-from jcurve.simulation.exits.engine import Engine, months_needed
-from jcurve.simulation.exits.futures import BLOCK_MONTHS, Futures, futures_for
 from jcurve.validation.cases import FITTED, REALISED, Cases, Units
 from jcurve.validation.exits.forecasts import (
     Forecast,

@@ -9,9 +9,9 @@ import pandas as pd
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.workers import chunk_rng, chunks
 from jcurve.data.exits.deals import Deals
+from jcurve.simulation.deals.engine import Engine
+from jcurve.simulation.deals.futures import Futures
 from jcurve.simulation.exits.book import Book
-from jcurve.simulation.exits.engine import Engine
-from jcurve.simulation.exits.futures import Futures
 from jcurve.validation.exits.outcomes import Held
 
 _FEWEST_AT_RISK, _LOWEST_RVPI = 30, 0.1

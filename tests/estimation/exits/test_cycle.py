@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import jcurve
-from jcurve.models.exits.cycle import Cycle, level_precision
-from jcurve.simulation.exits.futures import futures_for
+from jcurve.models.deals.cycle import Cycle, level_precision
+from jcurve.simulation.deals.futures import futures_for
 
 PRESET = jcurve.load_model("preset:tausch-2022")
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jcurve
+from jcurve.simulation.deals.futures import futures_for
 from jcurve.simulation.exits.book import open_book
 from jcurve.simulation.exits.draws import exit_quarters
-from jcurve.simulation.exits.futures import futures_for
 
 PRESET = "preset:tausch-2022"
 TODAY = pd.Timestamp("2016-12-31")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jcurve.core.arrays import Floats
-from jcurve.models.exits.cycle import Cycle, level_precision
+from jcurve.models.deals.cycle import Cycle, level_precision
 
 _GRID = np.array(list(product(np.arange(0.01, 1.2, 0.02), np.arange(0.025, 0.95, 0.05))))
 _USUAL_VOLATILITY = 0.3

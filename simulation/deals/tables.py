@@ -6,7 +6,7 @@ import pandas as pd
 from jcurve.core.arrays import Floats
 from jcurve.core.workers import Workers
 from jcurve.data.periods import quarter_end
-from jcurve.simulation.exits.engine import Totals
+from jcurve.simulation.deals.engine import Totals
 from jcurve.simulation.measures import Estimate, RiskTable, Sample
 
 NET = "net_"

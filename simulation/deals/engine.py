@@ -16,8 +16,8 @@ from scipy import special
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.limits import MAX_YEARS
+from jcurve.simulation.deals.futures import BLOCKS, Futures
 from jcurve.simulation.exits.book import UNIFORMS_PER_HOLDING, Book, Exits, by_quarter
-from jcurve.simulation.exits.futures import BLOCKS, Futures
 from jcurve.simulation.fees.netting import Netting
 
 # Small enough for the processor's cache, and large enough that threads seldom wait for the GIL.

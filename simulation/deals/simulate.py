@@ -24,11 +24,11 @@ from jcurve.models.exits.terms import HELD_IN_RANGE
 from jcurve.models.files import as_model
 from jcurve.options.exits import SimulateExits
 from jcurve.options.job import job
+from jcurve.simulation.deals.engine import Engine, Totals, months_needed
+from jcurve.simulation.deals.futures import futures_for
+from jcurve.simulation.deals.result import ExitSimulation
+from jcurve.simulation.deals.tables import band_table, net_risk_table, risk_table
 from jcurve.simulation.exits.book import open_book
-from jcurve.simulation.exits.engine import Engine, Totals, months_needed
-from jcurve.simulation.exits.futures import futures_for
-from jcurve.simulation.exits.result import ExitSimulation
-from jcurve.simulation.exits.tables import band_table, net_risk_table, risk_table
 from jcurve.simulation.fees.netting import open_funds
 from jcurve.simulation.fees.standing import investors_part
 from jcurve.simulation.measures import thin_tail_warnings

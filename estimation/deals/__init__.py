@@ -1,0 +1,1 @@
+"""The job that fits either model of deals, and the estimators that both use."""

@@ -1,0 +1,1 @@
+"""The model that follows the marks of deals quarter by quarter."""

@@ -1,0 +1,1 @@
+"""The jobs that run either model of deals."""

@@ -1,0 +1,1 @@
+"""Run deals through the marks model."""
