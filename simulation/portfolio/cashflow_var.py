@@ -26,8 +26,8 @@ from jcurve.models.exits.model import ExitModel
 from jcurve.models.files import PRESET, ModelSource, as_model, load_model
 from jcurve.models.funds.dynamics import STEP, expected_return
 from jcurve.models.portfolio.present_value import fund_growth_value, time_series_value
+from jcurve.simulation.deals import engine as exits
 from jcurve.simulation.deals.futures import futures_for
-from jcurve.simulation.exits import engine as exits
 from jcurve.simulation.exits.book import open_book
 from jcurve.simulation.funds.engine import Engine, check_paths
 from jcurve.simulation.funds.paths import Paths
