@@ -72,6 +72,8 @@ class Source:
     """The file's layout: `rows`, `transactions`, `signed` or `wide`."""
     with_units: frozenset[str] = frozenset()
     """The columns whose cells or header said percent or basis points, and are decimals now."""
+    running_totals: bool = False
+    """Whether the contributions were given as running totals."""
 
     @classmethod
     def of_model(cls, given: ModelSource, model: Model) -> "Source":

@@ -97,7 +97,7 @@ def histories(funds: Funds, as_of: DateLike | None = None) -> Histories:
     frame = rows_until(funds.frame, date, checks)
     frame = frame.assign(fund=pd.factorize(frame["fund_id"])[0], quarter=quarter_of(frame["date"]))
     rows = _quarterly(frame)
-    described = _describe(frame, rows)
+    described = _describe(frame, rows, funds.states_totals)
     period = _period(frame, rows)
     described = described.join(_births(described, frame, rows, period, checks))
     known = Histories(described, rows, period, date, funds.checks, funds.name)
@@ -145,7 +145,7 @@ def _quarterly(frame: pd.DataFrame) -> pd.DataFrame:
     return rows.drop_duplicates(["fund", "quarter"], keep="last").reset_index(drop=True)
 
 
-def _describe(frame: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+def _describe(frame: pd.DataFrame, rows: pd.DataFrame, states_totals: bool) -> pd.DataFrame:
     numbers = ["commitment", "recallable"]
     frame = frame.reindex(columns=frame.columns.union([*LABELS, *numbers]))
     frame["commitment"] = frame["commitment"].where(frame["commitment"] > 0)
@@ -165,7 +165,11 @@ def _describe(frame: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         # A snapshot's only row holds the whole past, and its gain may be real.
         & ((grouped.size() > 1) | (first["paid_in"] <= 0))
     )
-    funds["opening"] = unexplained.where(missing_rows, 0.0)
+    # A running total holds the past, and a fund that joins the file in its first year has none.
+    born_in_file = (first["quarter"] > frame["quarter"].min()) & (
+        first["quarter"] // 4 <= funds["vintage"]
+    )
+    funds["opening"] = unexplained.where(missing_rows & ~born_in_file & (not states_totals), 0.0)
     implied = grouped["contribution"].sum() + funds["opening"] + funds["unfunded"]
     funds["commitment"] = funds["commitment"].fillna(implied.where(implied > 0))
     size = funds["commitment"].fillna(most["paid_in"].clip(lower=0) + funds["opening"])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.errors import InputError
+from jcurve.data.funds.plausibility import check_plausibility
 from jcurve.data.funds.unfunded import check_unfunded
 from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary.funds_schema import FUNDS
@@ -28,6 +29,11 @@ class Funds(Table):
     def lists_transactions(self) -> bool:
         """Whether the file dates each flow, so that none is the total of a period."""
         return self.sources[0].shape == "transactions"
+
+    @property
+    def states_totals(self) -> bool:
+        """Whether the file gives paid-in as a running total, so that no earlier call is missing."""
+        return self.sources[0].running_totals
 
 
 FundsSource: TypeAlias = Table | TableSource
@@ -55,6 +61,7 @@ def read_funds(source: FundsSource, **reading: Unpack[Reading]) -> Funds:
         checks.step("same_date", read, standing(frame, frame["fund"]), text)
     _check_values(frame, checks)
     _check_commitments(frame, checks)
+    check_plausibility(frame, checks, running_totals=table.sources[0].running_totals)
     if "unfunded" in table.sources[0].columns:
         check_unfunded(frame, checks)
     checks.close("table", standing(frame, frame["fund"]))
@@ -73,7 +80,9 @@ def _refuse_impossible(frame: pd.DataFrame, file: str) -> None:
         negative = frame[frame["commitment"] < 0]
         _refuse(negative, file, "commitment", "fund {fund} has a negative commitment. Correct it.")
     if "currency" in frame:
-        codes = frame["currency"].str.upper()
+        spelling, written = pd.factorize(frame["currency"])
+        numbers = np.append(pd.factorize(written.astype(str).str.upper())[0], np.nan)
+        codes = pd.Series(numbers[spelling], frame.index)
         other = codes.notna() & (codes != codes.groupby(frame["fund"]).transform("first"))
         message = "fund {fund} is in more than one currency. Give all its rows in one."
         _refuse(frame[other], file, "currency", message)
@@ -111,16 +120,15 @@ def _one_row_per_date(frame: pd.DataFrame, checks: Checks) -> pd.DataFrame:
 
 def _check_values(frame: pd.DataFrame, checks: Checks) -> None:
     _note(checks, "negative_nav", frame[frame["nav"] < 0], "has a negative NAV; models use 0.")
-    totals = frame.groupby("fund")[["contribution", "distribution"]].transform("sum")
-    last = ~frame["fund"].duplicated(keep="last")
-    for flow in totals:
+    totals = frame.groupby("fund")[list(frame.columns.intersection(FLOWS))].sum()
+    last = frame[np.diff(frame["fund"], append=-1) != 0]
+    for flow in FLOWS[:2]:
         text = f"has a negative total {flow}. Check its signs."
-        _note(checks, "negative_total", frame[last & (totals[flow] < 0)], text)
+        _note(checks, "negative_total", last[totals[flow].to_numpy() < 0], text)
     if "recallable" in frame:
-        recallable = frame.groupby("fund")["recallable"].transform("sum")
-        excess = last & (recallable > _OVERDRAWN * totals["distribution"].clip(lower=0))
+        excess = totals["recallable"] > _OVERDRAWN * totals["distribution"].clip(lower=0)
         text = "has more recallable than distributed. Recallable is a part of distribution."
-        _note(checks, "recallable_above_distribution", frame[excess], text)
+        _note(checks, "recallable_above_distribution", last[excess.to_numpy()], text)
     if "vintage" in frame:
         early = frame[frame["vintage"] > frame["date"].dt.year + 1]
         text = "has rows long before its vintage; its age counts from its first call."
@@ -141,9 +149,11 @@ def _check_commitments(frame: pd.DataFrame, checks: Checks) -> None:
     net = frame["contribution"] - (frame["recallable"].fillna(0) if "recallable" in frame else 0)
     drawn = net.groupby(frame["fund"]).cumsum() / commitment
     most = drawn.groupby(frame["fund"]).max().dropna()
-    if len(most) and (most.median() > _WRONG_UNIT or 0 < most.max() < 1 / _WRONG_UNIT**2):
+    # One of two funds is not typical: its slip gets a warning, which names it.
+    typical = most.quantile(0.5, "lower")
+    if len(most) and (typical > _WRONG_UNIT or 0 < most.max() < 1 / _WRONG_UNIT**2):
         raise InputError(
-            f"the typical fund has paid in {most.median():.3g} times its commitment. Give "
+            f"the typical fund has paid in {typical:.3g} times its commitment. Give "
             "commitments and flows in one unit.",
             file=checks.file,
             column="commitment",

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from jcurve.data.notes import amount_text
-from jcurve.data.table import Checks
+from jcurve.data.table import Checks, Severity
 
 _MATERIAL = 0.005
 
@@ -47,4 +47,5 @@ def check_unfunded(frame: pd.DataFrame, checks: Checks) -> None:
         f"{largest}. A simulation starts from unfunded."
     )
     hint = " Check that it is in the unit of the other amounts." * bool(impossible)
-    checks.add("unfunded_differs", "warning" if impossible else "info", None, message + hint)
+    severity: Severity = "warning" if impossible else "info"
+    checks.add("unfunded_differs", severity, None, message + hint, gap.abs().sum())

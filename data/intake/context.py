@@ -50,6 +50,7 @@ class Context:
         self.counts_from_1904 = False
         """Whether the file is a workbook whose serial dates start in 1904."""
         self.with_units: set[str] = set()
+        self.running_totals = False
         self.types = {name: _meaning(kind) for name, kind in (reading.get("types") or {}).items()}
 
     def as_written(self, what: str) -> bool:

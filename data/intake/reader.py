@@ -61,7 +61,8 @@ def read_table(
             "the table does not fit in memory. Leave out what is not needed."
         ) from None
     headers = {name: header.text for name, header in selection.headers.items()}
-    read = Source(context.file, digest, path, headers, layout.shape, frozenset(context.with_units))
+    units = frozenset(context.with_units)
+    read = Source(context.file, digest, path, headers, layout.shape, units, context.running_totals)
     return Table(frame, context.checks.frame(), (read,))
 
 

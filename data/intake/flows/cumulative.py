@@ -38,6 +38,7 @@ def per_period(
             f"the flows are said to be cumulative, but they fall in {falls:,} of {steps:,} steps. "
             "If they are per period, pass --per-period instead of --cumulative."
         )
+    context.running_totals = "contribution" in totals
     written = frame[totals].fillna(0)
     for name in totals:
         frame[name] = histories.restore(_differences(flows[name], histories))

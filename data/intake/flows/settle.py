@@ -13,6 +13,7 @@ from jcurve.data.intake.flows.entries import book_entries
 from jcurve.data.intake.flows.histories import Histories
 from jcurve.data.intake.flows.identity import one_name_each
 from jcurve.data.intake.flows.repeats import Unread, point_out_repeats, without_repeats
+from jcurve.data.intake.flows.roll_forward import Record, check_roll_forward
 from jcurve.data.intake.flows.transactions import by_date, from_signed
 from jcurve.data.intake.flows.unpriced import mark_unpriced, take_unpriced
 from jcurve.data.intake.flows.weekends import on_month_ends
@@ -73,11 +74,27 @@ def settle_flows(
         per_period(frame, histories, selection.cumulative, context)
     unpriced = take_unpriced(frame)
     _empty_flows_as_zero(frame, context)
+    if "company_id" in frame:
+        _check_deals(frame, histories, context)
     if _TOTAL_VALUE in frame and not derived:
         _check_total_value(frame, context)
     if unpriced is not None:
         frame["distribution"] = frame["distribution"].mask(unpriced)
     return frame.drop(columns=_TOTAL_VALUE) if _TOTAL_VALUE in frame else frame
+
+
+def _check_deals(frame: pd.DataFrame, histories: Histories, context: Context) -> None:
+    """Funds are checked by their own reader, which knows their commitments."""
+    order, names = histories.order, frame["company_id"]
+    calls, payouts, nav = (frame[name].to_numpy()[order] for name in (*FLOWS[:2], "nav"))
+    ends_day = np.diff(histories.moment, append=-1) != 0
+    if not ends_day.all():
+        of_day = np.fmin.reduceat(nav, np.flatnonzero(np.roll(ends_day, 1)))
+        nav = np.full(len(nav), np.nan)
+        nav[ends_day] = of_day
+    rows, dates = frame.index.to_numpy()[order], frame["date"].to_numpy().view(np.int64)[order]
+    record = Record(histories.holding, rows, dates, calls, payouts, nav)
+    check_roll_forward(record, None, lambda at: names.iloc[order[at]].astype(str), context.checks)
 
 
 def _remaining_value(frame: pd.DataFrame, *, totals: bool) -> pd.Series[float]:
