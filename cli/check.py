@@ -1,41 +1,42 @@
 """`jcurve check`: read a file, and show how it was understood."""
 
-from argparse import Namespace
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import jcurve
-from jcurve.cli.options import Commands, confirm_columns, finish, reading
+from jcurve.cli.options import Commands
+from jcurve.options import check
+
+if TYPE_CHECKING:
+    from jcurve.data.result import Result
 
 _KINDS = {
-    "ledger": "a deal ledger",
-    "market": "one or more market files",
-    "holdings": "a holdings file, or the open deals of a ledger",
-    "funds": "fund cash flows",
-    "discounts": "secondary-market discounts",
-    "returns": "a series of returns",
-    "peers": "listed peers",
-    "buyouts": "a buy-out portfolio",
+    "ledger": check.CheckLedger,
+    "market": check.CheckMarket,
+    "holdings": check.CheckHoldings,
+    "funds": check.CheckFunds,
+    "discounts": check.CheckDiscounts,
+    "returns": check.CheckReturns,
+    "peers": check.CheckPeers,
+    "buyouts": check.CheckBuyouts,
 }
 
 
 def register(commands: Commands) -> None:
     """Add a check for each kind of input file."""
-    for kind, text in _KINDS.items():
-        more = {"ledger": ("as_of", "market"), "holdings": ("as_of",)}.get(kind, ())
-        handler = partial(_check, kind)
-        parser = commands.add(f"check {kind}", handler, f"Check {text}.", "reading", *more)
-        parser.add_argument("file", metavar="FILE", nargs="+" if kind == "market" else None)
+    for kind, options in _KINDS.items():
+        commands.job(f"check {kind}", options, partial(_check, kind))
 
 
-def _check(kind: str, options: Namespace) -> None:
+def _check(kind: str, **given: Any) -> "Result":
     from jcurve.data.inspection import Inspection
+    from jcurve.options.job import confirm_columns
 
-    markets = getattr(options, "market", None)
-    dated = {"as_of": options.as_of} if kind == "holdings" else {}
-    how = reading(options, shared=bool(markets))
-    table = getattr(jcurve, f"read_{kind}")(options.file, **dated, **how)
-    market = jcurve.read_market(markets, **how) if markets else None
-    confirm_columns(options, table, market)
-    if kind == "ledger":
-        table = table.checked(options.as_of, market)
-    finish(Inspection.of(table), options)
+    options = _KINDS[kind](**given)
+    markets, as_of = given.get("market"), given.get("as_of")
+    reading = options.reading_of(markets)
+    dated = {"as_of": as_of} if kind == "holdings" else {}
+    table = getattr(jcurve, f"read_{kind}")(given["source"], **dated, **reading)
+    market = jcurve.read_market(markets, **reading) if markets else None
+    confirm_columns(options.columns or {}, table.sources + (market.sources if market else ()))
+    return Inspection.of(table.checked(as_of, market) if kind == "ledger" else table)

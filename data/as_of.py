@@ -6,12 +6,12 @@ import pandas as pd
 from jcurve.core.errors import InputError
 from jcurve.data.notes import SLIPS
 from jcurve.data.periods import DateLike, as_date
-from jcurve.data.reconciliation import standing
+from jcurve.data.reconciliation import holdings_standing, names_of
 from jcurve.data.table import Checks
 
 
 def rows_until(frame: pd.DataFrame, as_of: DateLike | None, checks: Checks) -> pd.DataFrame:
-    """The rows that are dated up to `as_of`. A fund's rows stand together, in order of date."""
+    """The rows that are dated up to `as_of`. A holding's rows are in order of date."""
     if as_of is None:
         return frame
     date = as_date(as_of)
@@ -29,7 +29,7 @@ def rows_until(frame: pd.DataFrame, as_of: DateLike | None, checks: Checks) -> p
     checks.withdraw(SLIPS, frame.index[~known])
     rows = frame.take(np.flatnonzero(known))
     if "fund_id" in frame:
-        fund = pd.factorize(frame["fund_id"])[0]
-        before, after = standing(frame, fund), standing(rows, fund[known])
+        holding = pd.factorize(names_of(frame))[0]
+        before, after = holdings_standing(frame, holding), holdings_standing(rows, holding[known])
         checks.step("after_as_of", before, after, f"Rows {later} are not used", "info")
     return rows

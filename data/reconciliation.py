@@ -115,6 +115,13 @@ def standing(
     return pd.DataFrame(table, index=codes[starts]).assign(name=names.to_numpy(object))
 
 
+def holdings_standing(frame: pd.DataFrame, holding: Ints | None = None) -> pd.DataFrame:
+    """`standing`, for rows that are in order of date but not of holding."""
+    codes = pd.factorize(names_of(frame), sort=True)[0] if holding is None else holding
+    order = np.argsort(codes, kind="stable")
+    return standing(frame, codes[order], order)
+
+
 def change(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     """The moves from one standing to another that has the same holdings, or fewer."""
     left = after[AMOUNTS].reindex(before.index) if len(after) < len(before) else after[AMOUNTS]

@@ -1,7 +1,7 @@
 """TVPI, DPI, RVPI, IRR and the public market equivalents of each fund and of the portfolio."""
 
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,16 @@ import pandas as pd
 from jcurve.core.arrays import Floats
 from jcurve.data.as_of import rows_until
 from jcurve.data.funds.histories import OPENING_BALANCE
-from jcurve.data.funds.reader import FundsSource, read_funds
-from jcurve.data.market import MarketSource, read_market
-from jcurve.data.periods import DateLike
+from jcurve.data.funds.reader import read_funds
+from jcurve.data.market import read_market
 from jcurve.data.reconciliation import standing
 from jcurve.data.result import Result, plain_table
-from jcurve.data.table import Checks, Reading, join_checks
+from jcurve.data.table import Checks, join_checks
 from jcurve.measurement.benchmark import Benchmarked, against_index
 from jcurve.measurement.irr import internal_rates
 from jcurve.measurement.records import currencies, index_levels, note_old_levels
+from jcurve.options.job import job
+from jcurve.options.nav import MeasurePerformance
 
 UNIQUE, NOT_UNIQUE, UNDATED = "unique", "not unique", "none: the flows have no dates"
 # As a spreadsheet's XIRR counts.
@@ -51,27 +52,12 @@ class Performance(Result):
         return f"Performance of {len(self.funds):,} funds, pooled:\n{plain_table(shown)}"
 
 
-def fund_performance(
-    funds: FundsSource,
-    market: MarketSource | None = None,
-    *,
-    as_of: DateLike | None = None,
-    **reading: Unpack[Reading],
-) -> Performance:
-    """Measure what the funds have returned so far.
-
-    Flows count on the date of their row, and each fund's last NAV as a last distribution.
-
-    Args:
-        funds: A path, a DataFrame or the result of `read_funds`.
-        market: An equity index, for the PME, Direct Alpha and PME+. It should include dividends.
-        as_of: Use nothing after this date.
-        **reading: Options that settle how the files are read.
-    """
-    if market is not None:
-        reading["shared"] = True
-    table = read_funds(funds, **reading)
-    stocks = None if market is None else read_market(market, **reading)
+@job(MeasurePerformance)
+def fund_performance(options: MeasurePerformance) -> Performance:
+    """Measure what the funds have returned so far."""
+    reading, as_of = options.reading_of(options.market), options.as_of
+    table = read_funds(options.funds, **reading)
+    stocks = None if options.market is None else read_market(options.market, **reading)
     checks = Checks(table.name, table.checks)
     rows = rows_until(table.frame, as_of, checks).rename_axis("row").reset_index()
     rows["currency"] = currencies(rows)

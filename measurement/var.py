@@ -1,6 +1,5 @@
 """Value-at-Risk from the time series of NAV returns (EVCA Risk Measurement Guidelines, 4.1)."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Unpack
@@ -15,64 +14,37 @@ from jcurve.data.as_of import rows_until
 from jcurve.data.funds.reader import Funds, read_funds
 from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary.funds_schema import FUNDS
-from jcurve.data.market import Market, MarketSource, read_market
+from jcurve.data.market import Market, read_market
 from jcurve.data.periods import DateLike, as_date, month_end, month_of
 from jcurve.data.returns import PERIODS, RETURNS, Returns, read_returns
 from jcurve.data.table import Checks, Reading, TableSource, join_checks
-from jcurve.measurement.dietz import FLOW_TIMINGS, PooledReturns, pooled_returns
+from jcurve.measurement.dietz import PooledReturns, pooled_returns
 from jcurve.measurement.doubts import doubts_about
 from jcurve.measurement.measures import Figure, LogReturns
 from jcurve.measurement.records import index_levels
 from jcurve.measurement.result import UNSMOOTHED, NavRisk
 from jcurve.measurement.unsmoothing import Unsmoothed, best_order, orders_to_try, unsmooth
+from jcurve.options.job import job
+from jcurve.options.nav import VarNav
 
 
-def var_nav(
-    data: Returns | Funds | TableSource,
-    market: MarketSource | None = None,
-    *,
-    levels: Iterable[float] | float = (0.005, 0.01, 0.05),
-    horizons: Iterable[float] | float = 1.0,
-    order: int | None = None,
-    flow_timing: str | None = None,
-    form: str | None = None,
-    dated: str | None = None,
-    since: DateLike | None = None,
-    as_of: DateLike | None = None,
-    **reading: Unpack[Reading],
-) -> NavRisk:
+@job(VarNav)
+def var_nav(options: VarNav) -> NavRisk:
     """Measure risk from NAV returns, before and after unsmoothing.
 
-    Args:
-        data: A series of returns, or fund data, whose Modified Dietz returns are then taken.
-        market: An equity index, for the correlation and the beta.
-        levels: Tail probabilities.
-        horizons: Years.
-        order: The number of lags to unsmooth; 1 is Geltner's filter. By default the data decides.
-        flow_timing: For fund data, whether a row's flows fall in the `middle` of its period or
-            are `dated` as given. By default the middle, unless the rows are single transactions.
-        form: How a series of returns is written, as in `read_returns`.
-        dated: Which end of its period dates a return, as in `read_returns`.
-        since: Use only the periods that end on or after this date.
-        as_of: Use nothing after this date.
-        **reading: Options that settle how the files are read.
+    Of fund data, the Modified Dietz returns are taken.
 
     Raises:
         FitError: If the returns are too few, or cannot be unsmoothed.
     """
-    levels, horizons = limits.check_levels(levels), limits.check_horizons(horizons)
+    levels, horizons = limits.check_levels(options.levels), limits.check_horizons(options.horizons)
     if np.isinf(horizons[-1]):
         raise InputError("A VaR from NAV returns needs a finite horizon, such as 1.")
-    if order is not None:
-        limits.check_count("order", order, 1, 12)
-    if flow_timing is not None:
-        limits.check_choice("flow_timing", flow_timing, FLOW_TIMINGS)
-    if market is not None:
-        reading["shared"] = True
-    table = read_returns_or_funds(data, form=form, dated=dated, **reading)
-    stocks = None if market is None else read_market(market, **reading)
+    reading, since = options.reading_of(options.market), options.since
+    table = read_returns_or_funds(options.data, form=options.form, dated=options.dated, **reading)
+    stocks = None if options.market is None else read_market(options.market, **reading)
     checks = Checks(table.name, table.checks)
-    series = _series(table, stocks, flow_timing, as_of, checks)
+    series = _series(table, stocks, options.flow_timing, options.as_of, checks)
     frame = (
         series.frame
         if since is None
@@ -83,7 +55,7 @@ def var_nav(
 
     place = (month_of(frame["date"]) - month_of(frame["date"]).min()) // series.months
     logs = _on_grid(frame["return"], place)
-    lags = order or best_order(logs)
+    lags = options.order or best_order(logs)
     filtered = unsmooth(logs, lags)
     reported, unsmoothed = _log_returns(logs, filtered, 12 / series.months)
     market_logs = _on_grid(frame["market_return"], place) if "market_return" in frame else None
@@ -95,13 +67,6 @@ def var_nav(
     risk = pd.DataFrame(
         rows, columns=["measure", "start", "horizon", "level", "value", "std_error"]
     )
-    options = {
-        "levels": levels,
-        "horizons": horizons,
-        "order": lags,
-        "since": since,
-        "as_of": as_of,
-    }
     doubts = doubts_about(reported, unsmoothed, filtered, market_logs, horizons, levels)
     return NavRisk(
         risk=risk,
@@ -110,7 +75,7 @@ def var_nav(
         orders=_orders(logs, lags, reported.per_year),
         frequency=PERIODS[series.months],
         nav=series.nav if isinstance(table, Funds) else None,
-        options=options | ({"flow_timing": series.flow_timing} if isinstance(table, Funds) else {}),
+        options={"order": lags, "flow_timing": series.flow_timing or None},
         sources=table.sources + (stocks.sources if stocks else ()),
         checks=join_checks([checks.frame(), *([stocks.checks] if stocks else [])]),
         warnings=(*_stale_warning(checks), *series.warnings, *doubts),

@@ -135,3 +135,7 @@ class Reads(Options):
         keywords["fallback_date"] = self.fallback_date or getattr(self, "as_of", None)
         keywords["shared"] = self.several_files if self.shared is None else self.shared
         return cast("Reading", keywords)
+
+    def reading_of(self, second_file: object) -> "Reading":
+        """The same, for a job whose second file is optional. Without it every option must fit."""
+        return self.reading | {"shared": second_file is not None or bool(self.shared)}

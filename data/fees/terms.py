@@ -1,5 +1,6 @@
 """Read a table of fund terms: one row a fund, with the investor's share and the flows to date."""
 
+from collections.abc import Callable, Collection
 from functools import cached_property
 from typing import Any, TypeAlias, Unpack
 
@@ -11,7 +12,7 @@ from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary.schema import COMMITMENT, FUND_ID, Column, Kind, Schema
 from jcurve.data.table import Checks, Reading, Table, TableSource
 from jcurve.models.base import first_fault
-from jcurve.models.fees.terms import FundTerms
+from jcurve.models.fees.terms import HIGHEST_USUAL_FEE, FundTerms
 
 _TERM_NAMES = frozenset(FundTerms.model_fields)
 AMOUNTS = ["commitment", "paid_in", "distributed", "carry_paid", "preferred_due"]
@@ -99,13 +100,7 @@ def read_terms(source: TermsSource, **reading: Unpack[Reading]) -> Terms:
     unnamed = frame["fund_id"].isna() & (len(frame) > 1)
     refuse(unnamed, "fund_id", "the fund has no name. Give the fund_id of its holdings.")
     refuse(frame["fund_id"].duplicated(), "fund_id", "this fund has an earlier row. Keep one.")
-    for name, largest in _LARGEST_DECIMAL.items():
-        percent = frame[name] > largest
-        mixed = frame[name].between(0, largest, "right") & bool(percent.any())
-        refuse(mixed, name, "this may be a decimal, and other rows are in percent. Add % signs.")
-        if percent.any():
-            frame[name] /= 100
-            checks.add("percent", "info", None, f"{name} was read as percent.")
+    _as_decimals(frame, table.sources[0].with_units, refuse, checks)
     for name, words in _WORDS.items():
         plain = frame[name].dropna().astype(str).str.casefold().str.replace("[-_]", " ", regex=True)
         choices = "whole-of-fund or deal-by-deal" if name == "basis" else "yes or no"
@@ -120,3 +115,34 @@ def read_terms(source: TermsSource, **reading: Unpack[Reading]) -> Terms:
     for row in frame.index:
         terms.of_row(row)
     return terms
+
+
+def _as_decimals(
+    frame: pd.DataFrame,
+    with_units: Collection[str],
+    refuse: Callable[["pd.Series[bool]", str, str], None],
+    checks: Checks,
+) -> None:
+    """Divide the columns that are in percent. Where a column leaves it open, the others tell."""
+    bare = {name: most for name, most in _LARGEST_DECIMAL.items() if name not in with_units}
+    percent = [name for name, most in bare.items() if (frame[name] > most).any()]
+    for name in percent:
+        mixed = frame[name].between(0, bare[name], "right")
+        refuse(mixed, name, "this may be a decimal, and other rows are in percent. Add % signs.")
+    for name in [name for name in ("fee", "later_fee") if name in bare and name not in percent]:
+        high = frame[name] > HIGHEST_USUAL_FEE
+        if not percent or frame[name].between(0, HIGHEST_USUAL_FEE, "right").any():
+            refuse(high, name, "as a decimal this is a fee of over 5% a year. Add a % sign.")
+        percent += [name] * bool(high.any())
+    if percent and "share" in bare and "share" not in percent:
+        message = (
+            f"this may be in percent, as {', '.join(percent)} are, or a decimal, which is 100 "
+            "times as much. Add a % sign."
+        )
+        refuse(frame["share"] > 0, "share", message)
+    for name in percent:
+        frame[name] /= 100
+        checks.add("percent", "info", None, f"{name} was read as percent.")
+    for name in [name for name in bare if percent and name not in percent]:
+        if (frame[name] > 0).any():
+            checks.add("percent", "info", None, f"{name} was read as a decimal, not as percent.")

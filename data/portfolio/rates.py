@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
 from jcurve.data.funds.reader import FLOWS, Funds
 from jcurve.data.intake.context import quote
@@ -170,6 +171,23 @@ def _moves(level: "pd.Series[float]") -> "pd.Series[float]":
     return pd.Series(np.diff(np.log(level.to_numpy())) / np.sqrt(years), level.index[1:])
 
 
+def rates_on(
+    dates: "pd.Series[pd.Timestamp]", codes: "pd.Series[str]", rates: Rates, home: str
+) -> Floats:
+    """For each row the last rate on or before its date. The `rates` are against `home`."""
+    quoted = rates.by_date(dates.max()).ffill()
+    known = quoted.reindex(index=dates.unique(), method="ffill").stack()
+    rate = np.asarray(known.reindex(pd.MultiIndex.from_arrays([dates, codes])), float)
+    rate = np.where(codes == home, 1.0, rate)
+    if (missing := np.isnan(rate)).any():
+        raise InputError(
+            f"has no rate for {codes[missing].iloc[0]} as early as "
+            f"{dates[missing].iloc[0]:%Y-%m-%d}. Extend it back to the first flows.",
+            file=rates.name,
+        )
+    return rate
+
+
 def in_home_currency(funds: Funds, rates: Rates | None, home: str | None) -> Funds:
     """The funds with each row converted at the last rate on or before its date."""
     if rates is None or "currency" not in funds.frame:
@@ -178,16 +196,7 @@ def in_home_currency(funds: Funds, rates: Rates | None, home: str | None) -> Fun
     codes = frame["currency"].str.upper().groupby(frame["fund_id"]).transform("last").fillna(home)
     if home is None or (codes == home).all():
         return funds
-    quoted = rates.against(home, set(codes) - {home}).by_date(frame["date"].max()).ffill()
-    known = quoted.reindex(index=frame["date"].unique(), method="ffill").stack()
-    rate = np.asarray(known.reindex(pd.MultiIndex.from_arrays([frame["date"], codes])))
-    rate = np.where(codes == home, 1.0, rate)
-    if (missing := np.isnan(rate)).any():
-        raise InputError(
-            f"has no rate for {codes[missing].iloc[0]} as early as "
-            f"{frame['date'][missing].iloc[0]:%Y-%m-%d}. Extend it back to the funds' first rows.",
-            file=rates.name,
-        )
+    rate = rates_on(frame["date"], codes, rates.against(home, set(codes) - {home}), home)
     amounts = frame.columns.intersection([*FLOWS, "nav", "commitment", "unfunded"])
     converted = frame.assign(currency=home, **{name: frame[name] * rate for name in amounts})
     checks, fund = Checks(funds.name, funds.checks), pd.factorize(frame["fund_id"])[0]

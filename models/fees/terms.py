@@ -12,6 +12,8 @@ from jcurve.models.portfolio.settings import Settings
 
 Basis = Literal["whole-of-fund", "deal-by-deal"]
 DAYS_PER_YEAR = 365
+HIGHEST_USUAL_FEE = 0.05
+"""A yearly fee above this was more likely meant in percent."""
 
 
 class FundTerms(Settings):

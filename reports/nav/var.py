@@ -127,7 +127,7 @@ def _method(result: NavRisk) -> list[str]:
     source = (
         "Each period's return is the Modified Dietz return of the funds that have a NAV at both of "
         f"its ends, with each flow {timing[result.options['flow_timing']]}. "
-        if "flow_timing" in result.options
+        if result.options["flow_timing"]
         else ""
     )
     return [

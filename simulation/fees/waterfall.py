@@ -1,20 +1,25 @@
 """Share one fund's dated gross flows between its investors and its manager."""
 
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.data.as_of import rows_until
-from jcurve.data.fees.flows import FlowsSource, deal_names, read_flows
-from jcurve.data.periods import DateLike, as_date
+from jcurve.data.fees.endings import endings
+from jcurve.data.fees.flows import deal_names, in_one_currency, read_flows
+from jcurve.data.periods import as_date
+from jcurve.data.portfolio.rates import read_rates
+from jcurve.data.reconciliation import holdings_standing
 from jcurve.data.result import Result, plain_table
-from jcurve.data.table import Checks, Reading
+from jcurve.data.table import Checks
 from jcurve.measurement.irr import internal_rates
 from jcurve.models.fees import tiers
-from jcurve.models.fees.terms import DAYS_PER_YEAR, FundTerms
+from jcurve.models.fees.terms import DAYS_PER_YEAR, HIGHEST_USUAL_FEE, FundTerms
+from jcurve.options.fees import ShareOut
+from jcurve.options.job import job
 
 TIERS = [
     "return_of_capital",
@@ -66,60 +71,36 @@ class Waterfall(Result):
         )
 
 
-def waterfall(
-    flows: FlowsSource,
-    carry: float = 0.2,
-    hurdle: float = 0.08,
-    catch_up: float = 1.0,
-    *,
-    basis: str = "whole-of-fund",
-    clawback: bool = True,
-    fee: float = 0.0,
-    later_fee: float | None = None,
-    commitment: float | None = None,
-    step_down: DateLike | None = None,
-    fee_end: DateLike | None = None,
-    as_of: DateLike | None = None,
-    **reading: Unpack[Reading],
-) -> Waterfall:
-    """Take fees and carried interest out of a fund's gross flows.
-
-    Args:
-        flows: `date, contribution, distribution`: what the deals cost and paid, before any fee.
-        carry: The manager's share of the profit.
-        hurdle: The investors' preferred return, compounded yearly on days over 365.
-        catch_up: The manager's share of the cash after the hurdle, until it has caught up.
-        basis: `whole-of-fund`, or `deal-by-deal`, which needs a column `company_id`.
-        clawback: Whether the manager gives back excess carry on the last date.
-        fee: The yearly fee: on `commitment` until `step_down`, and from then on invested cost.
-        later_fee: The rate on invested cost, if it is another.
-        commitment: The fund's size. Without it the fee is on invested cost from the start.
-        step_down: The end of the investment period.
-        fee_end: The last day for which a fee is charged.
-        as_of: Use no flow after this date.
-        **reading: Options that settle how the file is read.
-    """
-    values: dict[str, Any] = {"carry": carry, "hurdle": hurdle, "catch_up": catch_up, "fee": fee}
-    values |= {"basis": basis, "clawback": clawback}
-    values |= {"later_fee": later_fee, "commitment": commitment}
-    for name, date in (("step_down", step_down), ("fee_end", fee_end)):
-        values[name] = None if date is None else as_date(date, name).date()
-    terms, table = FundTerms.checked(values), read_flows(flows, **reading)
+@job(ShareOut)
+def waterfall(options: ShareOut) -> Waterfall:
+    """Take fees and carried interest out of a fund's gross flows."""
+    values = {name: getattr(options, name) for name in FundTerms.model_fields}
+    for name in ("step_down", "fee_end"):
+        values[name] = None if values[name] is None else as_date(values[name], name).date()
+    terms, reading = FundTerms.checked(values), options.reading_of(options.fx)
+    rates = None if options.fx is None else read_rates(options.fx, **reading)
+    table = in_one_currency(read_flows(options.flows, **reading), rates, options.currency)
     checks, by_deal = Checks(table.name, table.checks), terms.basis == "deal-by-deal"
     names = deal_names(table, needed=by_deal)
-    rows = rows_until(table.frame.assign(deal="" if names is None else names), as_of, checks)
-    if "nav" not in rows:
-        rows = rows.assign(nav=np.nan)
+    whole = table.frame.assign(deal=table.frame.get("company_id", ""))
+    as_of = None if options.as_of is None else as_date(options.as_of)
+    rows = rows_until(whole, as_of, checks)
+    checks.close("waterfall", holdings_standing(rows))
+    life = _life(whole, rows, as_of, terms, table.sources[0].running_totals)
 
-    first, last = rows["date"].iloc[[0, -1]]
+    first = rows["date"].iloc[0]
     dates = pd.DatetimeIndex(rows["date"].unique())
     if terms.fee or terms.later_fee:
-        dates = dates.union(pd.date_range(first, last, freq="QE"))
-    deal, at = pd.factorize(rows["deal"], sort=True)[0], dates.get_indexer(pd.Index(rows["date"]))
-    paid, received = np.zeros((2, len(dates), deal.max() + 1))
-    np.add.at(paid, (at, deal), rows["contribution"].to_numpy())
-    np.add.at(received, (at, deal), rows["distribution"].to_numpy())
-    cost = _unreturned(paid, received) if names is None else _held_cost(rows, paid, deal, at)
+        quarters = pd.date_range(first, life.last, freq="QE")
+        dates = dates.union(quarters).union(pd.DatetimeIndex([life.last]))
+    deal, deals = pd.factorize(rows["deal"], sort=True)
+    paid, received = np.zeros((2, len(dates), len(deals)))
+    at = dates.get_indexer(pd.Index(rows["date"]))
+    paid[at, deal], received[at, deal] = rows["contribution"], rows["distribution"]
+    if names is None:
+        cost = _unreturned(paid.sum(1, keepdims=True), received.sum(1, keepdims=True))
+    else:
+        cost = paid.cumsum(axis=0) * ~(dates.to_numpy()[:, None] >= life.ends[deals].to_numpy())
 
     days = (dates - first).days.to_numpy()
     fixed, on_cost = terms.fees(first.date(), days)
@@ -131,15 +112,7 @@ def waterfall(
     found = shared.assign(fee=fees, clawback=0.0)
     gross, taken = received.sum(axis=1) - paid.sum(axis=1), found["carry"].to_numpy()
 
-    warnings, held = [], _value_left(rows)
-    if held > 0:
-        warnings.append(
-            f"The fund still holds a NAV of {held:,.2f}, so no clawback is settled, and no carry "
-            "is accrued on it. Add the NAV as a last distribution to see a sale today."
-        )
-    elif len(rows) < len(table.frame):
-        warnings.append("The fund has flows after the as-of date, so no clawback is settled.")
-    elif terms.clawback:
+    if life.is_over and terms.clawback:
         shortfall = -float((gross - fees - taken) @ terms.growth(days[-1] - days))
         back = tiers.clawback(taken.sum(), gross.sum() - fees.sum(), shortfall, terms.carry)
         found.loc[len(found) - 1, "clawback"] = back
@@ -148,32 +121,71 @@ def waterfall(
     columns |= {"gross": gross, "investor": gross - manager, "manager": manager}
     return Waterfall(
         flows=pd.DataFrame(columns).join(found[["fee", "carry", "clawback", *TIERS]]),
-        options=terms.model_dump() | {"as_of": None if as_of is None else as_date(as_of)},
+        options=terms.model_dump() | {"as_of": as_of},
         sources=table.sources,
         checks=checks.frame(),
-        warnings=tuple(warnings),
+        warnings=life.warnings + _doubted_fees(terms),
     )
 
 
-def _value_left(rows: pd.DataFrame) -> float:
-    """The NAV on each deal's last row, added up."""
-    return float(rows.drop_duplicates("deal", keep="last")["nav"].clip(lower=0).sum())
+class _Life(NamedTuple):
+    """When each deal ends, the day until which the fund is followed, and whether it ends then."""
+
+    ends: "pd.Series[pd.Timestamp]"
+    last: pd.Timestamp
+    is_over: bool
+    warnings: tuple[str, ...]
+
+
+def _life(
+    whole: pd.DataFrame,
+    rows: pd.DataFrame,
+    as_of: pd.Timestamp | None,
+    terms: FundTerms,
+    running_totals: bool,
+) -> _Life:
+    known = endings(rows, running_totals=running_totals)
+    # A deal with later rows was still held, so that the fees to a date are a part of those in all.
+    goes_on = len(rows) < len(whole)
+    ends = endings(whole, running_totals=running_totals)["ended"] if goes_on else known["ended"]
+    last, held = rows["date"].iloc[-1], known["nav"].sum()
+    until = max(last, as_of or last)
+    reason = ""
+    if held > 0:
+        reason = (
+            f"still holds a NAV of {held:,.2f}, so no clawback is settled, and no carry is accrued "
+            "on it. Add the NAV as a last distribution to see a sale today, or a NAV of 0 to a "
+            "deal that has ended."
+        )
+    elif goes_on:
+        reason = "has flows after the as-of date, so no clawback is settled."
+    elif until > last and ends.isna().any():
+        reason = "holds what it last paid for, so no clawback is settled."
+    warnings = [f"The fund {reason}"] * bool(reason)
+    if not reason and until > last and (terms.fee or terms.later_fee):
+        warnings.append(
+            f"The fund is taken to have ended on {last:%Y-%m-%d}, and pays no later fee. If it "
+            "goes on, add its NAV."
+        )
+    if len(sold := known[known["unpaid"] > 0]):
+        warnings.append(
+            f"{sold['unpaid'].idxmax() or 'The fund'} paid out most of its last NAV, and is taken "
+            f"to have ended{f', as are {len(sold) - 1} more deals' * (len(sold) > 1)}. If the "
+            f"other {sold['unpaid'].sum():,.2f} is still held, add a later NAV."
+        )
+    return _Life(ends, until if reason else last, not reason, tuple(warnings))
+
+
+def _doubted_fees(terms: FundTerms) -> tuple[str, ...]:
+    fee = max(terms.fee, terms.later_fee or 0)
+    text = f"A fee of {fee:g} is {fee:.0%} a year. For {fee:g}%, write {fee / 100:g}."
+    return (text,) * (fee > HIGHEST_USUAL_FEE)
 
 
 def _unreturned(paid: Floats, received: Floats) -> Floats:
     """Without deals, invested cost is what distributions have not yet paid back."""
     net = np.cumsum(paid - received, axis=0)
     return np.asarray(net - np.minimum(np.minimum.accumulate(net), 0))
-
-
-def _held_cost(rows: pd.DataFrame, paid: Floats, deal: Ints, at: Ints) -> Floats:
-    """Each deal's cost, until a last row that leaves no NAV and is not just a further payment."""
-    last = rows.assign(number=deal, at=at).drop_duplicates("number", keep="last")
-    unvalued = last["nav"].isna() & ((last["distribution"] > 0) | (last["contribution"] == 0))
-    gone = last[unvalued | (last["nav"] <= 0)]
-    ends = np.full(paid.shape[1], len(paid))
-    ends[gone["number"].to_numpy()] = gone["at"].to_numpy()
-    return np.asarray(paid.cumsum(axis=0) * (np.arange(len(paid))[:, None] < ends))
 
 
 def _allocated(fees: Floats, cost: Floats, paid: Floats) -> Floats:

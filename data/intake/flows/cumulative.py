@@ -55,6 +55,9 @@ def _steps_and_falls(values: Floats, histories: Histories) -> tuple[int, int]:
 
 
 def _differences(totals: Floats, histories: Histories) -> Floats:
+    if not (new_day := np.diff(histories.moment, prepend=-1) != 0).all():
+        # A day ends with its highest total, in whatever order its rows stand.
+        totals = np.fmax.reduceat(totals, np.flatnonzero(new_day))[np.cumsum(new_day) - 1]
     carried = pd.Series(totals).groupby(histories.holding).ffill()
     known = np.asarray(carried.fillna(0.0), dtype=np.float64)
     flows = known - np.nan_to_num(histories.previous(known))
@@ -75,8 +78,13 @@ def _refuse_running_totals(
     nav = frame["nav"].to_numpy()[histories.order]
     as_flows = _unexplained(nav, flows, (), histories)
     as_totals = _unexplained(nav, flows, rising, histories)
-    if as_totals < 0.5 * as_flows or (as_totals <= as_flows and steps >= _CONVINCING_STEPS):
-        falls = sum(counts[name][1] for name in rising)
+    falls = sum(counts[name][1] for name in rising)
+    convincing = steps >= _CONVINCING_STEPS
+    if np.isnan(nav).all():
+        # Equal calls are common, but flows that go on beside distributions and never fall are not.
+        paying = "distribution" in rising and bool((flows["distribution"] > 0).any())
+        convincing = not falls and (convincing or (paying and steps > 2))
+    if as_totals < 0.5 * as_flows or (as_totals <= as_flows and convincing):
         remedy = (
             "Pass --cumulative if they are running totals"
             if len(rising) == 2

@@ -97,7 +97,8 @@ def _holdings(frame: pd.DataFrame, histories: Histories) -> pd.DataFrame:
 def _by_identifier(
     frame: pd.DataFrame, histories: Histories, holdings: pd.DataFrame, unread: Unread
 ) -> Iterator[tuple[Ints, str]]:
-    for header in unread.cells:
+    # Without NAVs, nothing would tell a code that all holdings share from one holding's own.
+    for header in unread.cells if frame["nav"].notna().any() else ():
         if _IDENTIFIER.fullmatch(fold(header)) and not _OF_OTHERS.search(fold(header)):
             first, last = (
                 unread.texts(header, frame.iloc[holdings[end]]).to_numpy()

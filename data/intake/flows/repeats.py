@@ -56,9 +56,11 @@ def without_repeats(
     return frame.take(np.flatnonzero(~repeated))
 
 
-def point_out_repeats(frame: pd.DataFrame, unread: Unread, context: Context) -> None:
+def point_out_repeats(
+    frame: pd.DataFrame, amounts: pd.Series[float], unread: Unread, context: Context
+) -> None:
     """Name the transactions that stand twice. Two equal calls on one day are common enough."""
-    suspect = frame.duplicated(keep=False).to_numpy() & (frame["amount"].abs() > 0).to_numpy()
+    suspect = frame.duplicated(keep=False).to_numpy() & (amounts.abs() > 0).to_numpy()
     if suspect.any():
         message = "The same transaction stands on an earlier row. Both flows were counted."
         context.warn("repeated_transaction", message, frame.index[unread.repeats(frame, suspect)])

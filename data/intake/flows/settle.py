@@ -15,6 +15,7 @@ from jcurve.data.intake.flows.identity import one_name_each
 from jcurve.data.intake.flows.repeats import Unread, point_out_repeats, without_repeats
 from jcurve.data.intake.flows.roll_forward import Record, check_roll_forward
 from jcurve.data.intake.flows.transactions import by_date, from_signed
+from jcurve.data.intake.flows.unnamed import fill_in_names
 from jcurve.data.intake.flows.unpriced import mark_unpriced, take_unpriced
 from jcurve.data.intake.flows.weekends import on_month_ends
 from jcurve.data.intake.tables.layout import Layout
@@ -35,9 +36,10 @@ def settle_flows(
     of_funds = "commitment" in layout.schema.names
     stated = context.reading.get("cumulative")
     totals = shape in ("rows", "wide") and bool(selection.cumulative if stated is None else stated)
+    fill_in_names(frame, layout, context)
     derived = "nav" not in frame and _TOTAL_VALUE in frame
     if shape in ("transactions", "wide"):
-        point_out_repeats(frame, unread, context)
+        point_out_repeats(frame, frame["amount"], unread, context)
         frame = book_entries(frame, is_wide=shape == "wide", of_funds=of_funds, context=context)
     else:
         own = {name: frame[name] for name in layout.form.names if name in frame}
@@ -53,12 +55,17 @@ def settle_flows(
         frame = from_signed(frame, context)
 
     histories = Histories(frame)
-    if shape == "rows":
+    exact = layout.schema.dated_flows
+    if shape == "rows" and exact and not totals:
+        point_out_repeats(frame, frame[list(FLOWS[:2])].abs().sum(axis=1), unread, context)
+    elif shape == "rows":
         kept = without_repeats(frame, histories, unread, totals=totals, context=context)
         frame, histories = kept, histories if kept is frame else Histories(kept)
     frame, histories = one_name_each(frame, histories, unread, totals=totals, context=context)
     dated = shape == "transactions"
-    moved = on_month_ends(frame, histories, flows_are_dated=dated, context=context)
+    moved = (
+        frame if exact else on_month_ends(frame, histories, flows_are_dated=dated, context=context)
+    )
     frame, histories = moved, histories if moved is frame else Histories(moved)
     if shape == "rows":
         keep_latest(histories, frame, context)

@@ -79,6 +79,8 @@ class Schema:
             snake_case: as floats if they hold numbers, or else as text.
         any_of: Optional columns of which the file must have at least one.
         snapshot: Whether a table with one row per fund may have its date outside the rows.
+        dated_flows: Whether each row is a payment on its own day, not the total of a period.
+            Its date then stays as it is, and two equal rows both count.
         keeps_unpriced: Whether a distribution that is missing, and is no zero, stays NaN.
     """
 
@@ -88,6 +90,7 @@ class Schema:
     keep_extra: bool = False
     any_of: tuple[str, ...] = ()
     snapshot: bool = False
+    dated_flows: bool = False
     keeps_unpriced: bool = False
 
     @property
