@@ -14,9 +14,10 @@ from jcurve.data.market import Market
 from jcurve.data.periods import month_end, month_of, quarter_of
 from jcurve.data.reconciliation import Weight, standing
 from jcurve.data.table import Checks
+from jcurve.measurement.gaps import can_be_split, in_single_periods, split_warning
 from jcurve.measurement.records import currencies, index_levels
 
-FLOW_TIMINGS = ("middle", "dated")
+_FLOW_TIMINGS = ("middle", "dated")
 _FLOWS = ["contribution", "distribution"]
 
 
@@ -59,19 +60,21 @@ def pooled_returns(
         )
     quarters = int(usual.mode().iloc[0])
     spans, rows["span"] = _spans(rows, _on_period_ends(valued, quarters), flow_timing)
-    odd = spans["quarters"] != quarters
-    text = " is left out since its last NAV: that was not one period ago."
+    odd = ~can_be_split(spans["quarters"], quarters)
+    text = " is left out since its last NAV: that was too long ago, or no whole number of periods."
     checks.add(
         "irregular_valuation", "warning", spans["row"][odd], "Fund " + spans["fund_id"][odd] + text
     )
-    frame, used, warnings = _pool(spans[~odd], quarters, market)
+    periods = in_single_periods(spans[~odd], quarters, checks)
+    frame, kept, warnings = _pool(periods, quarters, market)
+    warnings += split_warning(periods[kept])
     latest = rows.dropna(subset="nav").groupby("fund_id").last()
     current = (
         latest["nav"]
         .clip(lower=0)
         .where(latest["quarter"] > latest["quarter"].max() - quarters, 0.0)
     )
-    _reconcile(rows, spans, odd, used, current, checks)
+    _reconcile(rows, spans, odd, periods, kept, current, checks)
     return PooledReturns(frame, 3 * quarters, current.sum(), flow_timing, warnings)
 
 
@@ -82,10 +85,10 @@ def _flow_timing(rows: pd.DataFrame, lists_transactions: bool, checks: Checks) -
     is_dated = lists_transactions or (moves & ~reported).sum() > moves.sum() / 4
     if (moves & rows["fund_id"].duplicated()).any():
         when = "on their dates" if is_dated else "in the middle of their periods"
-        other = FLOW_TIMINGS[not is_dated]
+        other = _FLOW_TIMINGS[not is_dated]
         message = f"Flows are taken to fall {when}. --flow-timing {other} overrides that."
         checks.add("flow_timing", "info", None, message)
-    return FLOW_TIMINGS[bool(is_dated)]
+    return _FLOW_TIMINGS[bool(is_dated)]
 
 
 def _on_period_ends(valued: pd.DataFrame, quarters: int) -> pd.DataFrame:
@@ -142,7 +145,8 @@ def _reconcile(
     rows: pd.DataFrame,
     spans: pd.DataFrame,
     odd: "pd.Series[bool]",
-    used: pd.DataFrame,
+    periods: pd.DataFrame,
+    used: "pd.Series[bool]",
     current: "pd.Series[float]",
     checks: Checks,
 ) -> None:
@@ -151,7 +155,6 @@ def _reconcile(
     text = " has no NAV after this flow, which is in no return. If it has ended, add a NAV of 0."
     checks.add("after_last_nav", "warning", late["row"], "Fund " + late["fund_id"] + text)
     first = span.notna() & ~span.isin(spans.index)
-    unused = span.isin(spans.index[~odd].difference(used.index))
     rules: list[tuple[str, pd.DataFrame, str, Weight]] = [
         (
             "before_first_nav",
@@ -163,12 +166,12 @@ def _reconcile(
         (
             "irregular_valuation",
             rows[span.isin(spans.index[odd])],
-            "Flows between NAVs that are not one period apart are in no return",
+            "Flows between NAVs that are too far apart are in no return",
             "warning",
         ),
         (
             "period_left_out",
-            rows[unused],
+            periods[~used],
             "Periods without a usable return are left out",
             "warning",
         ),
@@ -178,13 +181,13 @@ def _reconcile(
     now = standing(rows, pd.factorize(rows["fund_id"])[0])
     kept = now.assign(nav=now["name"].map(current).fillna(0.0))
     checks.step("old_nav", now, kept, "Today's NAV leaves out old and negative NAVs", "info")
-    checks.close("NAV returns", pd.concat([used[_FLOWS], kept[["commitment", "nav"]]]))
+    checks.close("NAV returns", pd.concat([periods.loc[used, _FLOWS], kept[["commitment", "nav"]]]))
 
 
 def _pool(
     spans: pd.DataFrame, quarters: int, market: Market | None
-) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The returns, the spans that are in them, and warnings."""
+) -> tuple[pd.DataFrame, "pd.Series[bool]", list[str]]:
+    """The returns, which spans are in them, and warnings."""
     spans = spans.assign(capital=spans["opening_nav"] + spans["weighted_flow"])
     # Funds whose years end in different quarters are pooled by calendar year.
     period, phases = divmod(spans["quarter"], quarters)
@@ -195,7 +198,8 @@ def _pool(
     # A fiscal quarter may end in the first or the second month of the calendar's.
     month = np.bincount(month_of(spans["date"]) % 3).argmax()
     pooled.insert(0, "date", month_end(3 * (pooled.index * quarters + phases.max()) + month))
-    pooled["funds"] = spans.groupby(period).size()
+    pooled["funds"] = (~spans["split"]).groupby(period).sum()
+    pooled["funds_between_reports"] = spans["split"].groupby(period).sum()
     if market is not None:
         # Each fund meets the market over its own dates.
         growth = index_levels(market, spans["date"]) / index_levels(market, spans["start"])
@@ -229,4 +233,4 @@ def _pool(
             "That smooths the returns further."
         )
     kept = pooled[usable & ~incomplete]
-    return kept.reset_index(drop=True), spans[period.isin(kept.index)], warnings
+    return kept.reset_index(drop=True), period.isin(kept.index), warnings

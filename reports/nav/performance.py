@@ -2,19 +2,25 @@
 
 import pandas as pd
 
-from jcurve.measurement.performance import UNDATED, Performance
+from jcurve.measurement.performance import Performance
 from jcurve.reports.charts import BLUE, GREY, ORANGE, money, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 
 _FORMATS = {**dict.fromkeys(["dpi", "rvpi", "tvpi", "pme"], ".2f"), "vintage": ".0f"}
-_FORMATS |= dict.fromkeys(["irr", "direct_alpha", "pme_plus"], ".1%")
+_FORMATS |= dict.fromkeys(["irr", "direct_alpha", "pme_plus", "market_return"], ".1%")
+_FORMATS |= {"tvpi_without_facility": ".2f", "irr_without_facility": ".1%"}
+_AMOUNTS = ["currency", "funds", "opening_nav", "paid_in", "distributed", "nav", "gain"]
+_RATIOS = [
+    *("currency", "dpi", "rvpi", "tvpi", "irr", "tvpi_without_facility", "irr_without_facility"),
+    *("market_return", "pme", "direct_alpha", "pme_plus"),
+]
 _FUND_COLUMNS = [
     "fund_id",
     "vintage",
     "currency",
     "paid_in",
+    "nav",
     "dpi",
-    "rvpi",
     "tvpi",
     "irr",
     "pme",
@@ -30,27 +36,25 @@ def _page(result: Performance) -> Document:
     main = pooled.iloc[0]
     scope = f", {main['currency']} funds" * (len(pooled) > 1) if "currency" in main else ""
     figures = {"tvpi": "{:.2f}×", "dpi": "{:.2f}×", "irr": "{:.1%}", "pme": "{:.2f}"}
-    largest = result.funds.sort_values("paid_in", ascending=False, kind="stable")
+    at_work = result.funds.filter(["opening_nav", "paid_in"]).sum(axis=1)
+    largest = result.funds.loc[at_work.sort_values(ascending=False, kind="stable").index]
+    since = f"from {pooled['since'].min():%Y-%m-%d} " if "since" in pooled else ""
     columns = [name for name in _FUND_COLUMNS if name in largest]
     return Document(
         title="Performance of the funds",
-        subtitle=f"{result.sources[0].name}, to {pooled['date'].max():%Y-%m-%d}",
+        subtitle=f"{result.sources[0].name}, {since}to {pooled['date'].max():%Y-%m-%d}",
         headline=[
-            (style.format(main[name]), name.upper() + scope)
+            (style.format(main[name]), name.upper() + scope + _covered(main, name))
             for name, style in figures.items()
             if pd.notna(main.get(name))
         ],
-        findings=[*(_finding(row) for _, row in pooled.iterrows()), *_scope(result.funds)],
+        findings=result.findings(money),
         sections=[
             Section(
                 "The portfolio",
                 [
-                    Grid(
-                        pooled.drop(
-                            columns=["date", "irr_candidates", "pme_plus_scale"], errors="ignore"
-                        ),
-                        formats=_FORMATS,
-                    )
+                    Grid(pooled.filter(_AMOUNTS)),
+                    Grid(pooled.filter(_RATIOS), _scope(pooled), _FORMATS),
                 ],
             ),
             Section(
@@ -68,7 +72,7 @@ def _page(result: Performance) -> Document:
         ],
         method=[
             "DPI is distributions over paid-in capital, RVPI is NAV over it, and TVPI is their "
-            "sum.",
+            "sum. Over a period, the opening NAV counts as paid in on its date.",
             "The IRR is the yearly rate at which the flows, and the last NAV, are worth zero. "
             "Flows count on the date of their row, and a year has 365 days. Flows that change "
             "sign more than once can have several such rates, or none; the IRR is then left "
@@ -83,33 +87,17 @@ def _page(result: Performance) -> Document:
     )
 
 
-def _finding(pooled: "pd.Series[float]") -> str:
-    currency = f" {pooled['currency']}" if pooled.get("currency") else ""
-    text = (
-        f"For {money(pooled['paid_in'])}{currency} paid in, {money(pooled['distributed'])} has "
-        f"come back and {money(pooled['nav'])} remains."
-    )
-    if pd.notna(pooled["irr"]):
-        text += f" That is a return of {pooled['irr']:.1%} a year."
-    elif pooled["irr_candidates"]:
-        text += f" The IRR is not unique: it is {pooled['irr_candidates']}."
-    else:
-        text += f" There is no IRR, as {str(pooled['irr_status']).removeprefix('none: ')}."
-    if pd.notna(pooled.get("pme")):
-        text += f" The funds returned {pooled['pme']:.2f} times what the equity index would have."
-    if pd.notna(pooled.get("direct_alpha")):
-        text += f" Their return above it, the Direct Alpha, is {pooled['direct_alpha']:.1%} a year."
-    return text
+def _scope(pooled: pd.DataFrame) -> str:
+    counts = pooled.filter(["irr_funds", "pme_funds"])
+    if counts.eq(pooled["funds"], axis=0).all(axis=None):
+        return ""
+    return "The multiples cover all the funds, and the rates only those named above."
 
 
-def _scope(funds: pd.DataFrame) -> list[str]:
-    dated = funds[funds["irr_status"] != UNDATED]
-    if len(dated) in (0, len(funds)):
-        return []
-    return [
-        f"The rates of return are those of the {len(dated):,} funds whose flows are all dated, of "
-        f"{len(funds):,}."
-    ]
+def _covered(pooled: "pd.Series[float]", rate: str) -> str:
+    if pooled.get(f"{rate}_funds", pooled["funds"]) == pooled["funds"]:
+        return ""
+    return f", on {money(pooled[f'{rate}_nav'])} of {money(pooled['nav'])} of NAV"
 
 
 def _spread(funds: pd.DataFrame) -> Chart:

@@ -124,3 +124,36 @@ def test_a_fund_first_seen_in_mid_life_has_no_rate_and_leaves_the_portfolios_alo
     assert list(result.funds["irr"]) == pytest.approx([0.1, np.nan], nan_ok=True)
     assert result.portfolio[["irr", "tvpi"]].iloc[0].tolist() == pytest.approx([0.1, 1.3])
     assert any("1 of 2 funds" in text and "mid-life" in text for text in result.warnings)
+
+
+def test_a_rate_stands_beside_the_money_that_it_covers_and_since_covers_it_all():
+    days = pd.to_datetime(["2020-12-31", "2021-12-31", "2022-12-31"])
+    columns = ["fund_id", "date", "vintage", "cum paid in", "cum distributed", "nav"]
+    rows = pd.DataFrame(
+        [
+            *(
+                ("Old", day, 2010, 90, paid, 200)
+                for day, paid in zip(days, (70, 90, 110), strict=True)
+            ),
+            *(("Gone", day, 2005, 50, 80, 0) for day in days),
+            ("New", days[1], 2021, 30, 0, 30),
+            ("New", days[2], 2021, 30, 0, 33),
+        ],
+        columns=columns,
+    )
+    market = pd.DataFrame({"date": days, "equity_index": [100, 105, 110.25]})
+    life = jcurve.fund_performance(rows, market)
+    assert life.portfolio[["irr_funds", "irr_paid_in", "irr_nav"]].iloc[0].tolist() == [1, 30, 33]
+    assert "1 of the 3 funds, with 30 paid in and a NAV of 33, made a return of 10" in repr(life)
+
+    for since, years in (("2021-12-31", 1), ("2022-02-15", 1), ("2020-12-31", 2), ("2015Q4", 2)):
+        result = jcurve.fund_performance(rows, market, since=since)
+        found = result.portfolio.iloc[0]
+        assert (found["since"], found["irr_nav"], found["funds"]) == (days[2 - years], 233, 2)
+        assert found["opening_nav"] + found["paid_in"] == 230 and found["gain"] == 3 + 20 * years
+        rates = found[["irr", "market_return", "direct_alpha"]].tolist()
+        assert rates == pytest.approx([0.1, 0.05, 1.1 / 1.05 - 1])
+        assert ("no NAV on" in repr(result)) == (since not in ("2021-12-31", "2020-12-31"))
+        assert "unexplained" not in set(result.reconciliation["rule"])
+    with pytest.raises(jcurve.InputError, match="earlier --since"):
+        jcurve.fund_performance(rows, since="2022-12-31")

@@ -170,3 +170,17 @@ def test_currencies_and_snapshots_are_refused():
         jcurve.var_nav(both)
     with pytest.raises(jcurve.InputError, match="snapshot"):
         jcurve.var_nav(quiet_fund("A", 1, 0).head(1))
+
+
+@pytest.mark.parametrize("missing", [[9, 11], [9, 10, 11]])
+@pytest.mark.parametrize("beside_another", [False, True])
+def test_a_year_with_fewer_reports_keeps_its_loss(missing, beside_another):
+    growth = 1.02 + 0.01 * np.random.default_rng(0).standard_normal(25)
+    growth[9:13] = 0.95
+    dates = pd.date_range("2015-12-31", periods=25, freq="QE")
+    whole = pd.DataFrame({"date": dates, "nav": 100 * growth.cumprod(), "fund_id": "A"})
+    parts = [whole.drop(index=missing), *[whole.assign(fund_id="B")] * beside_another]
+    result = jcurve.var_nav(pd.concat(parts).assign(contribution=0, distribution=0))
+    assert len(result.returns) == 24 and "reports are missing" in result.warnings[0]
+    assert result.value("var_historical") == pytest.approx(1 - 0.95**4)
+    assert "unexplained" not in set(result.reconciliation["rule"])
