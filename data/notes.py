@@ -30,6 +30,9 @@ _ANNOUNCED = {
     *("printed_total_differs", "total_row_kept", "total_value_differs", "unfunded_differs"),
     *(
         "repeated_transaction",
+        "capital_account",
+        "unfunded_effect",
+        "average_rates",
         "valued_after_exit",
         "transfer_without_unfunded",
         "formats_unread",

@@ -43,6 +43,12 @@ def publish(
             content["earlier_jobs"] = {name: jobs[name] for name in kept}
             (stage / RECORD).write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
             _swap(stage, out, [*written, RECORD], stale)
+    except UnicodeEncodeError as error:
+        raise InputError(
+            "a name or a title has a letter that this system's locale cannot spell, so nothing "
+            "was written. Set LANG to a UTF-8 locale, or PYTHONUTF8=1.",
+            file=str(out),
+        ) from error
     except OSError as error:
         raise InputError(
             f"cannot be written ({error.strerror or error}). Nothing in it was changed. "

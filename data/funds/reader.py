@@ -13,7 +13,7 @@ from jcurve.data.intake.vocabulary.funds_schema import FUNDS
 from jcurve.data.reconciliation import standing
 from jcurve.data.table import Checks, Reading, Table, TableSource
 
-FLOWS = ["contribution", "distribution", "recallable"]
+FLOWS = ["contribution", "distribution", "recallable", "facility_drawn", "facility_owed"]
 LABELS = ["vintage", "fund_type", "region", "currency", "industry", "manager"]
 # Published figures are rounded, so a small excess over the commitment means nothing.
 _OVERDRAWN = 1.005

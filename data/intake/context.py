@@ -51,6 +51,7 @@ class Context:
         """Whether the file is a workbook whose serial dates start in 1904."""
         self.with_units: set[str] = set()
         self.running_totals = False
+        self.performance_template = False
         self.types = {name: _meaning(kind) for name, kind in (reading.get("types") or {}).items()}
 
     def as_written(self, what: str) -> bool:

@@ -34,6 +34,11 @@ BASES = ("EUR", "USD", "GBP", "CHF")
 """The currencies against which a table of rates is usually quoted."""
 
 
+def is_of_fred(header: str) -> bool:
+    """Whether a header is FRED's code for an exchange rate: daily, monthly or annual."""
+    return "EX" in header[:3] and len(header) < 8 and bool(pair_of(header)) and header[-2:] in _FRED
+
+
 def pair_of(header: str) -> tuple[str, str] | None:
     """The currency of which a column prices one unit, and the currency of that price."""
     if fred := re.fullmatch(r"[DA]?EX([A-Z]{2})([A-Z]{2})", header):

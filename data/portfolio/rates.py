@@ -1,5 +1,6 @@
 """Read exchange rates, and describe how a portfolio's currencies have moved."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Unpack
@@ -16,6 +17,7 @@ from jcurve.data.intake.vocabulary.number_forms import is_nothing, parse_number
 from jcurve.data.intake.vocabulary.schema import CURRENCY, DATE, Column, Schema
 from jcurve.data.periods import month_of
 from jcurve.data.portfolio.direction import per_unit, without_pairs
+from jcurve.data.portfolio.quotes import is_of_fred
 from jcurve.data.reconciliation import standing
 from jcurve.data.series import period_ends
 from jcurve.data.table import Checks, Reading, Table, TableSource, join_checks
@@ -83,7 +85,14 @@ def read_rates(source: Table | TableSource, **reading: Unpack[Reading]) -> Rates
     frame = frame.dropna().assign(currency=lambda rows: rows["currency"].str.upper())
     if frame.empty:
         raise InputError("has no rates. Give date, currency and rate.", file=table.name)
-    frame["date"] = period_ends(frame["date"], reading, checks)
+    ends = period_ends(frame["date"], reading, checks)
+    headers = table.sources[0].columns
+    _doubt_averages(
+        [*headers.values(), *frame["currency"].unique()],
+        (ends > frame["date"]).mean() > 0.5,
+        checks,
+    )
+    frame["date"] = ends
     repeated = frame.duplicated().to_numpy()
     checks.add("duplicate_row", "warning", frame.index[repeated], "Repeated row left out.")
     frame = frame[~repeated].sort_values(["currency", "date"], kind="stable")
@@ -95,6 +104,27 @@ def read_rates(source: Table | TableSource, **reading: Unpack[Reading]) -> Rates
             raise InputError(message, file=table.name, row=int(frame.index[faulty][0]))
     frame, base = without_pairs(frame)
     return Rates(frame, checks.frame(), table.sources, reading.get("fx_direction"), base)
+
+
+def _doubt_averages(names: list[str], dated_at_start: bool, checks: Checks) -> None:
+    """Changes of a period's average have 2/3 of the variance of those of its end (Working 1960)."""
+    codes = [code for code in dict.fromkeys(name.upper() for name in names) if is_of_fred(code)]
+    averaged = [code for code in codes if not code.startswith("D")]
+    if averaged:
+        daily = " and ".join("D" + code.removeprefix("A") for code in averaged)
+        what, remedy = f"FRED's {' and '.join(averaged)} holds", f"Use the daily series {daily}"
+    elif codes and dated_at_start:
+        what = f"Unless the end of the period was chosen, FRED's {' and '.join(codes)} holds"
+        remedy = "Download it at its daily frequency"
+    elif any(re.search(r"average|\bavg\b", name.replace("_", " "), re.I) for name in names):
+        what, remedy = "By its header the file holds", "Use daily rates, or those of month ends"
+    else:
+        return
+    message = (
+        f"{what} averages over each period, not the rates at its end. That understates the "
+        f"currency's volatility by about a fifth. {remedy}."
+    )
+    checks.add("average_rates", "warning", None, message)
 
 
 def _refuse_words(frame: pd.DataFrame, file: str) -> None:

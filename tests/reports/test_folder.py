@@ -12,7 +12,7 @@ from jcurve.reports.folder import publish
 
 def put(out, files, job="fit", inputs=()):
     writers = {
-        name: text if callable(text) else lambda path, text=text: path.write_text(text)
+        name: text if callable(text) else lambda path, text=text: path.write_text(text, "utf-8")
         for name, text in files.items()
     }
     publish(out, writers, {"job": job}, inputs)
@@ -127,3 +127,9 @@ def test_the_scratch_folder_of_a_run_that_still_writes_is_left_alone(tmp_path):
 
     put(tmp_path, {"a.csv": write})
     assert contents(tmp_path).keys() == {"a.csv", "b.csv", "run.json"}
+
+
+def test_text_that_an_ascii_locale_has_garbled_gives_one_line(tmp_path):
+    with pytest.raises(InputError, match="UTF-8 locale"):
+        put(tmp_path / "out", {"a.csv": "Zürich".encode().decode("ascii", "surrogateescape")})
+    assert not (tmp_path / "out").exists()

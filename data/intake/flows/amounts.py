@@ -18,8 +18,15 @@ FEWEST_FOR_A_CONVENTION = 3
 _DASHED = ("unfunded", "total_value")
 
 
-def sign_of(values: Floats, name: str, context: Context, *, is_level: bool = False) -> float:
-    """-1 if the amounts are negative by convention. The few of the other sign are re-bookings."""
+def sign_of(
+    values: Floats, name: str, context: Context, *, is_level: bool = False, expected: bool = False
+) -> float:
+    """-1 if the amounts are negative by convention. The few of the other sign are re-bookings.
+
+    That is `expected` in a form that prescribes it, and then needs no count and no warning.
+    """
+    if expected and np.nansum(values) < 0 and not context.as_written("signs"):
+        return -1.0
     negative, positive = int((values < 0).sum()), int((values > 0).sum())
     few = negative < FEWEST_FOR_A_CONVENTION
     # A new fund that owes fees has a NAV below zero.

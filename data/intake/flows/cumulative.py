@@ -27,7 +27,7 @@ def per_period(
     stated = context.reading.get("cumulative")
     if stated is False:
         return
-    flows = {name: frame[name].to_numpy()[histories.order] for name in FLOWS if name in frame}
+    flows = {name: frame[name].to_numpy()[histories.order] for name in FLOWS[:4] if name in frame}
     totals = list(flows) if stated else [name for name in flows if name in declared]
     if not totals:
         _refuse_running_totals(flows, frame, histories, context)

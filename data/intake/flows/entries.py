@@ -1,115 +1,46 @@
-"""Give each entry of a list of transactions its meaning, its sign and its column."""
+"""Give each entry of a list of transactions its sign and its column."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
-from jcurve.core.arrays import Flags, Floats
-from jcurve.data.intake.context import Context, quote
+from jcurve.core.arrays import Floats
+from jcurve.data.intake.context import Context
 from jcurve.data.intake.flows.amounts import FEWEST_FOR_A_CONVENTION, sign_of
 from jcurve.data.intake.flows.book import open_book, post_rows
-from jcurve.data.intake.flows.histories import HOLDING_KEYS
-from jcurve.data.intake.tables.text import as_objects
-from jcurve.data.intake.vocabulary.headers import fold
+from jcurve.data.intake.flows.labels import Entries
+from jcurve.data.intake.flows.statements import set_profit_apart, with_opening_navs
 from jcurve.data.intake.vocabulary.transaction_types import (
     AMOUNT,
     CASH_FLOW,
+    DIRECTION,
+    EFFECT,
     MEANINGS,
     TYPE,
-    meaning_of,
 )
+from jcurve.data.notes import amount_text
 from jcurve.data.reconciliation import OTHER, Weight
 
-_PAYING = ("contribution", "fee", "outside", "transfer_in")
+_PAYING = ("contribution", "fee", "outside", "transfer_in", "facility_interest")
 _REFUNDS = ("refund", "refund_outside")
 _RECEIVING = ("distribution", "recallable", "exit", "sale")
 _COMMITTING = ("commitment", "commitment_total", "release")
 _GUESSED = ("deduction", "unfunded_adjustment", "ignore")
-_LISTED = 5
-
-
-class _Entries:
-    """The entries' meanings, and their amounts, whose signs are settled in place."""
-
-    def __init__(self, frame: pd.DataFrame, *, is_wide: bool, context: Context) -> None:
-        self.amounts: Floats = frame[AMOUNT.name].to_numpy().copy()
-        self.codes, self.labels = pd.factorize(as_objects(frame[TYPE.name]), use_na_sentinel=False)
-        self.labels[pd.isna(self.labels)] = ""
-        stated = {fold(str(name)): kind for name, kind in context.types.items()}
-        found = [stated.get(fold(text)) or _usual(text, frame) for text in self.labels]
-        self.meanings = np.array(found, dtype=object)
-        self.guessed = np.array([fold(text) not in stated for text in self.labels])
-        if None in found:
-            raise self._unknown(frame, context)
-        if missed := [name for name in context.types if fold(name) not in map(fold, self.labels)]:
-            message = f"--type names {', '.join(map(quote, missed))}, which no row has."
-            context.warn("type_not_found", message)
-        if is_wide or self._restates_commitments(frame, context):
-            plain = np.array([_is_plain_commitment(text) for text in self.labels])
-            self.meanings[plain & self.guessed] = "commitment_total"
-
-    def are(self, *meanings: str) -> Flags:
-        return np.asarray(np.isin(self.meanings, meanings)[self.codes])
-
-    def only(self, *meanings: str, others: Floats | float = 0.0) -> Floats:
-        return np.where(self.are(*meanings), self.amounts, others)
-
-    def names(self, *meanings: str) -> str:
-        labels = sorted(self.labels[np.isin(self.meanings, meanings)])
-        return " or ".join(map(quote, labels[:_LISTED]))
-
-    def _unknown(self, frame: pd.DataFrame, context: Context) -> Exception:
-        unknown = np.flatnonzero(pd.isna(self.meanings))
-        label, row = self.labels[unknown[0]], int(frame.index[self.codes == unknown[0]][0])
-        if not label:
-            return context.error("the cell is empty. Give the row its type.", row, TYPE.name)
-        more = ", ".join(map(quote, self.labels[unknown[1 : 1 + _LISTED]]))
-        return context.error(
-            f"{quote(label)} is not a known type of transaction{f', nor is {more}' * bool(more)}. "
-            f'Say what it means with --type {quote(label)[:-1]}=MEANING", where MEANING is one '
-            f"of {', '.join(MEANINGS)}.",
-            row=row,
-            column=TYPE.name,
-        )
-
-    def _restates_commitments(self, frame: pd.DataFrame, context: Context) -> bool:
-        """Whether the list repeats each commitment with every report, as a stacked table does."""
-        plain = np.array([_is_plain_commitment(text) for text in self.labels]) & self.guessed
-        rows = plain[self.codes]
-        keys = [*frame.columns.intersection(HOLDING_KEYS), AMOUNT.name]
-        repeats = int(frame.loc[rows, keys].duplicated().sum())
-        if repeats < 2 or repeats < rows.sum() / 2 or rows.sum() < 0.8 * self.are("nav").sum():
-            return False
-        label = quote(self.labels[plain][0])
-        context.note(
-            "type_guessed",
-            f"{label} repeats with the reports, so it was read as the whole commitment. If the "
-            f'entries add up, pass --type {label[:-1]}=commitment".',
-        )
-        return True
-
-
-def _usual(label: str, frame: pd.DataFrame) -> str | None:
-    meaning = meaning_of(label)
-    # A fund pays out the proceeds of its companies' sales for years.
-    of_a_company = meaning == "sale" and "company_id" not in frame and "proceed" in fold(label)
-    return "distribution" if of_a_company else meaning
-
-
-def _is_plain_commitment(label: str) -> bool:
-    words = ("initial", "new", "additional", "increase", "top", "adjust", "change")
-    return meaning_of(label) == "commitment" and not any(word in fold(label) for word in words)
 
 
 def book_entries(
     frame: pd.DataFrame, *, is_wide: bool, of_funds: bool, context: Context
 ) -> pd.DataFrame:
     """The entries with their amounts in columns: the table's own, and those of `events.EVENTS`."""
-    entries = _Entries(frame, is_wide=is_wide, context=context)
+    entries = Entries(frame, is_wide=is_wide, context=context)
+    if of_funds:
+        set_profit_apart(entries, frame, context)
+    frame = with_opening_navs(entries, frame)
     for meaning in dict.fromkeys(entries.meanings):
         message = f"{entries.names(meaning)} was read as {MEANINGS[meaning]}."
-        if meaning in _GUESSED and entries.guessed[entries.meanings == meaning].any():
+        labels = entries.labels[(entries.meanings == meaning) & entries.guessed]
+        if meaning in _GUESSED and len(labels) and not context.performance_template:
             context.note("type_guessed", f'{message} --type "NAME=MEANING" changes that.')
         else:
             context.note("transaction_type", message)
@@ -131,16 +62,18 @@ def book_entries(
     post_rows("no_cash", frame, no_cash, text, context)
     if not (entries.are("nav").any() or "nav" in frame):
         context.warn("no_valuations", "No row is a valuation, so every NAV is missing.")
-    return frame.drop(columns=[TYPE.name, AMOUNT.name]).assign(
-        **now[["contribution", "distribution", "nav"]], **_events(entries, frame, of_funds=of_funds)
-    )
+    events = _events(entries, frame, of_funds=of_funds)
+    if of_funds and EFFECT.name in frame:
+        events |= _as_the_notices_say(entries, frame, context)
+    read = frame.columns.intersection([TYPE.name, AMOUNT.name, EFFECT.name, DIRECTION.name])
+    return frame.drop(columns=read).assign(**now[["contribution", "distribution", "nav"]], **events)
 
 
 def _given(frame: pd.DataFrame, name: str) -> Floats | float:
     return frame[name].to_numpy() if name in frame else np.nan
 
 
-def _in_columns(entries: _Entries, frame: pd.DataFrame, *, of_funds: bool) -> pd.DataFrame:
+def _in_columns(entries: Entries, frame: pd.DataFrame, *, of_funds: bool) -> pd.DataFrame:
     homes = {"contribution": (*_PAYING, *_REFUNDS), "distribution": (*_RECEIVING, "deduction")}
     levels = {"nav": ("nav",)} | ({"commitment": _COMMITTING} if of_funds else {})
     columns = {name: entries.only(*meanings) for name, meanings in homes.items()}
@@ -151,16 +84,24 @@ def _in_columns(entries: _Entries, frame: pd.DataFrame, *, of_funds: bool) -> pd
     return pd.DataFrame(columns, index=frame.index)
 
 
-def _settle_signs(entries: _Entries, context: Context) -> None:
+def _settle_signs(entries: Entries, context: Context) -> None:
     """One convention for each side, so that a fee of the other sign than the calls is a refund."""
     amounts, calls = entries.amounts, ("contribution", "transfer_in")
-    sign = 1.0
+    sign, is_statement = 1.0, bool(entries.are("profit", "opening_nav").any())
+    for meaning in ("facility_draw", "facility_repayment", "facility_owed"):
+        rows = entries.are(meaning)
+        amounts[rows] *= -1 if np.nansum(amounts[rows]) < 0 else 1
     for meanings in (calls, _RECEIVING, ("nav",), ("commitment", "commitment_total")):
         rows, name = entries.are(*meanings), f"type {entries.names(*meanings)}"
-        found = sign_of(amounts[rows], name, context, is_level=meanings == ("nav",))
+        expected = context.performance_template if meanings == calls else is_statement
+        expected = expected and meanings in (calls, _RECEIVING)
+        found = sign_of(
+            amounts[rows], name, context, is_level=meanings == ("nav",), expected=expected
+        )
         amounts[rows] *= found
         sign = found if meanings == calls else sign
-    fees, name = entries.are("fee", "outside"), f"type {entries.names('fee', 'outside')}"
+    charges = ("fee", "outside", "facility_interest")
+    fees, name = entries.are(*charges), f"type {entries.names(*charges)}"
     against = (sign * amounts[fees] < 0).sum()
     always_against = against >= FEWEST_FOR_A_CONVENTION and not (sign * amounts[fees] > 0).any()
     if always_against or not entries.are(*calls).any():
@@ -175,18 +116,20 @@ def _settle_signs(entries: _Entries, context: Context) -> None:
         )
 
 
-def _negate_returns(entries: _Entries, _: Context) -> None:
+def _negate_returns(entries: Entries, _: Context) -> None:
     """These types say their direction, whichever sign a file gives them as a rule."""
     for code in np.flatnonzero(np.isin(entries.meanings, (*_REFUNDS, "deduction", "release"))):
         rows = entries.codes == code
         entries.amounts[rows] *= -1 if np.nansum(entries.amounts[rows]) > 0 else 1
 
 
-def _events(entries: _Entries, frame: pd.DataFrame, *, of_funds: bool) -> dict[str, Floats]:
+def _events(entries: Entries, frame: pd.DataFrame, *, of_funds: bool) -> dict[str, Floats]:
     sizes = np.nan_to_num(np.abs(entries.amounts))
     events = {
         "_invested": entries.only("contribution", "transfer_in"),
-        "_marked": sizes * entries.are("write_up") - sizes * entries.are("write_down"),
+        "_marked": sizes * entries.are("write_up")
+        - sizes * entries.are("write_down")
+        + np.nan_to_num(entries.only("profit")),
         **{
             f"_{name}": np.where(entries.are(name), sizes, np.nan)
             for name in ("write_off", "exit", "sale")
@@ -200,4 +143,37 @@ def _events(entries: _Entries, frame: pd.DataFrame, *, of_funds: bool) -> dict[s
     for name, meanings in wanted.items():
         if entries.are(*meanings).any():
             events[name] = entries.only(*meanings, others=_given(frame, name))
+    if of_funds and any(str(meaning).startswith("facility") for meaning in entries.meanings):
+        repaid = entries.only("facility_repayment", "facility_interest")
+        events["facility_drawn"] = entries.only("facility_draw") - repaid
+        events["facility_owed"] = entries.only("facility_owed")
     return events
+
+
+def _as_the_notices_say(
+    entries: Entries, frame: pd.DataFrame, context: Context
+) -> dict[str, Floats]:
+    """What is recallable and what else restores the unfunded amount, by each line's own effect."""
+    amounts = np.nan_to_num(entries.amounts)
+    paid = amounts * entries.are(*_PAYING, *_REFUNDS)
+    outside = entries.are("outside", "refund_outside")
+    usual = amounts * entries.are("recallable", "unfunded_adjustment") - paid * ~outside
+    values, directions = frame[EFFECT.name].to_numpy(), frame[DIRECTION.name].to_numpy()
+    # A call cannot raise what is left to call, so such amounts are sizes, or count what is drawn.
+    if np.nansum(values[paid > 0]) > 0:
+        values = -values if (values < 0).any() else np.where(paid > 0, -values, values)
+    sizes = np.abs(np.where(np.isnan(values), amounts, values))
+    effect = np.where(np.isnan(directions), values, directions * sizes)
+    effect = np.where(
+        np.isnan(effect) | entries.are("nav", "unfunded", *_COMMITTING), usual, effect
+    )
+    if moved := np.abs(effect - usual).sum():
+        message = (
+            f"{(effect != usual).sum():,} lines state another effect on the unfunded commitment "
+            f"than is usual for their type, by {amount_text((effect - usual).sum(), '+')} in all. "
+            "The stated effect is used."
+        )
+        context.checks.add("unfunded_effect", "info", None, message, moved)
+    bounds = np.minimum(amounts, 0), np.maximum(amounts, 0)
+    recallable = np.clip(effect, *bounds) * entries.are(*_RECEIVING)
+    return {"recallable": recallable, "_restored": effect + paid - recallable}

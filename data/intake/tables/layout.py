@@ -11,6 +11,7 @@ from jcurve.core.errors import InputError, suggestion
 from jcurve.data.intake.context import Context, quote
 from jcurve.data.intake.files.cells import Grid
 from jcurve.data.intake.tables.header_rows import HEADER_SEARCH_ROWS, header_rows, is_wordy
+from jcurve.data.intake.tables.ilpa import with_templates_cut
 from jcurve.data.intake.tables.wide import period_of
 from jcurve.data.intake.vocabulary.date_forms import parse_date
 from jcurve.data.intake.vocabulary.headers import (
@@ -25,7 +26,9 @@ from jcurve.data.intake.vocabulary.schema import Column, Schema
 from jcurve.data.intake.vocabulary.transaction_types import (
     AMOUNT,
     CASH_FLOW,
+    EFFECT,
     FLOWS,
+    PAYMENT_DATES,
     TYPE,
     meaning_of,
 )
@@ -83,7 +86,8 @@ def find_layout(grids: Iterable[Grid], schemas: Sequence[Schema], context: Conte
     stated = _stated_columns(schemas, context)
     complete: list[Layout] = []
     nearest: Layout | None = None
-    for grid in grids:
+    takes_flows = any(schema.layout == "flows" and schema.snapshot for schema in schemas)
+    for grid in with_templates_cut(grids, context) if takes_flows else grids:
         for layout in _attempts(grid, schemas, stated):
             if not layout.missing:
                 complete.append(layout)
@@ -128,8 +132,13 @@ def _forms(schema: Schema) -> Iterator[tuple[Shape, Schema]]:
     nav = schema.column("nav")
     others = [column for column in schema.columns if column.name not in (*FLOWS, "nav")]
     undated = [column for column in others if column.name != "date"]
+    paid_on = [
+        replace(column, loose=(*column.loose, *PAYMENT_DATES)) if column.name == "date" else column
+        for column in others
+    ]
+    effect = [EFFECT] * ("unfunded" in schema.names)
     arrangements: tuple[tuple[Shape, list[Column]], ...] = (
-        ("transactions", [TYPE, AMOUNT, *others, nav.optional()]),
+        ("transactions", [TYPE, AMOUNT, *paid_on, nav.optional(), *effect]),
         ("signed", [CASH_FLOW, *others, nav]),
         ("wide", [TYPE.optional(), *undated]),
     )

@@ -13,6 +13,7 @@ from jcurve.data.intake.context import Context, quote
 from jcurve.data.intake.files.cells import Cells, Grid
 from jcurve.data.intake.tables.body import records
 from jcurve.data.intake.tables.columns import covariate
+from jcurve.data.intake.tables.effects import split_effects
 from jcurve.data.intake.tables.layout import Layout, is_undated_snapshot
 from jcurve.data.intake.tables.report_date import joined_date, snapshot_date
 from jcurve.data.intake.tables.totals import Printed
@@ -22,7 +23,13 @@ from jcurve.data.intake.vocabulary.date_forms import parse_date
 from jcurve.data.intake.vocabulary.headers import Header, parse_header, snake_case
 from jcurve.data.intake.vocabulary.number_forms import is_nothing, parse_number
 from jcurve.data.intake.vocabulary.schema import Column
-from jcurve.data.intake.vocabulary.transaction_types import AMOUNT, TYPE, meaning_of
+from jcurve.data.intake.vocabulary.transaction_types import (
+    AMOUNT,
+    DIRECTION,
+    EFFECT,
+    TYPE,
+    meaning_of,
+)
 
 _LISTED_HEADERS = 20
 
@@ -63,10 +70,13 @@ def select(layout: Layout, context: Context) -> Selection:
     body, totals = records(layout, [*_value_positions(layout), *periods], context)
     date = joined_date(layout, body, context)
     joined = {} if date is None else {"date": date}
+    if places := layout.candidates.get(EFFECT.name):
+        joined |= split_effects([body.columns[at] for at in places], body.rows, context)
     _check_one_candidate(layout, body, joined.keys(), context)
 
     positions = layout.positions
     columns = [layout.form.column(name) for name in positions]
+    columns += [DIRECTION] * (DIRECTION.name in joined)
     if is_undated_snapshot(layout):
         joined["date"] = snapshot_date(layout, body, context)
         columns.append(schema.DATE)

@@ -41,6 +41,10 @@ TOTAL_VALUE = Column(
     synonyms=("cash out & remaining value", "cash out and remaining value", "distributions + nav"),
 )
 
+# Without its subscription line a fund would have called this much more, and would be worth this
+# much more. They are numbers, not amounts, because their signs are never a convention.
+FACILITY = tuple(Column(f"facility_{name}", "number", required=False) for name in ("drawn", "owed"))
+
 FUNDS = Schema(
     "funds",
     (
@@ -59,6 +63,7 @@ FUNDS = Schema(
         RECALLABLE,
         UNFUNDED,
         TOTAL_VALUE,
+        *FACILITY,
     ),
     layout="flows",
     snapshot=True,

@@ -9,23 +9,45 @@ from jcurve.data.intake.vocabulary import schema
 from jcurve.data.intake.vocabulary.funds_schema import UNFUNDED
 from jcurve.data.intake.vocabulary.headers import fold, parse_header
 from jcurve.data.intake.vocabulary.schema import Column
+from jcurve.data.intake.vocabulary.standard_forms import standard_meaning
 
-FLOWS = ("contribution", "distribution", "recallable")
+FLOWS = ("contribution", "distribution", "recallable", "facility_drawn", "facility_owed")
 
 TYPE = Column(
     "type",
     "text",
     synonyms=("transaction type", "transaction", "cash flow type", "flow type", "event", "item"),
-    loose=("line item", "metric", "measure", "kind", "category", "activity", "description"),
+    loose=(
+        *("line item", "metric", "measure", "kind", "category", "activity", "description"),
+        "transaction description",
+    ),
 )
 _SIGNED = ("net cash flow", "net cash flows", "cash flows", "net flow", "ncf", "flow")
 AMOUNT = Column(
     "amount",
     "amount",
-    synonyms=("transaction amount", "net amount"),
+    synonyms=("transaction amount", "net amount", "lp amount"),
     loose=("value", "cash flow", *_SIGNED),
 )
 CASH_FLOW = Column("cash_flow", "amount", synonyms=_SIGNED, loose=("amount", "net amount"))
+EFFECT = Column(
+    "unfunded_effect",
+    "number",
+    required=False,
+    synonyms=tuple(
+        name
+        for what in ("unfunded", "undrawn", "remaining", "uncalled", "lp unfunded", "")
+        for noun in ("", "commitment", "commitments", "balance")
+        for word in ("impact", "effect", "change")
+        for name in (
+            *(f"{word} {on} {what} {noun}" for on in ("on", "to", "in")),
+            f"{what} {noun} {word}",
+        )
+        if what in ("unfunded", "undrawn") or noun.startswith("commitment") or what == "lp unfunded"
+    ),
+)
+DIRECTION = Column("unfunded_direction", "number", required=False)
+PAYMENT_DATES = ("due date", "payment date", "settlement date")
 
 MEANINGS = {
     "contribution": "a contribution",
@@ -49,6 +71,12 @@ MEANINGS = {
     "unfunded": "the amount that can still be called",
     "unfunded_adjustment": "a change, by its sign, in what can still be called",
     "cash_flow": "a signed cash flow",
+    "profit": "a profit or a loss inside the fund, which is no cash",
+    "opening_nav": "the NAV at the start of a statement's period",
+    "facility_draw": "a drawing on the fund's subscription line",
+    "facility_repayment": "a repayment of that line",
+    "facility_interest": "a contribution that pays for that line",
+    "facility_owed": "what the fund owes on that line",
     "ignore": "an entry that moves neither cash nor value",
 }
 
@@ -141,7 +169,7 @@ _QUALIFIERS: tuple[tuple[str, dict[str, str]], ...] = (
 
 @lru_cache(maxsize=4096)
 def _meaning(key: str) -> str | None:
-    if meaning := _KNOWN.get(_key(key)):
+    if meaning := _KNOWN.get(_key(key)) or standard_meaning(_key(key)):
         return meaning
     for pattern, changes in _QUALIFIERS:
         match = re.fullmatch(pattern, _key(key))
