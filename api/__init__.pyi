@@ -31,12 +31,12 @@ from .simulation.fees.waterfall import waterfall as waterfall
 from .simulation.firms.generate import generate_firms as generate_firms
 from .simulation.firms.simulate import simulate_firms as simulate_firms
 from .simulation.funds.generate import generate_funds as generate_funds
-from .simulation.funds.pacing import pacing as pacing
 from .simulation.funds.simulate import simulate_funds as simulate_funds
 from .simulation.portfolio.cashflow_var import var_cashflow as var_cashflow
 from .simulation.portfolio.diversification import diversification as diversification
 from .simulation.portfolio.funding import funding as funding
 from .simulation.portfolio.stress import stress as stress
 from .simulation.treasury.budget import forecast as forecast
+from .simulation.treasury.pacing import pacing as pacing
 from .validation.exits.backtest import backtest_exits as backtest_exits
 from .validation.funds.backtest import backtest_funds as backtest_funds

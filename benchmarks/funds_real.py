@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from harness import markdown
+from portfolios import assemble
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 import jcurve
@@ -22,7 +23,6 @@ from jcurve.data.funds.histories import histories
 from jcurve.data.funds.windows import windows as yearly_windows
 from jcurve.estimation.funds.ages import means_by_age
 from jcurve.reports import charts
-from jcurve.simulation.funds.portfolio import assemble
 
 ANNUAL_ORIGINS = pd.date_range("2000-12-31", "2014-12-31", freq="YE")
 QUARTERLY_ORIGINS = pd.date_range("2011-06-30", "2020-06-30", freq="YE-JUN")

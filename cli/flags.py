@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import MISSING
 from typing import Any
 
-from jcurve.options.declaration import Declared, Options, declared, described
+from jcurve.options.declaration import Declared, Input, Options, declared, described
 from jcurve.options.parsing import pair, setting
 
 _METAVARS = {int: "N", float: "X", str: "NAME"}
@@ -62,13 +62,20 @@ def _flags(option: Declared) -> Iterator[tuple[str, dict[str, Any]]]:
 def _with_value(option: Declared, text: str) -> dict[str, Any]:
     about, kind = option.about, option.kind
     repeatable = about.repeatable or bool(option.maps_to)
-    by_type = {int: int, float: float}.get(kind, str)
+    # A path keeps its bytes. Other text is repaired if an ASCII locale has mangled it.
+    text_type = str if isinstance(about, Input) else _as_utf8
+    by_type = {int: int, float: float}.get(kind, text_type)
+    parse = about.parse or {None: by_type, float: setting}.get(option.maps_to, pair)
     return {
         "dest": option.name,
-        "type": about.parse or {None: by_type, float: setting}.get(option.maps_to, pair),
+        "type": (lambda text: parse(_as_utf8(text))) if option.maps_to else parse,
         "choices": option.choices or None,
         "metavar": about.metavar or _METAVARS.get(kind),
         "action": "append" if repeatable else "store",
         "required": option.default is MISSING,
         "help": text + " Repeatable." * repeatable,
     }
+
+
+def _as_utf8(text: str) -> str:
+    return text.encode(errors="surrogateescape").decode(errors="replace")

@@ -1,6 +1,5 @@
 """The `jcurve` command: parse the arguments, run one job, and turn errors into exit codes."""
 
-import atexit
 import gc
 import os
 import signal
@@ -8,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from jcurve.cli import backtest, check, demo, exits, fees, firms, funds, nav, portfolio
+from jcurve.cli import check, demo, exits, fees, firms, funds, nav
 from jcurve.cli.options import Commands
 from jcurve.core.errors import JcurveError
 from jcurve.core.progress import step
@@ -20,7 +19,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 def build_commands() -> Commands:
     """The parser of every command."""
     commands = Commands()
-    for module in (demo, check, exits, funds, firms, fees, nav, portfolio, backtest):
+    for module in (demo, check, exits, funds, firms, fees, nav):
         module.register(commands)
     return commands
 
@@ -65,14 +64,6 @@ def run() -> None:
         # The reader, such as `head`, has left; the output files are already written.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 0
-    _leave(code)
-
-
-def _leave(code: int) -> None:
-    """End the process without taking each module apart, which is as slow as a small job."""
-    if sys.getprofile() or sys.gettrace():
-        sys.exit(code)
-    atexit._run_exitfuncs()
-    with suppress(OSError):
-        sys.stderr.flush()
-    os._exit(code)
+    # Nothing is left to free, and a last search for garbage would take as long as a small job.
+    gc.freeze()
+    sys.exit(code)

@@ -1,177 +1,143 @@
-"""The settings of a quarter-end job. Paths count from the folder of the TOML file."""
+"""The tables and keys of a quarter-end job's TOML file. Paths count from the file's folder."""
 
-import datetime
-from typing import Literal, Self
+from collections.abc import Mapping
+from dataclasses import KW_ONLY
+from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from jcurve.core.limits import MAX_PATHS
-from jcurve.data.table import Reading
-from jcurve.models.portfolio.allocation import Policy
-from jcurve.models.portfolio.liquidity import Liquidity
+from jcurve.core.errors import InputError
+from jcurve.core.limits import check_number
 from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.models.portfolio.settings import Settings
+from jcurve.options import funds, portfolio
+from jcurve.options.committee import TITLE, FlowTiming, GivenModel, Previous
+from jcurve.options.declaration import Input, Option, Options
+from jcurve.options.funds import Discounts
+from jcurve.options.portfolio import FundingTerms
+from jcurve.options.shared import Market, Paths, Reads, Seed
+from jcurve.options.treasury import BudgetTerms, PacingTerms
 from jcurve.simulation.firms.fund_capital import CapitalSettings
 
 
-class Data(Settings):
+class Data(Reads):
     """The input files, and how to read them."""
 
-    funds: str
-    market: str | list[str] | None = None
-    discounts: str | None = None
-    fx: str | None = None
-    currency: str | None = None
-    commitments: str | None = None
-    facts: str | None = None
-    returns: str | None = None
-    """A series of NAV returns to use in place of the funds' own."""
-    flow_timing: Literal["middle", "dated"] | None = None
-    """For the funds' own NAV returns."""
-    columns: dict[str, str] = Field(default_factory=dict)
-    sheet: str | None = None
-    decimal: Literal[".", ","] | None = None
-    day_first: bool | None = None
-    encoding: str | None = None
-    cumulative: bool | None = None
-    types: dict[str, str] = Field(default_factory=dict)
-    as_written: list[str] = Field(default_factory=list)
-    fiscal_year_end: int | None = None
-    report_date: datetime.date | str | None = Field(None, union_mode="left_to_right")
-    market_dated: str | None = None
-    fx_direction: str | None = None
-
-    def reading(self) -> Reading:
-        """The reading options, which serve every file."""
-        return Reading(
-            columns=self.columns,
-            sheet=self.sheet,
-            decimal=self.decimal,
-            day_first=self.day_first,
-            encoding=self.encoding,
-            cumulative=self.cumulative,
-            types=self.types,
-            as_written=self.as_written,
-            fiscal_year_end=self.fiscal_year_end,
-            report_date=self.report_date,
-            market_dated=self.market_dated,
-            fx_direction=self.fx_direction,
-            shared=True,
-        )
+    _: KW_ONLY
+    funds: Annotated[str, Input("Your funds.")]
+    market: Market = None
+    discounts: Discounts = None
+    fx: portfolio.Fx = None
+    currency: portfolio.Currency = None
+    commitments: portfolio.Commitments = None
+    facts: portfolio.Facts = None
+    returns: Annotated[str | None, Input("NAV returns to use in place of the funds' own.")] = None
+    flow_timing: FlowTiming = None
 
 
-class FundModelSettings(Settings):
+def _flat(given: object) -> dict[str, float]:
+    """Values by `part.term`. TOML reads such a key, unless it is quoted, as a nested table."""
+    if not isinstance(given, Mapping):
+        return {"": check_number("A value of set", given, -1e18, 1e18)}
+    return {
+        f"{k}.{n}".rstrip("."): x for k, inner in given.items() for n, x in _flat(inner).items()
+    }
+
+
+class FundModelTable(Options):
     """A model file or preset to use, or how to fit one."""
 
-    file: str | None = None
-    history: str | None = None
-    """Funds to fit on, if not the portfolio's own."""
-    shocks: Literal["independent", "persistent"] | None = None
-    dynamics: Literal["lifecycle", "extended", "no-cycle", "paper"] | None = None
-    prior: str | None = None
-    """What the fit leans on: a model file, a preset, or none."""
-    strategies: dict[str, str] = Field(default_factory=dict)
-    """The strategy of any `fund_type` that does not name one."""
-    parameter_error: bool = True
-    holdout: float | None = Field(None, ge=0, le=0.5)
-    set: dict[str, float | dict[str, float]] = Field(default_factory=dict)
-    """Parameters to change for the simulations, after any fit."""
+    _: KW_ONLY
+    file: GivenModel = None
+    history: Annotated[str | None, Input("Funds to fit on, if not the portfolio's own.")] = None
+    shocks: funds.Shocks = None
+    dynamics: funds.Dynamics = None
+    prior: funds.Prior = None
+    strategies: funds.Strategies = None
+    parameter_error: portfolio.ParameterError = True
+    holdout: funds.Holdout = None
+    set: Annotated[
+        Mapping[str, float] | None, Option("Parameters to change after any fit.", check=_flat)
+    ] = None
 
-    @property
-    def overrides(self) -> dict[str, float]:
-        """`set` by `part.term`. TOML reads such a key, unless it is quoted, as a nested table."""
-        flat: dict[str, float] = {}
-        for part, given in self.set.items():
-            terms = given if isinstance(given, dict) else {"": given}
-            flat |= {f"{part}.{term}".rstrip("."): value for term, value in terms.items()}
-        return flat
-
-    @model_validator(mode="after")
-    def _either_given_or_fitted(self) -> Self:
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.file and (self.dynamics or self.prior or self.holdout is not None):
-            raise ValueError(
-                "dynamics, prior and holdout are for a fit, and file names a fitted model"
+            raise InputError(
+                "dynamics, prior and holdout are for a fit, and file names a fitted model."
             )
-        return self
 
 
-class DealSettings(Settings):
+class DealTable(Options):
     """Co-investments and direct deals, with an exit model or a ledger to fit one on."""
 
-    holdings: str
-    model: str | None = None
-    ledger: str | None = None
-    type: str | None = None
-    terms: str | None = None
-    prior: str | None = None
-    """A model that the fit on `ledger` leans on."""
+    _: KW_ONLY
+    holdings: Annotated[str, Input("The deals that are held.")]
+    model: portfolio.DealModel = None
+    ledger: Annotated[str | None, Input("Deals to fit the exit model on.")] = None
+    type: portfolio.DealType = None
+    terms: portfolio.DealTerms = None
+    prior: Annotated[str | None, Input("A model that the fit on the ledger leans on.")] = None
 
-    @model_validator(mode="after")
-    def _has_a_model(self) -> Self:
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if not (self.model or self.ledger):
-            raise ValueError("give a model, or a ledger to fit one on")
-        return self
+            raise InputError("give a model, or a ledger to fit one on.")
 
 
-class Limits(Settings):
-    """The committee's limits on the one-year figures, as amounts."""
-
-    var: float | None = None
-    lvar: float | None = None
-    cfar: float | None = None
-    cash_need: float | None = None
+_Limit = Annotated[float | None, Option("The committee's limit on this one-year figure.")]
 
 
-class FundingSettings(Liquidity):
-    """The sources of liquidity, and how far to look."""
+class Limits(Options):
+    """Amounts. Each gets a reverse stress test."""
 
-    years: int = Field(5, ge=1, le=40)
-
-
-class BudgetSettings(Settings):
-    """The options of `jcurve forecast`."""
-
-    years: int = Field(5, ge=1, le=40)
-    year_end: int | str | None = Field(None, union_mode="left_to_right")
+    _: KW_ONLY
+    var: _Limit = None
+    lvar: _Limit = None
+    cfar: _Limit = None
+    cash_need: _Limit = None
 
 
-class PacingSettings(Settings):
-    """The options of `jcurve pacing`."""
-
-    target: float | None = Field(None, ge=0)
-    years: int = Field(10, ge=1, le=40)
-    lookahead: float | None = None
-    yearly_limit: float | None = Field(None, ge=0)
-    total_assets: float | None = None
-    target_share: float | None = None
-    share_range: list[float] | None = None
-    rest_beta: float | None = None
-    rest_return: float | None = None
-    spending: float | None = None
-    mix: dict[str, float] | None = None
-
-    def policy(self) -> Policy | None:
-        """The aim, if that is a share of total assets."""
-        return Policy.asked(self.model_dump(include=set(Policy.model_fields)))
+class _Tables(Settings):
+    capital: CapitalSettings = CapitalSettings()
+    scenario: list[Scenario] = Field(default_factory=list)
 
 
-class Config(Settings):
+def _table(name: str) -> Option:
+    """A table that no job has as options, and that checks itself."""
+
+    def check(given: Any) -> Any:
+        return getattr(_Tables.checked({name: given}), name)
+
+    return Option(f"The table {name}.", check=check)
+
+
+_TABLE = Option("A table.")
+
+
+class Config(Options):
     """A whole quarter-end job."""
 
-    title: str = "Private equity risk report"
-    as_of: datetime.date | str | None = Field(None, union_mode="left_to_right")
-    previous: str | None = None
-    seed: int = Field(0, ge=0)
-    paths: int = Field(20_000, ge=10, le=MAX_PATHS)
-    level: float = Field(0.01, gt=0, lt=0.5)
-    discount_rate: float | None = Field(None, ge=-0.5, le=1)
-    backtest: bool = False
-    data: Data
-    model: FundModelSettings = FundModelSettings()
-    deals: DealSettings | None = None
-    budget: BudgetSettings = BudgetSettings()
-    limits: Limits = Limits()
-    capital: CapitalSettings = CapitalSettings()
-    funding: FundingSettings = FundingSettings()
-    pacing: PacingSettings | None = None
-    scenario: list[Scenario] = Field(default_factory=list)
+    _: KW_ONLY
+    title: Annotated[str, TITLE] = "Private equity risk report"
+    as_of: portfolio.Today = None
+    previous: Previous = None
+    seed: Seed = 0
+    paths: Paths = 20_000
+    level: Annotated[float, Option("The tail probability of every loss.")] = 0.01
+    discount_rate: portfolio.Rate = None
+    backtest: Annotated[bool, Option("Add the back-tests.")] = False
+    data: Annotated[Data, _TABLE]
+    model: Annotated[FundModelTable, _TABLE] = FundModelTable()
+    deals: Annotated[DealTable | None, _TABLE] = None
+    budget: Annotated[BudgetTerms, _TABLE] = BudgetTerms()
+    limits: Annotated[Limits, _TABLE] = Limits()
+    funding: Annotated[FundingTerms, _TABLE] = FundingTerms()
+    pacing: Annotated[PacingTerms | None, _TABLE] = None
+    capital: Annotated[CapitalSettings, _table("capital")] = CapitalSettings()
+    scenario: Annotated[tuple[Scenario, ...], _table("scenario")] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.level < 0.5:
+            raise InputError(f"level must lie between 0 and 0.5, not {self.level:g}. 1% is 0.01.")

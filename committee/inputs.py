@@ -49,21 +49,21 @@ class Inputs:
 
 def read_inputs(config: Config, folder: Path, objects: Mapping[str, Any]) -> Inputs:
     """The files that `config` names, which count from `folder` unless among `objects`."""
-    data, deals, how = config.data, config.deals, config.data.reading()
+    data, deals, how = config.data, config.deals, config.data.reading
     how["fallback_date"] = config.as_of
 
-    def locate(name: str) -> Any:
+    def locate(name: Any) -> Any:
         if name in objects:
             return objects[name]
         return name if name.startswith(PRESET) else str(folder / Path(name).expanduser())
 
-    def optional(reader: Callable[..., T], name: str | None, **more: object) -> T | None:
+    def optional(reader: Callable[..., T], name: object, **more: object) -> T | None:
         return None if name is None else reader(locate(name), **how, **more)
 
     prior = config.model.prior
     funds = read_funds(locate(data.funds), **how)
     as_of = funds.frame["date"].max() if config.as_of is None else as_date(config.as_of)
-    markets = [data.market] if isinstance(data.market, str) else data.market
+    markets: Any = [data.market] if isinstance(data.market, str) else data.market
     if deals and not markets:
         raise InputError("The deals need a market. Add market to the [data] table.")
     located = [locate(name) for name in markets or ()]
@@ -80,8 +80,8 @@ def read_inputs(config: Config, folder: Path, objects: Mapping[str, Any]) -> Inp
         deals=optional(read_holdings, deals.holdings if deals else None, as_of=as_of),
         ledger=optional(read_ledger, deals.ledger if deals else None),
         terms=optional(read_terms, deals.terms if deals else None),
-        model=config.model.file and locate(config.model.file),
-        prior=prior if prior is None or prior.casefold() == "none" else locate(prior),
+        model=locate(config.model.file) if config.model.file else None,
+        prior=prior if prior is None or str(prior).casefold() == "none" else locate(prior),
         deal_model=locate(deals.model) if deals and deals.model else None,
         deal_prior=locate(deals.prior) if deals and deals.prior else None,
     )

@@ -1,11 +1,9 @@
 """The quarter-end job: from the files, through the fits and simulations, to one result."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
@@ -13,28 +11,32 @@ from jcurve.committee.actuals import against_budget
 from jcurve.committee.config import Config
 from jcurve.committee.earlier import check_comparable, read_earlier
 from jcurve.committee.inputs import Inputs, read_inputs
-from jcurve.committee.options import Options, chosen_settings
+from jcurve.committee.options import chosen_settings
 from jcurve.committee.result import TITLES, Committee, key_figures
 from jcurve.committee.written import as_toml
 from jcurve.core.errors import JcurveError
-from jcurve.core.workers import Scheduler, Workers
+from jcurve.core.workers import Workers
 from jcurve.data.funds.reader import Funds
 from jcurve.data.notes import amount_text
 from jcurve.data.portfolio.rates import in_home_currency
 from jcurve.data.result import Result
-from jcurve.data.table import Table, TableSource, join_checks
+from jcurve.data.table import join_checks, local_path
 from jcurve.estimation.exits.fit import fit_exits
 from jcurve.estimation.funds.fit import fit_funds
 from jcurve.measurement.performance import fund_performance
 from jcurve.measurement.var import var_nav
 from jcurve.models.files import ModelSource
+from jcurve.models.portfolio.allocation import Policy
 from jcurve.models.portfolio.scenarios import COMBINED, STANDARD, standard_scenarios
+from jcurve.options.committee import Run
+from jcurve.options.job import job
+from jcurve.options.portfolio import Liquidity, Setup
+from jcurve.options.treasury import PacingTerms, Share
 from jcurve.simulation.firms.fund_capital import fund_capital
 from jcurve.simulation.funds.engine import Engine
-from jcurve.simulation.funds.pacing import pacing
 from jcurve.simulation.funds.paths import Paths
-from jcurve.simulation.funds.plans import is_planned, without_plans
-from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
+from jcurve.simulation.funds.plans import without_plans
+from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.funds.simulate import measure_risk
 from jcurve.simulation.portfolio.cashflow_var import Question, of_portfolio
 from jcurve.simulation.portfolio.diversification import diversify
@@ -42,49 +44,42 @@ from jcurve.simulation.portfolio.funding import Funding, fund_portfolio
 from jcurve.simulation.portfolio.shocks import gather
 from jcurve.simulation.portfolio.stress import stress_portfolio
 from jcurve.simulation.treasury.budget import budget_of
-from jcurve.simulation.treasury.calendar import check_year_end
+from jcurve.simulation.treasury.pacing import pacing
 from jcurve.validation.exits.backtest import backtest_exits
 from jcurve.validation.funds.backtest import backtest_funds
 
 _HORIZONS = (1.0, 3.0, 5.0, math.inf)
 _STRESS_HORIZONS = (1.0, 3.0)
+_PLAN_YEARS, _PLAN_PATHS = 10, 5000
 
 
-def run(
-    config: Table | TableSource,
-    *,
-    previous: str | os.PathLike[str] | None = None,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **given: Unpack[Options],
-) -> Committee:
+@job(Run)
+def run(options: Run) -> Committee:
     """Run the quarter-end job on a funds file, or as a TOML file describes it.
 
-    `previous` is the output folder of an earlier run, to compare with. `Options` lists the further
-    options, such as `as_of`, `market` and `prior`. Those that are given replace the file's.
+    Options that are given replace the file's keys.
     """
-    settings, folder, source, objects = chosen_settings(config, given)
-    before = previous or (settings.previous and folder / settings.previous)
-    earlier = read_earlier(Path(before)) if before else None
+    settings, written, folder, source, objects = chosen_settings(options)
+    before = options.previous or (settings.previous and folder / local_path(settings.previous))
+    earlier = read_earlier(local_path(before)) if before else None
     scenarios, _ = gather(standard_scenarios(), settings.scenario, None)
-    year_end = check_year_end(settings.budget.year_end)
     if settings.pacing:
-        settings.pacing.policy()
+        Policy.asked(settings.pacing.keywords(Share))
     inputs = read_inputs(settings, folder, objects)
-    job = _Job(settings, inputs, Workers(jobs, scheduler, progress))
+    steps = _Steps(settings, inputs, options.workers)
 
-    model, portfolio = job.portfolio()
-    currency, level, workers = portfolio.options["currency"], settings.level, job.workers
+    model, portfolio = steps.portfolio()
+    currency, level, workers = portfolio.options["currency"], settings.level, steps.workers
     if earlier:
         check_comparable(earlier, level, currency)
-    limits, years = settings.limits.model_dump(exclude_none=True), settings.funding.years
+    limits, years = settings.limits.changed(), settings.funding.years
+    liquidity = Liquidity(**settings.funding.keywords(Liquidity))
     adverse = [s for s in scenarios if s.name == COMBINED or s.name not in STANDARD]
-    budget = budget_of(portfolio, settings.budget.years, year_end, settings.paths, workers)
-    job.parts["budget"] = budget
+    budget = budget_of(portfolio, settings.budget, settings.paths, workers)
+    steps.parts["budget"] = budget
     if earlier:
-        job.attempt("actuals", lambda: against_budget(earlier, portfolio))
-    job.plan(model)
+        steps.attempt("actuals", lambda: against_budget(earlier, portfolio))
+    steps.plan(model)
     base = portfolio.engine.run(settings.paths, workers)
     risk = measure_risk(portfolio, base, workers, (level,), _HORIZONS)
     cashflow = of_portfolio(portfolio, base, Question(settings.discount_rate, (1.0,), (level,)))
@@ -92,22 +87,24 @@ def run(
         portfolio, base, workers, scenarios, _STRESS_HORIZONS, (level,), limits
     )
     funding = fund_portfolio(
-        portfolio, base, workers, adverse, settings.funding, years, round(1 - level, 12)
+        portfolio, base, workers, adverse, liquidity, years, round(1 - level, 12)
     )
-    job.doubt_reserve(funding, portfolio.engine)
+    steps.doubt_reserve(funding, portfolio.engine)
     spread = diversify(portfolio, base, workers, risk.shares, level)
-    job.parts |= {"risk": risk, "cashflow": cashflow, "stress": stress, "funding": funding}
-    job.parts["diversification"] = spread
-    job.capital(portfolio.engine, base)
-    job.look_back(currency)
-    job.validate()
+    steps.parts |= {"risk": risk, "cashflow": cashflow, "stress": stress, "funding": funding}
+    steps.parts["diversification"] = spread
+    steps.capital(portfolio.engine, base)
+    steps.look_back(currency)
+    steps.validate()
 
-    results = job.parts.values()
+    results = steps.parts.values()
     sources = [source] if source else []
     sources += [s for result in results for s in result.sources if s.name != "model"]
     sources += earlier.sources if earlier else ()
-    options = settings.model_dump(exclude_defaults=True) | {"title": settings.title, "level": level}
-    options |= {"as_of": job.inputs.as_of, "paths": settings.paths, "seed": settings.seed}
+    record = written | {
+        name: getattr(settings, name) for name in ("title", "level", "paths", "seed")
+    }
+    record |= {"as_of": inputs.as_of, "currency": currency}
     return Committee(
         key_figures=key_figures(
             risk,
@@ -116,27 +113,27 @@ def run(
             funding,
             spread,
             budget,
-            job.parts.get("pacing"),
+            steps.parts.get("pacing"),
             limits,
             earlier,
         ),
-        settings=None if source else as_toml(settings),
-        parts=job.parts,
-        options=options | {"currency": currency, "previous": earlier and earlier.options["as_of"]},
+        settings=None if source else as_toml(settings, written),
+        parts=steps.parts,
+        options=record | {"previous": earlier and earlier.options["as_of"]},
         sources=tuple({(s.name, s.sha256): s for s in sources}.values()),
         checks=join_checks(result.checks for result in results).drop_duplicates(ignore_index=True),
-        warnings=job.warnings(risk.warnings),
+        warnings=steps.warnings(risk.warnings),
     )
 
 
 @dataclass
-class _Job:
+class _Steps:
     config: Config
     inputs: Inputs
     workers: Workers
     parts: dict[str, Result] = field(default_factory=dict)
     gaps: list[str] = field(default_factory=list)
-    direct: Setup = field(default_factory=lambda: Setup())
+    direct: dict[str, Any] = field(default_factory=dict)
 
     def portfolio(self) -> tuple[ModelSource, Portfolio]:
         """Fit what is not given, and set up the holdings."""
@@ -152,13 +149,9 @@ class _Job:
                 inputs.ledger, inputs.market, prior=inputs.deal_prior, **self._running
             )
             self.parts["deal_fit"], deal_model = deal_fit, deal_fit.model
-        self.direct = Setup(
-            deals=inputs.deals,
-            deal_model=deal_model,
-            deal_type=deals.type if deals else None,
-            terms=inputs.terms,
-        )
-        portfolio = assemble(model, inputs.funds, **self._setup | self.direct)
+        self.direct = {"deals": inputs.deals, "deal_model": deal_model, "terms": inputs.terms}
+        self.direct["deal_type"] = deals.type if deals else None
+        portfolio = assemble(model, inputs.funds, Setup(**self._setup, **self.direct))
         if (until := portfolio.engine.model.known_until) and until > f"{inputs.as_of:%Y-%m-%d}":
             self.gaps.append(
                 f"Look-ahead: the fund model rests on data up to {until}, which is after this "
@@ -168,7 +161,7 @@ class _Job:
 
     def capital(self, engine: Engine, base: Paths) -> None:
         """The capital rules and the one-year loss of what is held. A plan carries no charge."""
-        planned = np.flatnonzero(is_planned(engine))
+        planned = np.flatnonzero(engine.planned)
         if len(planned):
             base = without_plans(engine).run(self.config.paths, self.workers, 4)
         held = engine.positions.drop(engine.positions.index[planned])
@@ -210,12 +203,11 @@ class _Job:
 
     def plan(self, model: ModelSource) -> None:
         """The commitment plan, if one is asked for."""
-        if self.config.pacing:
-            options = self.config.pacing.model_dump(exclude_none=True) | self._running
-            options.update(
-                self._setup | self.direct if self.config.pacing.policy() else self._setup
-            )
-            options |= {"paths": min(self.config.paths, 5000), "levels": self.config.level}
+        if terms := self.config.pacing:
+            options = terms.keywords(PacingTerms) | self._running | self._setup
+            options |= {"years": terms.years or _PLAN_YEARS}
+            options |= {} if terms.target_share is None else self.direct
+            options |= {"paths": min(self.config.paths, _PLAN_PATHS), "levels": self.config.level}
             self.parts["pacing"] = pacing(model, self.inputs.funds, **options)
 
     def validate(self) -> None:
@@ -258,21 +250,17 @@ class _Job:
 
     @property
     def _fitting(self) -> dict[str, Any]:
-        named = self.config.model.model_dump(include={"shocks", "dynamics", "strategies"})
+        named = {n: getattr(self.config.model, n) for n in ("shocks", "dynamics", "strategies")}
         return {k: v for k, v in (named | {"prior": self.inputs.prior}).items() if v is not None}
 
     @property
-    def _setup(self) -> Setup:
-        return Setup(
-            as_of=self.inputs.as_of,
-            seed=self.config.seed,
-            shocks=self.config.model.shocks,
-            strategies=self.config.model.strategies,
-            parameter_error=self.config.model.parameter_error,
-            overrides=self.config.model.overrides,
-            market=self.inputs.market,
-            commitments=self.inputs.commitments,
-            facts=self.inputs.facts,
-            fx=self.inputs.fx,
-            currency=self.config.data.currency,
-        )
+    def _setup(self) -> dict[str, Any]:
+        model = self.config.model
+        setup = {
+            n: getattr(self.inputs, n) for n in ("as_of", "market", "commitments", "facts", "fx")
+        }
+        setup |= {
+            name: getattr(model, name) for name in ("shocks", "strategies", "parameter_error")
+        }
+        currency, seed = self.config.data.currency, self.config.seed
+        return setup | {"overrides": model.set, "currency": currency, "seed": seed}

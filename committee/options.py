@@ -2,73 +2,45 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jcurve.committee.config import Config
-from jcurve.core.errors import InputError, suggestion
-from jcurve.data.periods import DateLike, as_date
+from jcurve.committee.config import Config, Data, FundModelTable
+from jcurve.core.errors import InputError
+from jcurve.data.periods import as_date
 from jcurve.data.portfolio.settings import read_settings
-from jcurve.data.table import Reading, Source, Table, TableSource
+from jcurve.data.table import Source, Table, local_path
 from jcurve.models.base import Model
-from jcurve.models.files import PRESET, ModelSource
+from jcurve.models.files import PRESET
+from jcurve.options.committee import Run
+from jcurve.options.declaration import Input, declared
+from jcurve.options.portfolio import FundingTerms
+from jcurve.options.shared import Parallel
+from jcurve.options.tables import from_table
+from jcurve.options.treasury import BudgetTerms, PacingTerms
 
 _SNIFFED = 2**16
 _NAMES_DATA = re.compile(rb"^\W*(\[\s*data\s*\]|data\s*[.=])", re.MULTILINE)
-
-
-class Options(Reading, total=False):
-    """What may be given beside the file. Each replaces the key of its name in the settings."""
-
-    as_of: DateLike | None
-    paths: int | None
-    seed: int | None
-    title: str | None
-    market: Table | TableSource | Sequence[str | os.PathLike[str]] | None
-    fx: Table | TableSource | None
-    currency: str | None
-    flow_timing: str | None
-    commitments: Table | TableSource | None
-    facts: Table | TableSource | None
-    model: ModelSource | None
-    """A model to use in place of a fit."""
-    prior: ModelSource | None
-    """What the fit leans on, or "none"."""
-    strategies: Mapping[str, str] | None
-    year_end: int | str | None
-    cash: float | None
-    liquid_assets: float | None
-    credit_line: float | None
-    total_assets: float | None
-    target_share: float | None
-    share_range: Sequence[float] | None
-    rest_beta: float | None
-    rest_return: float | None
-    spending: float | None
-    mix: Mapping[str, float] | None
-
-
-_FILES = ("funds", "market", "fx", "commitments", "facts", "model", "prior")
-_TABLES = {
-    "": ("as_of", "paths", "seed", "title"),
-    "model": ("model", "prior", "strategies"),
-    "budget": ("year_end",),
-    "funding": ("cash", "liquid_assets", "credit_line"),
-    "pacing": (
-        *("total_assets", "target_share", "share_range"),
-        *("rest_beta", "rest_return", "spending", "mix"),
-    ),
+_FILES = {"funds", *(option.name for option in declared(Run) if isinstance(option.about, Input))}
+# An option goes into the first of these tables that has its key.
+_TABLES: dict[str, Any] = {
+    "data": Data,
+    "model": FundModelTable,
+    "budget": BudgetTerms,
+    "pacing": PacingTerms,
+    "funding": FundingTerms,
+    "": Config,
 }
-_NOT_SETTINGS = {"shared", "fallback_date"}
 
 
 class Chosen(NamedTuple):
     """The settings, and where the files that they name are."""
 
     config: Config
+    written: dict[str, Any]
+    """The keys that were given, in their tables."""
     folder: Path
     source: Source | None
     """The TOML file, if there is one."""
@@ -76,28 +48,26 @@ class Chosen(NamedTuple):
     """Tables and models that were given in memory, by the name that stands for each."""
 
 
-def chosen_settings(file: Table | TableSource, options: Options) -> Chosen:
+def chosen_settings(options: Run) -> Chosen:
     """The settings of a TOML file, or the defaults around a funds file."""
-    known = Options.__annotations__.keys() - _NOT_SETTINGS
-    for name in options.keys() - known:
-        raise InputError(f"There is no option {name}. {suggestion(name, known)}")
-    given = {name: value for name, value in options.items() if value is not None}
-    values: dict[str, Any] = {}
+    file, values = options.config, dict[str, Any]()
+    others = {"config", "previous", *options.keywords(Parallel)}
+    given = {name: value for name, value in options.changed().items() if name not in others}
     folder, source, objects = Path(), None, dict[str, Any]()
-    if isinstance(file, str | os.PathLike) and _is_toml(Path(file)):
-        written, source = read_settings(file, Config)
-        folder, values = Path(file).parent, written.model_dump(exclude_unset=True)
+    if isinstance(file, str | os.PathLike) and _is_toml(local_path(file)):
+        (values, source), folder = read_settings(file), local_path(file).parent
+        from_table(Config, values, source.name)
     else:
         given["funds"] = file
     for name, value in given.items():
         if name in _FILES:
             value = _located(name, value, objects)
-        elif name in ("as_of", "report_date"):
-            value = as_date(value, name).date()  # type: ignore[arg-type]
-        table = next((table for table, names in _TABLES.items() if name in names), "data")
-        place = values.setdefault(table, {}) if table else values
-        place["file" if name == "model" else name] = value
-    return Chosen(Config.checked(values), folder, source, objects)
+        elif name in ("as_of", "report_date", "fallback_date"):
+            value = as_date(value, name).date()
+        key = "file" if name == "model" else name
+        table = next(table for table, kind in _TABLES.items() if key in kind.__dataclass_fields__)
+        (values.setdefault(table, {}) if table else values)[key] = value
+    return Chosen(from_table(Config, values), values, folder, source, objects)
 
 
 def _is_toml(path: Path) -> bool:

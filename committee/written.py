@@ -13,7 +13,6 @@ _HEAD = f"""\
 #   jcurve run {CONFIG} --previous THIS_FOLDER --out NEW_FOLDER
 # A line after # is an example, and is not in force. Amounts are in the unit of the funds file.
 """
-_STATED = {"title": True, "paths": True, "seed": True, "level": True, "budget": {"years"}}
 _EXAMPLES: dict[str, dict[str, str]] = {
     "": {"as_of": "2025-12-31  # by default the last date of the funds file", "backtest": "true"},
     "data": {
@@ -30,11 +29,10 @@ _EXAMPLES: dict[str, dict[str, str]] = {
 }
 
 
-def as_toml(config: Config) -> str:
+def as_toml(config: Config, written: Mapping[str, Any]) -> str:
     """What was set, and as comments the keys that most runs add."""
-    values = config.model_dump(include=_STATED)  # type: ignore[arg-type]
-    for name, value in config.model_dump(exclude_unset=True, exclude_none=True).items():
-        values[name] = values.get(name, {}) | value if isinstance(value, dict) else value
+    values = {name: getattr(config, name) for name in ("title", "seed", "paths", "level")}
+    values |= {**written, "budget": {"years": config.budget.years} | written.get("budget", {})}
     values[""] = {name: value for name, value in values.items() if not isinstance(value, dict)}
     return "\n".join([_HEAD, *(line for name in _EXAMPLES for line in _table(name, values))])
 
@@ -57,4 +55,4 @@ def _value(value: Any) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()
     # JSON's strings, numbers and lists are TOML's, but for this one character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return json.dumps(value, ensure_ascii=False, default=list).replace("\x7f", "\\u007f")

@@ -4,26 +4,32 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial, wraps
 from pathlib import Path
+from pickle import UnpicklingError
+from threading import RLock
 from types import ModuleType
 from typing import Any, TypeVar, cast, overload
 
 import numba
-from numba.extending import register_jitable
+from numba import extending
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Lets loops vectorise, and keeps the meaning of NaN and infinity.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _FROM_IMPORT = re.compile(rb"^from ([\w.]+) import", re.MULTILINE)
+_DIGITS = 16
+_OF_CACHE = (OSError, EOFError, UnpicklingError)
+_LOCK = RLock()
 _REGISTERED: set[Callable[..., Any]] = set()
 
 
 def compile_with_callers(*formulas: Callable[..., Any]) -> None:
     """Let kernels call plain functions, which stay as they are for NumPy."""
     for formula in set(formulas) - _REGISTERED:
-        register_jitable(error_model="numpy", forceinline=True)(formula)
+        extending.register_jitable(error_model="numpy", forceinline=True)(formula)
         _REGISTERED.add(formula)
 
 
@@ -40,25 +46,75 @@ def kernel(
     `inline` folds a small function into its callers; `fast` lets the compiler reorder sums.
     """
     options = {
-        "nogil": True,
         "error_model": "numpy",
         "forceinline": inline,
-        "no_cfunc_wrapper": True,
         "fastmath": _FAST_MATH if fast else False,
     }
 
     def compile_lazily(source: F) -> F:
-        try:
-            compiled = numba.njit(cache=True, **options)(source)
-            # numba watches only the kernel's own file. It reads this field before it unpickles
-            # anything, so a cache that names a class which has since moved is never opened.
-            compiled._cache._cache_file._version += _fingerprint(source.__module__)
-        except (RuntimeError, OSError, AttributeError):
-            # No cache folder can be written, the source cannot be read, or numba has changed.
-            compiled = numba.njit(**options)(source)
-        return cast(F, compiled)
+        compiled = _Compiled(source, options)
+
+        @wraps(source)
+        def run(*arguments: Any) -> Any:
+            return compiled(*arguments)
+
+        # Another kernel that calls this one compiles it into itself.
+        extending.overload(run, jit_options=options, strict=False)(lambda *_, **__: source)
+        return cast(F, run)
 
     return compile_lazily if function is None else compile_lazily(function)
+
+
+class _Compiled:
+    """A kernel whose cache is thrown away if it cannot be read, and skipped if it is unwritable."""
+
+    def __init__(self, source: Any, options: dict[str, Any]) -> None:
+        self._source, self._jit = source, partial(numba.njit, nogil=True, **options)
+        self._dispatcher: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._dispatcher is None:
+            with _LOCK:
+                self._dispatcher = self._dispatcher or self._cached()
+        try:
+            return self._dispatcher(*arguments)
+        except numba.NumbaError:
+            raise
+        except Exception as error:
+            # A damaged file can raise anything, but always before the kernel has run.
+            signature = tuple(map(numba.typeof, arguments))
+            with _LOCK:
+                if signature in self._dispatcher.signatures and not isinstance(error, _OF_CACHE):
+                    raise
+                self._rebuild(signature)
+            return self._dispatcher(*arguments)
+
+    def _cached(self) -> Any:
+        # numba names its files after the function, and watches only the kernel's own source. With
+        # the fingerprint in the name, it never opens a file that other code has written.
+        source = self._source
+        try:
+            source.__qualname__ = f"{source.__name__}_{_fingerprint(source.__module__)}"
+            compiled = self._jit(cache=True)(source)
+        except (RuntimeError, OSError):
+            return self._jit()(source)  # No folder can be written, or the source cannot be read.
+        self._remove(compiled, stale_only=True)
+        return compiled
+
+    def _rebuild(self, signature: tuple[Any, ...]) -> None:
+        self._remove(self._dispatcher, stale_only=False)
+        try:
+            self._dispatcher.compile(signature)
+        except Exception:
+            self._dispatcher = self._jit()(self._source)
+
+    def _remove(self, compiled: Any, stale_only: bool) -> None:
+        source, folder = self._source, compiled.stats.cache_path
+        name = f"{Path(source.__code__.co_filename).stem}.{source.__name__}_{'?' * _DIGITS}-*.nb?"
+        with suppress(OSError):
+            for file in Path(folder).glob(name) if folder else ():
+                if not (stale_only and source.__qualname__ in file.name):
+                    file.unlink()
 
 
 @cache
@@ -74,4 +130,4 @@ def _fingerprint(name: str) -> str:
         imported += [x.__name__ for x in vars(module).values() if isinstance(x, ModuleType)]
         if not hasattr(module, "__path__"):
             waiting += [other for other in imported if other.partition(".")[0] == package]
-    return hashlib.sha256(b"\0".join(sources[key] for key in sorted(sources))).hexdigest()
+    return hashlib.sha256(b"\0".join(sources[key] for key in sorted(sources))).hexdigest()[:_DIGITS]

@@ -89,7 +89,8 @@ class Declared(NamedTuple):
         if self.about.check:
             return self.about.check(value)
         if kind is int:
-            return check_count(name, value, low, high)
+            whole = isinstance(value, float) and value.is_integer()
+            return check_count(name, int(value) if whole else value, low, high)
         if kind is float:
             return check_number(name, value, low, high)
         if self.choices:
@@ -119,6 +120,15 @@ class Options:
     def __post_init__(self) -> None:
         for option in declared(type(self)):
             object.__setattr__(self, option.name, option.checked(getattr(self, option.name)))
+
+    def changed(self) -> dict[str, Any]:
+        """The options that are not at their defaults."""
+        return {
+            option.name: value
+            for option, value in self._values()
+            if value is not option.default
+            and not (isinstance(value, int | float | str | tuple) and value == option.default)
+        }
 
     def keywords(self, group: "type[Options]") -> dict[str, Any]:
         """The values of a group's options, to hand on to another job that takes them."""

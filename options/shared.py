@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from jcurve.data.periods import DateLike
     from jcurve.data.table import Reading
 
-Seed = Annotated[int, Option("The random seed.", check=check_seed)]
+SEED = Option("The random seed.", "N", check=check_seed)
+Seed = Annotated[int, SEED]
 AsOf = Annotated[
     "DateLike | None", Option("Use nothing after this date, such as 2024-12-31.", "DATE")
 ]
-Paths = Annotated[int, Option("The number of Monte Carlo paths.", within=(10, MAX_PATHS))]
+PATHS = Option("The number of Monte Carlo paths.", within=(10, MAX_PATHS))
+Paths = Annotated[int, PATHS]
 Levels = Annotated[
     Iterable[float] | float,
     Option("Tail probabilities.", "LIST", check=check_levels, parse=numbers),

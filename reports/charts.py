@@ -37,6 +37,10 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 8,
     "lines.linewidth": 1.6,
+    # A user's own settings must not crop a figure, or lay it out a second time.
+    "savefig.bbox": "standard",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "svg.hashsalt": "jcurve",
     # A name with dollar signs is a name, not TeX.
     "text.parse_math": False,

@@ -14,7 +14,7 @@ from jcurve.data.result import Result
 from jcurve.data.table import count_checks
 from jcurve.reports.charts import house_style
 from jcurve.reports.document import Chart, Document, Grid, describe
-from jcurve.reports.svg import Printer
+from jcurve.reports.svg import data_uri
 
 # By a result's class. A page is imported only when needed, as it brings its job's libraries.
 PAGES = {
@@ -66,7 +66,7 @@ def render(result: Result, record: Mapping[str, Any]) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(data_uri=Printer().data_uri, cells=_cells)
+    environment.filters.update(data_uri=data_uri, cells=_cells)
     environment.tests.update(chart=lambda block: isinstance(block, Chart))
     template = environment.from_string((templates / "report.html").read_text("utf-8"))
     notes = result.notes

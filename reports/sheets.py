@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
@@ -10,12 +11,16 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from jcurve.data.result import Result
-from jcurve.reports.rows import write_with_rows
 
 # A spreadsheet would run a cell that starts with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NEEDS_QUOTES, _EMPTY, _CSV_ROWS = re.compile(r'[",\r\n]'), '""', 100_000
+# Spreadsheets count the days before this one wrongly, or not at all.
+_FIRST_TRUE_DAY = pd.Timestamp("1900-03-01")
 # Longer tables are for programs, and would make the workbook slow to write and to open.
 _SHEET_ROWS = 50_000
 _WIDTH, _PRINTED_COLUMNS = 14, 14
@@ -62,12 +67,34 @@ def sheets_of(
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write UTF-8 CSV, with an apostrophe before any text that looks like a formula."""
-    safe = frame.rename(columns=_guarded)
-    for name in safe.columns[[dtype.kind == "O" for dtype in safe.dtypes]]:
-        if any(_guarded(value) is not value for value in safe[name].unique()):
-            safe[name] = safe[name].astype(object).map(_guarded)
-    # With CRLF line ends the writer also quotes a name that holds a lone carriage return.
-    safe.to_csv(path, index=False, date_format="%Y-%m-%d", encoding="utf-8", lineterminator="\r\n")
+    with path.open("wb") as file:
+        file.write((",".join(_field(name) for name in frame.columns) + "\r\n").encode())
+        for first in range(0, len(frame), _CSV_ROWS):
+            # A column at a time, which is five times as fast as `to_csv` on a large budget.
+            columns = [
+                _texts(values) for _, values in frame.iloc[first : first + _CSV_ROWS].items()
+            ]
+            lines = pc.binary_join_element_wise(*columns, ",").to_pylist()
+            file.write("".join([f"{line or _EMPTY}\r\n" for line in lines]).encode())
+
+
+def _texts(values: "pd.Series[Any]") -> Any:
+    if values.dtype == float:
+        text = pc.cast(pa.array(values.to_numpy(), from_pandas=True), pa.string())
+        # A whole number keeps its point, so that it is read back as the same type.
+        whole = pc.utf8_is_decimal(pc.utf8_ltrim(text, "-"))
+        return pc.if_else(whole, pc.binary_join_element_wise(text, ".0", ""), text).fill_null("")
+    if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
+        return pa.array([_field(value) for value in values], pa.string())
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    return pa.array([_field(value) for value in distinct], pa.string()).take(codes)
+
+
+def _field(value: Any) -> str:
+    if pd.isna(value) is True:
+        return ""
+    text = f"{value:%Y-%m-%d}" if isinstance(value, pd.Timestamp) else str(_guarded(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _guarded(value: Any) -> Any:
@@ -90,16 +117,32 @@ def write_workbook(
             sheet = book.add_worksheet(name[:31])
             sheet.freeze_panes(1, 0)
             for column, (header, values) in enumerate(frame.items()):
-                dates = pd.api.types.infer_dtype(values).startswith(("datetime", "mixed"))
                 texts = values.head(100) if values.dtype.kind == "O" else ()
                 width = min(max(len(str(text)) + 2 for text in (header, *texts)), 56)
-                sheet.set_column(column, column, max(width, _WIDTH), dated if dates else None)
+                sheet.set_column(column, column, max(width, _WIDTH))
                 sheet.write_string(0, column, str(header), bold)
+                _write_column(sheet, column, values.head(_SHEET_ROWS), dated)
             if len(frame) > _SHEET_ROWS:
                 note = f"First {_SHEET_ROWS:,} of {len(frame):,} rows; {name}.csv has them all."
                 sheet.write_string(0, frame.shape[1] + 1, note, bold)
-    shown = (frame.head(_SHEET_ROWS) for frame in tables.values())
-    write_with_rows(buffer, dict(enumerate(shown, len(statements) + 1)), dated.xf_index, path)
+    path.write_bytes(buffer.getvalue())
+
+
+def _write_column(sheet: Any, column: int, values: "pd.Series[Any]", dated: Any) -> None:
+    for row, value in enumerate(values.tolist(), 1):
+        if type(value) is float and math.isfinite(value):
+            sheet.write_number(row, column, value)
+        elif type(value) is str:
+            sheet.write_string(row, column, value)
+        elif isinstance(value, pd.Timestamp):
+            if value.tz_localize(None) >= _FIRST_TRUE_DAY:
+                sheet.write_datetime(row, column, value.date(), dated)
+            else:
+                sheet.write_string(row, column, str(value.date()))
+        elif pd.api.types.is_bool(value):
+            sheet.write_boolean(row, column, bool(value))
+        elif pd.isna(value) is not True:
+            _write_cell(sheet, row, column, value, None)
 
 
 def _write_statement(book: Any, statement: Statement) -> None:
@@ -134,7 +177,7 @@ def _write_statement(book: Any, statement: Statement) -> None:
 
 
 def _write_cell(sheet: Any, row: int, column: int, value: Any, look: Any) -> None:
-    if isinstance(value, Real) and math.isfinite(value):
+    if isinstance(value, float | Real) and math.isfinite(value):
         sheet.write_number(row, column, value, look)
     else:
         # Never the generic write(), which turns text into formulas and links.

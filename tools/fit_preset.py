@@ -20,7 +20,7 @@ from jcurve.data.funds.market import quarterly_returns
 from jcurve.data.periods import quarter_of
 from jcurve.estimation.funds.lifecycle.beliefs import TERMS
 from jcurve.estimation.funds.lifecycle.estimates import Fitted, build_model, doubts
-from jcurve.estimation.funds.lifecycle.fit import starting_model
+from jcurve.estimation.funds.lifecycle.estimator import starting_model
 from jcurve.estimation.funds.lifecycle.posterior import ERROR_OF, Evidence, calibrate
 from jcurve.estimation.funds.lifecycle.sample import fit_rows, pooled_returns
 from jcurve.estimation.funds.terms import Terms

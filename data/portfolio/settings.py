@@ -4,22 +4,19 @@ import hashlib
 import json
 import os
 import tomllib
-from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
 from jcurve.core.errors import InputError
-from jcurve.data.table import Source
-from jcurve.models.portfolio.settings import Settings
+from jcurve.data.table import Source, local_path
 
-S = TypeVar("S", bound=Settings)
 _MAX_BYTES = 2**20
 
 
-def read_settings(path: str | os.PathLike[str], form: type[S]) -> tuple[S, Source]:
+def read_settings(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Source]:
     """The file's settings, and the record of the file."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Settings come from a TOML file, not from a {type(path).__name__}.")
-    file = Path(path)
+    file = local_path(path)
     try:
         with file.open("rb") as opened:
             content = opened.read(_MAX_BYTES + 1)
@@ -40,4 +37,4 @@ def read_settings(path: str | os.PathLike[str], form: type[S]) -> tuple[S, Sourc
             file=file.name,
         ) from error
     source = Source(file.name, hashlib.sha256(content).hexdigest(), file.resolve())
-    return form.checked(document, file.name), source
+    return document, source

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from jcurve.data.funds.histories import Histories
-from jcurve.models.funds.cohort import population
 from jcurve.models.funds.model import POOLED, FundModel
 
 COLUMNS = ["measure", "year", "funds", "real", "std_error", "model"]
@@ -49,9 +48,7 @@ def means_by_age(
     segments = {name: model.segment_of(mapped.get(name, name)) for name in types.unique()}
     expected = pd.DataFrame(np.nan, rows.index, ["nav", "distributions", "distributed"])
     for segment, own in rows.groupby(rows["fund"].map(types.map(segments))):
-        paid, nav = (
-            curve.mean(axis=1) for curve in population(model.dynamics(str(segment)))[1][:2]
-        )
+        _, paid, nav = (curve.mean(axis=1) for curve in model.population(str(segment)))
         now, then = ((own["age"] - back).clip(0, len(nav) - 1) for back in (0, _YEAR))
         expected.loc[own.index] = np.c_[nav[now], paid[now] - paid[then], paid[now]]
     tables = []

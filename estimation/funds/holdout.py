@@ -8,19 +8,14 @@ import pandas as pd
 from jcurve.core.arrays import Flags, Floats
 from jcurve.core.workers import chunk_rng
 from jcurve.data.funds.histories import Histories
-from jcurve.estimation.funds.replicas import Replicas
-from jcurve.estimation.funds.segment import Recipe, SegmentFit, whole_histories
+from jcurve.estimation.funds.segment import whole_histories
 from jcurve.estimation.funds.takahashi import fit_takahashi, takahashi_curves
-from jcurve.models.funds.cohort import population
-from jcurve.models.funds.dynamics import Dynamics
 from jcurve.models.funds.model import POOLED, FundModel
 
 TARGETS = ("paid_in", "distributed", "nav")
 FITTED, KNOWN_MARKET = "fitted", "fitted_known_market"
 BASELINE, MEDIAN_BASELINE = "takahashi_alexander", "takahashi_alexander_median"
 SCORE_COLUMNS = ["model", "target", "score", "value", "std_error", "funds"]
-_COPIES = 400
-_FUNDS_AT_ONCE = 50
 # Per unit of commitment: a report on the edge of a band is inside it, whatever its rounding.
 _ROUNDING = 1e-6
 _FEWEST_HELD_OUT = 10
@@ -57,46 +52,36 @@ def narrow_bands(scores: pd.DataFrame) -> Iterator[str]:
             )
 
 
-def score_lifecycle(model: FundModel, known: Histories, left_out: Flags) -> pd.DataFrame:
-    """As `score_held_out`, for a model of the life-cycle dynamics fitted on the other funds."""
-    unseen = known.select(left_out)
-    periods = whole_histories(unseen)
-    calls, payouts = population(model.dynamics(POOLED))
-    age = periods["age"].clip(0, len(calls.paid_in) - 1).to_numpy()
-    columns: dict[tuple[str, str], Floats] = {}
-    for target, curve in zip(TARGETS, (calls.paid_in, *payouts[:2]), strict=True):
-        columns |= {key: by_age[age] for key, by_age in _band(target, curve).items()}
-    bands = {FITTED: pd.DataFrame(columns, periods.index)}
-    return _scores(bands, known.select(~left_out), unseen, periods)
-
-
-def score_held_out(fit: SegmentFit, recipe: Recipe, unseen: Histories) -> pd.DataFrame:
+def score_population(model: FundModel, known: Histories, left_out: Flags) -> pd.DataFrame:
     """Forecast the whole life of each unseen fund from its birth, and score each of its reports.
 
     Errors are per unit of commitment: `mae` is that of the median and `rmse` that of the mean. The
     baseline is fitted twice: by least squares, and by least absolute errors, which aims straight
     at `mae`. A standard error treats funds as independent.
     """
+    unseen = known.select(left_out)
     periods = whole_histories(unseen)
-    d = Dynamics.of(fit.terms.values, recipe.persistent)
-    markets = {FITTED: recipe.returns[:0]}
-    if periods["quarter"].isin(recipe.returns.index).mean() >= 0.5:
-        markets[KNOWN_MARKET] = recipe.returns
-    bands = {m: pd.concat(_bands(d, unseen, periods, r, recipe.seed)) for m, r in markets.items()}
-    return _scores(bands, fit.known, unseen, periods)
+    cohort = model.population(POOLED)
+    age = periods["age"].clip(0, len(cohort.nav) - 1).to_numpy()
+    columns: dict[tuple[str, str], Floats] = {}
+    for target, curve in zip(TARGETS, cohort, strict=True):
+        columns |= {key: by_age[age] for key, by_age in band(target, curve).items()}
+    bands = {FITTED: pd.DataFrame(columns, periods.index)}
+    return scores_of(bands, known.select(~left_out), unseen, periods)
 
 
-def _scores(
+def scores_of(
     by_model: Mapping[str, pd.DataFrame], known: Histories, unseen: Histories, periods: pd.DataFrame
 ) -> pd.DataFrame:
+    """The scores of each model's `band`s, beside a baseline that is fitted to `known`."""
     scored: dict[tuple[str, str, str], pd.Series[float]] = {}
     for model, bands in by_model.items():
         for target in TARGETS:
-            seen, band = periods[target].clip(lower=0), bands[target]
-            inside = seen.between(band["low"] - _ROUNDING, band["high"] + _ROUNDING)
+            seen, own = periods[target].clip(lower=0), bands[target]
+            inside = seen.between(own["low"] - _ROUNDING, own["high"] + _ROUNDING)
             scored[model, target, "coverage_90"] = inside.astype(float).where(seen.notna())
-            scored[model, target, "mae"] = (periods[target] - band["median"]).abs()
-            scored[model, target, "rmse"] = (periods[target] - band["mean"]) ** 2
+            scored[model, target, "mae"] = (periods[target] - own["median"]).abs()
+            scored[model, target, "rmse"] = (periods[target] - own["mean"]) ** 2
     for model in (BASELINE, MEDIAN_BASELINE):
         baseline = fit_takahashi(known, absolute=model == MEDIAN_BASELINE)
         for target, curve in zip(TARGETS, takahashi_curves(baseline, unseen, periods), strict=True):
@@ -108,20 +93,8 @@ def _scores(
     return scores.sort_values(["target", "score", "model"])
 
 
-def _bands(
-    d: Dynamics, known: Histories, periods: pd.DataFrame, returns: "pd.Series[float]", seed: int
-) -> Iterator[pd.DataFrame]:
-    batch = pd.factorize(periods["fund"])[0] // _FUNDS_AT_ONCE
-    for number in range(batch.max() + 1):
-        rows = periods[batch == number]
-        panel = Replicas(known.funds, rows, returns, _COPIES, chunk_rng(seed, 1, number)).panel(d)
-        columns: dict[tuple[str, str], Floats] = {}
-        for target in TARGETS:
-            columns |= _band(target, getattr(panel, target))
-        yield pd.DataFrame(columns, rows.index)
-
-
-def _band(target: str, copies: Floats) -> dict[tuple[str, str], Floats]:
+def band(target: str, copies: Floats) -> dict[tuple[str, str], Floats]:
+    """The 90% band, median and mean of each row."""
     figures = [*np.quantile(copies, [0.05, 0.5, 0.95], axis=1), copies.mean(axis=1)]
     names = [(target, name) for name in ("low", "median", "high", "mean")]
     return dict(zip(names, figures, strict=True))

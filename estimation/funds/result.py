@@ -10,10 +10,9 @@ from jcurve.data.result import Result, plain_table
 from jcurve.estimation.funds import ages
 from jcurve.estimation.funds.segment import SegmentFit, whole_histories
 from jcurve.estimation.funds.takahashi import fit_takahashi
-from jcurve.estimation.funds.value import BETA, MEAN, OWN, TOTAL
+from jcurve.estimation.funds.terms import BETA, MEAN, OWN, TOTAL
 from jcurve.models.base import Model
-from jcurve.models.funds.cohort import average_rates, population
-from jcurve.models.funds.dynamics import STEP, Dynamics
+from jcurve.models.funds.dynamics import STEP, Cohort
 from jcurve.models.funds.model import POOLED, FundModel
 
 _OVERVIEW = {
@@ -37,6 +36,8 @@ class FundFit(Result):
     segments: dict[str, SegmentFit]
     types: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The strategy that each `fund_type` was taken for."""
+    digest: tuple[str, ...] = (".",)
+    """See `Estimator.digest`."""
 
     def models(self) -> dict[str, Model]:
         return {"model": self.model}
@@ -48,24 +49,9 @@ class FundFit(Result):
         return tables | {name: table for name, table in optional.items() if len(table)}
 
     def summary(self) -> str:
-        shown = self.estimates.drop(columns="note")
-        fitted = shown[shown["source"] == "fitted"].drop(columns="source")
         sizes = (f"{name}: {self.model.calibration[name].funds:,} funds" for name in self.segments)
-        how = self.model.calibration[self.main]
-        start = f"Fund model ({'; '.join(sizes)}), fitted to {how.frequency} data"
-        lines = [
-            f"{start} by {how.method}, under {self.model.shocks} shocks.",
-            plain_table(fitted),
-            f"{len(shown) - len(fitted)} further terms are assumed; estimates.csv says why.",
-        ]
-        if self.model.lifecycle:
-            prior = self.options["prior"]
-            lines = [
-                f"{start}, {'without a prior' if prior == 'none' else f'leaning on {prior}'}.",
-                plain_table(self.overview()),
-                "own_weight is the share of the distribution rate that the funds decided, and not "
-                "the prior. estimates.csv has every term.",
-            ]
+        frequency, (how, *more) = self.model.calibration[self.main].frequency, self.digest
+        lines = [f"Fund model ({'; '.join(sizes)}), fitted to {frequency} data{how}", *more]
         if len(self.holdout):
             scores = self.holdout[self.holdout["score"].isin(["coverage_90", "mae"])]
             wide = scores.pivot(
@@ -111,12 +97,10 @@ class FundFit(Result):
     def _curves(self) -> pd.DataFrame:
         tables = []
         for name, segment in self.segments.items():
-            d = self.model.dynamics(name)
-            calls, payouts = population(d)
+            cohort = self.model.population(name)
             start = np.zeros(1, np.int64), np.ones(1), np.zeros(1)
-            baseline = fit_takahashi(segment.known).project(*start, d.life_quarters)
-            curves = {"paid_in": calls.paid_in, "distributed": payouts[0], "nav": payouts.nav}
-            for (measure, curve), other in zip(curves.items(), baseline, strict=True):
+            baseline = fit_takahashi(segment.known).project(*start, len(cohort.nav) - 1)
+            for (measure, curve), other in zip(cohort._asdict().items(), baseline, strict=True):
                 quantiles = np.quantile(curve, list(_QUANTILES.values()), axis=1)
                 columns = {"segment": name, "measure": measure, "age": np.arange(len(curve)) * STEP}
                 columns |= {
@@ -128,7 +112,7 @@ class FundFit(Result):
 
     def rates(self) -> pd.DataFrame:
         """The model's average yearly rates in each year of a fund's life, all terms together."""
-        tables = [_yearly_rates(name, self.model.dynamics(name)) for name in self.segments]
+        tables = [_yearly_rates(name, self.model.population(name)) for name in self.segments]
         return pd.concat(tables, ignore_index=True)
 
     def nav_returns(self) -> pd.DataFrame:
@@ -148,9 +132,9 @@ class FundFit(Result):
         return pd.DataFrame(rows)
 
 
-def _yearly_rates(segment: str, d: Dynamics) -> pd.DataFrame:
+def _yearly_rates(segment: str, cohort: Cohort) -> pd.DataFrame:
     # The last quarter pays out all that is left, which is no rate.
-    called, paid = (shares[:-1] / STEP for shares in average_rates(*population(d)))
+    called, paid = (shares[:-1] / STEP for shares in cohort.rates())
     year = np.arange(len(called)) // 4 + 1
     rates = pd.DataFrame(
         {"segment": segment, "year": year, "drawdown": called, "distribution": paid}

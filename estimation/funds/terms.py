@@ -18,9 +18,12 @@ from pydantic import ValidationError
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import FitError
 from jcurve.models.base import first_fault
-from jcurve.models.funds.model import CYCLES, FundModel
+from jcurve.models.funds.model import SHARED_PARTS, FundModel, nested
+from jcurve.models.funds.parts import CYCLES
 
 PAPER = "Buchner (2017), Table 1."
+ALPHA, BETA, OWN = "value.alpha", "value.beta", "value.idiosyncratic_volatility"
+MEAN, TOTAL = "value.expected_return", "value.total_volatility"
 Values = Mapping[str, float]
 
 
@@ -192,10 +195,16 @@ def settle(terms: Terms, names: Sequence[str], solve: Callable[[list[str]], Solu
         free.remove(lost[-1])
 
 
-def fitted_model(**fields: Any) -> FundModel:
-    """The model with these fields, or a failed fit if one is impossible."""
+def fitted_model(
+    segments: Mapping[str, Values], follows: Mapping[str, str], **fields: Any
+) -> FundModel:
+    """The model with these terms by segment, or a failed fit if one is impossible."""
+    parts: dict[str, Any] = {name: nested(terms) for name, terms in segments.items()}
+    for name, own in parts.items():
+        fields |= {part: own.pop(part) for part in SHARED_PARTS}
+        own["follows"] = None if follows.get(name) == name else follows.get(name)
     try:
-        return FundModel(**fields)
+        return FundModel.model_validate({"segments": parts, **fields})
     except ValidationError as error:
         raise FitError(
             f"The data gives a value that no fund could have ({first_fault(error)}) Check that "

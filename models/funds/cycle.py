@@ -4,6 +4,8 @@ The log of a rate's multiplier is a stationary autoregression. Part of each push
 stock market, so a crash slows the flows for as long as the cycle remembers it.
 """
 
+from typing import Self
+
 import numpy as np
 from pydantic import Field
 
@@ -32,8 +34,6 @@ class Cycle(Parameters):
     """Where the cycle stands today, in standard deviations."""
     level_error: float = Field(1.0, ge=0, le=1)
     """How uncertain that is: 1 if nothing is known."""
-    shared: float = Field(1.0, ge=-1, le=1)
-    """The correlation of its own pushes with those that all strategies share."""
 
     def multipliers(self, market: Floats, own: Floats) -> Floats:
         """The rate's multiplier today and in each quarter of `market`. Its long-run mean is 1.
@@ -49,7 +49,7 @@ class Cycle(Parameters):
         state = autoregression(self.memory, pushes)
         return np.asarray(np.exp(self.volatility * state - self.volatility**2 / 2))
 
-    def after(self, quarters: int, market: Floats | None = None) -> "Cycle":
+    def after(self, quarters: int, market: Floats | None = None) -> Self:
         """What is still known of the level on a date this far from the fit's.
 
         `market` has the market's shocks up to that date, NaN where they are not known.

@@ -5,7 +5,7 @@ from scipy.special import exprel
 
 from jcurve.core.arrays import Floats
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP, correlated
-from jcurve.models.funds.model import Discount
+from jcurve.models.funds.parts import Discount
 
 
 def transition(

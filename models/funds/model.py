@@ -1,242 +1,39 @@
-"""The parameters of the fund model. Rates and returns are per year, and times in years.
+"""What every fund model has, and the interface through which the jobs use one.
 
-A model follows the dynamics of Buchner (2017), or the life-cycle dynamics. Most terms serve both;
-a model's file and its `terms` hold only those that it uses.
+Each model is a subclass in the folder that has the name of its `law`. Rates and returns are per
+year, and times in years.
 """
 
 import json
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
+from importlib import import_module
+from typing import Any, ClassVar, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, model_validator
 
-from jcurve.core.arrays import Floats
+from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import InputError, suggestion
 from jcurve.core.limits import check_number
 from jcurve.models.base import Model, Parameters
-from jcurve.models.funds.cycle import Cycle, faded
-from jcurve.models.funds.dynamics import Dynamics
-from jcurve.models.funds.strategies import strategy_of
+from jcurve.models.funds.dynamics import Cohort, Terms
+from jcurve.models.funds.parts import Calibration, Discount, Market, Segment
 
-Shocks = Literal["independent", "persistent"]
-SHOCKS: tuple[Shocks, ...] = ("independent", "persistent")
+LAWS = ("paper", "lifecycle")
+"""The fund models, oldest first."""
 PRESET = "preset:buchner-2017"
 REAL_PRESET = "preset:funds-2021"
-LIFECYCLE = "lifecycle"
 EXPECTED_RETURN = "value.expected_return"
-CYCLES = ("drawdown_cycle", "distribution_cycle")
+SHARED_PARTS = ("market", "discount")
 POOLED = "all"
 """The segment of funds without a type, and of types without a segment of their own."""
 
-Rate = Annotated[float, Field(ge=0, le=10)]
-Return = Annotated[float, Field(ge=-1, le=2)]
-Correlation = Annotated[float, Field(ge=-1, le=1)]
-Memory = Annotated[float, Field(ge=0, lt=1)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Years = Annotated[float, Field(ge=0.25, le=50)]
 
-
-class Drawdowns(Parameters):
-    """How fast undrawn commitments are called."""
-
-    rate: Rate  # δ
-    volatility: Rate  # σ_δ
-    market_correlation: Correlation = 0.0  # ρ_δ
-    memory: Memory = 0.0
-    """The share of a fund's own excess pace that carries over to the next quarter."""
-    limit: float = Field(1.0, gt=0, le=3)
-    """What the typical fund calls in the end, as a multiple of its commitment."""
-    limit_spread: float = Field(0.0, ge=0, le=1)
-    """The standard deviation of that multiple across funds."""
-    peak: Years = 3.0
-    """The age at which the rate is highest. `rate` is the rate at that age."""
-    shape: Rate = 0.0
-    """How sharp that peak is. At 0 the rate is the same at all ages."""
-    recycling: Share = 0.0
-    """The share of NAV that counts as undrawn, for follow-ons and recalled distributions."""
-    momentum: Rate = 0.0
-    """How far the pace rises after a call of all that is undrawn."""
-    timing: Share = 0.5
-    """The share of the variance that comes from whether there is a call, and not from its size."""
-    granularity: Share = 0.0
-    """How much lumpier small flows are than large ones."""
-
-
-class Distributions(Parameters):
-    """How fast value is paid out. The rate grows with the fund's age."""
-
-    rate: Rate  # ν
-    volatility: Rate  # σ_ν
-    market_correlation: Correlation = 0.0  # ρ_ν
-    memory: Memory = 0.0
-    wait: float = Field(0.0, ge=0, le=20)
-    """The mean of an exponential wait, before which a fund pays nothing."""
-    ageing: float = Field(1.0, ge=-1, le=3)
-    """The rate grows as this power of age. `rate` is the rate at six years."""
-    wind_up: Rate = 0.0
-    """The share by which the rate rises further with each year beyond the tenth."""
-    performance: Share = 0.0
-    """The percent by which the rate rises with each percent of the fund's multiple."""
-    momentum: Rate = 0.0
-    timing: Share = 0.5
-    granularity: Share = 0.0
-
-
-class Value(Parameters):
-    """The return on the capital at work, after fees."""
-
-    alpha: Return  # α
-    beta: float = Field(ge=-5, le=10)  # β_V
-    idiosyncratic_volatility: float = Field(ge=0, le=3)  # σ_ε
-    beta_drift: float = Field(0.0, ge=-1, le=1)
-    """The change of beta with each year of age, as deals pay down their debt."""
-    uplift: float = Field(0.0, ge=0, le=0.95)
-    """The gain that comes with each unit distributed beyond what was expected."""
-    ageing: float = Field(0.0, ge=-0.2, le=0.2)
-    """The change of the mean return with each year of age."""
-    j_curve: float = Field(0.0, ge=-2, le=2)
-    """What a new fund's yearly return is below the rest of its life's, mostly through fees."""
-    staleness: float = Field(0.0, ge=0, le=0.95)
-    """The share of the market's effect that a quarter's report leaves to later ones."""
-    size_effect: Share = 0.0
-    """How much more volatile a small NAV is than one of half the commitment."""
-    tail: float = Field(0.0, ge=0, le=50)
-    """The weight of the tails of a year's own return: about a third of its excess kurtosis."""
-    skew: float = Field(0.0, ge=-0.95, le=0.95)
-    turbulence: Share = 0.0
-    """As that of a strategy: in wild years funds also move further apart."""
-
-
-class Strategy(Parameters):
-    """The shock to value that the funds of one strategy share, beyond the market's."""
-
-    volatility: float = Field(0.0, ge=0, le=2)
-    memory: float = Field(0.0, ge=0, le=0.95)
-    """The share of it that a quarter's report leaves to later ones."""
-    shared: Correlation = 0.0
-    """Its correlation with the shock that all strategies share."""
-    shared_venture: Correlation = 0.0
-    """And with a second one, which venture and the strategies that hold it share."""
-    level: float = Field(0.0, ge=-10, le=10)
-    """Its part in the last quarter's reported return, in standard deviations."""
-    level_error: Share = 1.0
-    turbulence: Share = 0.0
-    """How far its volatility swings between calm and wild years: the spread of its logarithm."""
-
-    def after(self, quarters: int) -> "Strategy":
-        """What is still known of the level on a date this far from the fit's."""
-        level, error = faded(self.level, self.level_error, self.memory, quarters)
-        return self.model_copy(update={"level": level, "level_error": error})
-
-
-class Errors(Parameters):
-    """The standard errors of the terms that drive risk. Each path draws its own values.
-
-    Those of rates and volatilities are relative. An offset is the share of a rate's error that
-    today's level of the cycle makes up for.
-    """
-
-    drawdown_rate: Rate = 0.0
-    drawdown_offset: Share = 0.0
-    distribution_rate: Rate = 0.0
-    distribution_offset: Share = 0.0
-    cycle_volatility: Rate = 0.0
-    alpha: Share = 0.0
-    beta: Rate = 0.0
-    idiosyncratic_volatility: Rate = 0.0
-    strategy_volatility: Rate = 0.0
-
-
-class Lifetime(Parameters):
-    """When a fund stops calling, and when it is wound up."""
-
-    life: Years  # T_l
-    commitment_period: Years  # T_c
-    run_off: Years = 2.0
-    """The time left to a fund that is still alive at or beyond its life."""
-
-
-class Segment(Parameters):
-    """The parameters of one type of fund."""
-
-    drawdown: Drawdowns
-    distribution: Distributions
-    value: Value
-    fund: Lifetime
-    drawdown_cycle: Cycle = Cycle()
-    distribution_cycle: Cycle = Cycle()
-    strategy: Strategy = Strategy()
-    error: Errors = Errors()
-    follows: str | None = None
-    """The strategy whose shocks and cycles it meets, if that has another name."""
-
-    @property
-    def cycles(self) -> tuple[Cycle, Cycle]:
-        """In the order of `CYCLES`."""
-        return self.drawdown_cycle, self.distribution_cycle
-
-
-class Market(Parameters):
-    """The stock market that all funds share."""
-
-    mean: Return  # μ_M
-    volatility: float = Field(ge=0, le=2)  # σ_M
-    risk_free_rate: Return  # r_f
-    cash_rate: Return = 0.0  # r_c
-    turbulence: Share = 0.0
-    """As that of a strategy. Wild years are the same for all."""
-    mean_error: Share = 0.0
-    volatility_error: Share = 0.0
-    """The standard error of the mean, and the relative one of the volatility."""
-
-
-class Discount(Parameters):
-    """The secondary market's discount to NAV: an Ornstein-Uhlenbeck process."""
-
-    mean: float = Field(ge=-1, le=1)  # θ_π
-    speed: float = Field(ge=0, le=50)  # κ_π
-    volatility: float = Field(ge=0, le=3)  # σ_π
-    initial: float = Field(ge=-1, le=1)  # π_0
-    market_correlation: Correlation  # ρ_π
-
-
-class Calibration(Parameters):
-    """How a segment was fitted. A term that is not among `terms` was assumed."""
-
-    method: str
-    frequency: str
-    funds: int
-    as_of: str
-    terms: tuple[str, ...]
-    covariance: tuple[tuple[float, ...], ...]
-    known_until: str | None = None
-    """The last date of any data behind it, if a prior saw later data than `as_of`."""
-    borrowed: dict[str, float] | None = None
-    """In a preset, by term: the share that comes from the other strategies, for want of funds."""
-
-
-_PAPER_ONLY = {
-    "drawdown": {"market_correlation", "limit", "limit_spread"},
-    "distribution": {"market_correlation", "wait"},
-    "value": {"beta_drift"},
-}
-_FLOW_TERMS = {"momentum", "timing", "granularity"}
-_OWN_TERMS = {"size_effect", "tail", "skew", "turbulence"}
-_LIFECYCLE_ONLY = {
-    "drawdown": {"peak", "shape", "recycling", *_FLOW_TERMS},
-    "distribution": {"ageing", "wind_up", "performance", *_FLOW_TERMS},
-    "value": {"uplift", "ageing", "j_curve", "staleness", *_OWN_TERMS},
-    **{part: {"shared"} for part in CYCLES},
-    "strategy": set(Strategy.model_fields),
-    "error": set(Errors.model_fields),
-    "market": {"turbulence", "mean_error", "volatility_error"},
-}
-
-
-def unused_terms(lifecycle: bool) -> frozenset[str]:
-    """The names `part.term` that have no effect under one of the two dynamics."""
-    parts = _PAPER_ONLY if lifecycle else _LIFECYCLE_ONLY
-    return frozenset(f"{part}.{term}" for part, terms in parts.items() for term in terms)
+def of_law(layer: str, law: str, name: str) -> Any:
+    """A fund model's piece in a layer: the class `LawName` in its folder's module `name`."""
+    module = import_module(f"jcurve.{layer}.funds.{law}.{name}")
+    return getattr(module, f"{law}_{name}".title().replace("_", ""))
 
 
 def plain_name(name: str) -> str:
@@ -244,25 +41,103 @@ def plain_name(name: str) -> str:
     return ".".join(name.split(".")[-2:])
 
 
+def segment_in(name: str) -> str:
+    """The segment that a term's name starts with, or nothing."""
+    return ".".join(name.split(".")[:-2])
+
+
 class FundModel(Model):
-    """Calls, distributions and value of funds, by type of fund, on one market."""
+    """Calls, distributions and value of funds, by type of fund, on one market.
+
+    Making one gives the subclass that its `law` names.
+    """
+
+    title: ClassVar[str]
+    """What a sentence calls the model's dynamics."""
+    reports_lag: ClassVar[bool] = False
+    """Whether true value differs from the reported NAV."""
+    return_ages: ClassVar[bool] = False
+    """Whether the mean return depends on a fund's age."""
 
     kind: Literal["funds"] = "funds"
     format_version: int = Field(2, ge=1)
-    """1 for the paper's dynamics, whose files have not changed; 2 for the life-cycle dynamics."""
     description: str = ""
-    law: Literal["paper", "lifecycle"] = "paper"
-    shocks: Shocks = "independent"
-    segments: dict[str, Segment] = Field(min_length=1)
+    law: str
+    shocks: Literal["independent", "persistent"] = "independent"
+    segments: Mapping[str, Segment]
     market: Market
     discount: Discount
     calibration: dict[str, Calibration] = Field(default_factory=dict)
 
-    @model_validator(mode="after")
-    def _calibrated_segments_exist(self) -> Self:
-        if unknown := self.calibration.keys() - self.segments.keys():
+    def __new__(cls, **fields: Any) -> Self:
+        return object.__new__(_class_for(fields) if cls is FundModel else cls)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _as_its_law(cls, fields: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        if cls is FundModel and isinstance(fields, Mapping):
+            return _class_for(fields).model_validate(fields)
+        model = validate(fields)
+        if unknown := model.calibration.keys() - model.segments.keys():
             raise ValueError(f"calibration names a segment {min(unknown)} that is not there")
+        return model
+
+    # What each model defines.
+
+    @abstractmethod
+    def dynamics(self, segment: str) -> Any:
+        """A segment's parameters as the flat tuple that the formulas of a quarter take."""
+
+    @abstractmethod
+    def population(self, segment: str) -> Cohort:
+        """New funds over their whole life, from no particular date.
+
+        It stands in for integrals that have no closed form, so no seed of the user's changes it.
+        """
+
+    @abstractmethod
+    def retention(self, segment: str) -> Floats:
+        """By opening age: what a unit of NAV is expected to leave in the fund after a quarter."""
+
+    @abstractmethod
+    def quarters_left(self, segment: str, age: Ints) -> Ints:
+        """How long funds that are so many quarters old still run."""
+
+    @abstractmethod
+    def with_faster_calls(self, factor: float) -> Self:
+        """The model under a stress that multiplies every call rate."""
+
+    @abstractmethod
+    def with_longer_life(self, years: float) -> Self:
+        """The same distributions on a slower clock: the rate at age t is s · rate(s · t)."""
+
+    # What a model may add.
+
+    def with_more_dependence(self, share: float) -> Self:
+        """The model in which segments have this share of their own variance in common."""
         return self
+
+    def certain(self) -> Self:
+        """The model without the error in its parameters."""
+        return self
+
+    def under(self, shocks: str) -> tuple[Self, tuple[str, ...]]:
+        """The model under another scheme of shocks, and warnings."""
+        return self, (f"Shocks {shocks} has no effect: this model follows {self.title}.",)
+
+    def strategy_named(self, fund_type: str) -> str | None:
+        """The strategy that a user's type of fund names, if the model knows of strategies."""
+        return None
+
+    def after(self, quarters: int, market: Floats | None = None) -> Self:
+        """The model on a date this far from its fit, when less is known of its cycles.
+
+        `market` has the market's shocks up to that date, which have pushed them since.
+        """
+        segments = {name: s.after(quarters, market) for name, s in self.segments.items()}
+        return self.model_copy(update={"segments": segments}) if quarters else self
+
+    # What follows for all.
 
     @property
     def has_cycles(self) -> bool:
@@ -272,7 +147,7 @@ class FundModel(Model):
     @property
     def lifecycle(self) -> bool:
         """Whether it follows the life-cycle dynamics."""
-        return self.law == LIFECYCLE
+        return self.law == "lifecycle"
 
     @property
     def as_of(self) -> str | None:
@@ -285,14 +160,19 @@ class FundModel(Model):
         dates = (fit.known_until or fit.as_of for fit in self.calibration.values())
         return max(dates, default=None)
 
+    @property
+    def published(self) -> bool:
+        """Whether it was fitted as a preset, for other investors than those whose funds it saw."""
+        return any(fit.borrowed is not None for fit in self.calibration.values())
+
     def segment_of(self, fund_type: str | None) -> str:
         """The segment that serves a type of fund: its own, its strategy's, or the pooled one."""
         if fund_type in self.segments:
             return str(fund_type)
         wanted = (fund_type or POOLED).casefold()
         by_name = {name.casefold(): name for name in self.segments}
-        kin = {self.strategy_of(name): name for name in reversed(self.segments)}
-        relative = kin.get(strategy_of(wanted) or POOLED) if self.lifecycle else None
+        kin = {self.strategy_of(name): name for name in reversed([*self.segments])}
+        relative = kin.get(self.strategy_named(wanted) or POOLED)
         if found := by_name.get(wanted) or relative or by_name.get(POOLED):
             return found
         if len(self.segments) == 1:
@@ -301,53 +181,57 @@ class FundModel(Model):
             f"The model has no segment {fund_type or POOLED}. {suggestion(wanted, self.segments)}"
         )
 
+    def serves(self, fund_type: str) -> bool:
+        """Whether `segment_of` finds the type's own segment or its strategy's, and no stand-in."""
+        found = self.segment_of(fund_type)
+        same_name = found.casefold() == fund_type.casefold()
+        return same_name or self.strategy_of(found) == self.strategy_named(fund_type)
+
     def strategy_of(self, segment: str) -> str:
         """The name of the shocks and cycles that a segment's funds meet."""
         return self.segments[segment].follows or segment
 
     def terms(self, segment: str) -> dict[str, float]:
         """Every parameter that a segment's funds follow, by its name `part.term`."""
-        parts = self.segments[segment].model_dump(exclude={"follows"})
-        parts |= {"market": self.market.model_dump(), "discount": self.discount.model_dump()}
-        flat = {f"{part}.{term}": x for part, terms in parts.items() for term, x in terms.items()}
-        unused = unused_terms(self.lifecycle)
-        return {name: value for name, value in flat.items() if name not in unused}
+        parts = [*self.segments[segment], ("market", self.market), ("discount", self.discount)]
+        return {
+            f"{part}.{term}": value
+            for part, terms in parts
+            if isinstance(terms, Parameters)
+            for term, value in vars(terms).items()
+        }
 
-    def dynamics(self, segment: str) -> Dynamics:
-        """A segment's parameters in the flat form that the formulas take."""
-        persistent = self.shocks == "persistent" and not self.lifecycle
-        return Dynamics.of(self.terms(segment), persistent, self.lifecycle)
+    def changed(self, change: Callable[[Terms], Terms]) -> Self:
+        """A copy with the new values that `change` gives for each segment's terms.
 
-    def after(self, quarters: int, market: Floats | None = None) -> Self:
-        """The model on a date this far from its fit, when less is known of its cycles.
-
-        `market` has the market's shocks up to that date, which have pushed them since.
+        They are not checked, as a stress may take a term beyond what a file may hold.
         """
-        segments = {}
+        segments, shared = {}, dict[str, Parameters]()
         for name, segment in self.segments.items():
-            cycles = zip(CYCLES, segment.cycles, strict=True)
-            parts: dict[str, object] = {part: c.after(quarters, market) for part, c in cycles}
-            parts["strategy"] = segment.strategy.after(quarters)
-            kept = (cycle.memory ** abs(quarters) for cycle in segment.cycles)
-            offsets = zip(("drawdown_offset", "distribution_offset"), kept, strict=True)
-            fading = {term: getattr(segment.error, term) * share for term, share in offsets}
-            parts["error"] = segment.error.model_copy(update=fading)
+            parts: dict[str, Parameters] = {}
+            for part, terms in nested(change(self.terms(name))).items():
+                holder, found = (self, shared) if part in SHARED_PARTS else (segment, parts)
+                found[part] = getattr(holder, part).model_copy(update=terms)
             segments[name] = segment.model_copy(update=parts)
-        return self.model_copy(update={"segments": segments}) if quarters else self
+        return self.model_copy(update={"segments": segments, **shared})
 
-    def certain(self) -> Self:
-        """The model without the error in its parameters."""
-        segments = {n: s.model_copy(update={"error": Errors()}) for n, s in self.segments.items()}
-        market = self.market.model_copy(update={"mean_error": 0.0, "volatility_error": 0.0})
-        return self.model_copy(update={"segments": segments, "market": market})
+    @classmethod
+    def foreign(cls, names: Iterable[str]) -> list[str]:
+        """Those of `names` that only another fund model has."""
+        strange = [name for name in names if plain_name(name) not in _names(cls)]
+        return [n for n in strange if any(plain_name(n) in _names(kind) for kind in _kinds())]
 
     def with_values(self, values: Mapping[str, float]) -> Self:
-        """As `Model.with_values`. `value.expected_return` is reached by moving alpha."""
+        """As `Model.with_values`. `value.expected_return` is reached by moving alpha.
+
+        A term of another fund model has no effect, and the jobs say so.
+        """
         aims = {name: x for name, x in values.items() if plain_name(name) == EXPECTED_RETURN}
-        model = super().with_values({n: x for n, x in values.items() if n not in aims})
+        idle = {*aims, *self.foreign(values)}
+        model = super().with_values({n: x for n, x in values.items() if n not in idle})
         rate, premium = model.market.risk_free_rate, model.market.mean - model.market.risk_free_rate
         for name, aim in aims.items():
-            chosen = name.removesuffix(EXPECTED_RETURN).removesuffix(".")
+            chosen = segment_in(name)
             if chosen and chosen not in model.segments:
                 hint = suggestion(chosen, model.segments)
                 raise InputError(f"The model has no segment {chosen}. {hint}")
@@ -360,20 +244,64 @@ class FundModel(Model):
         return model
 
     def to_json(self) -> str:
-        """The text of the model file, without the terms that its dynamics do not use."""
+        """The text of the model file."""
         document = self.model_dump(mode="json", exclude_none=True)
-        places = self._places(document)
-        for name in unused_terms(self.lifecycle):
-            for holder, key in places[name]:
-                del holder[key]
-        for name, parts in document["segments"].items():
-            document["segments"][name] = {part: x for part, x in parts.items() if x != {}}
-        if not self.lifecycle:
-            del document["law"]
+        if self.format_version == 1 and self.law == LAWS[0]:
+            del document["law"]  # Format 1 has none.
         return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
 
     def _places(self, document: dict[str, Any]) -> dict[str, list[tuple[dict[str, Any], str]]]:
         places = super()._places(document)
-        for part in ("market", "discount"):
+        for part in SHARED_PARTS:
             places |= {f"{part}.{term}": [(document[part], term)] for term in document[part]}
         return places
+
+
+def nested(terms: Terms) -> dict[str, dict[str, float]]:
+    """Terms by part, from terms by `part.term`."""
+    parts: dict[str, dict[str, float]] = {}
+    for name, value in terms.items():
+        part, term = name.split(".")
+        parts.setdefault(part, {})[term] = value
+    return parts
+
+
+def _kinds() -> Iterator[type[FundModel]]:
+    return (of_law("models", law, "model") for law in LAWS)
+
+
+@cache
+def _names(kind: Any) -> frozenset[str]:
+    """The names `part.term` of a class of model."""
+    segment = get_args(kind.model_fields["segments"].annotation)[1]
+    parts = segment.model_fields | {part: kind.model_fields[part] for part in SHARED_PARTS}
+    return frozenset(
+        f"{part}.{term}"
+        for part, field in parts.items()
+        for term in getattr(field.annotation, "model_fields", ())
+    )
+
+
+def _class_for(fields: Mapping[str, Any]) -> Any:
+    """The class that the fields name. Without a `law`, the oldest that has all their terms."""
+    if (law := fields.get("law")) is not None:
+        if law not in LAWS:
+            raise ValueError(f"law cannot be {law!r}. {suggestion(str(law), LAWS)}")
+        return of_law("models", law, "model")
+    names = [
+        f"{part}.{term}"
+        for _, segment in _items(fields.get("segments"))
+        for part, terms in _items(segment)
+        for term, _ in _items(terms)
+    ]
+    return min(_kinds(), key=lambda kind: len(kind.foreign(names)))
+
+
+def _items(table: object) -> Iterable[tuple[str, object]]:
+    return (
+        table.items()
+        if isinstance(table, Mapping)
+        else table
+        if isinstance(table, Parameters)
+        else ()
+    )

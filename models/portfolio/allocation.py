@@ -1,64 +1,63 @@
 """An investor's other assets, and the share of the whole that private funds should have."""
 
-from collections.abc import Mapping
-from typing import Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
+from jcurve.core.limits import check_number
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP
-from jcurve.models.funds.model import Market
-from jcurve.models.portfolio.settings import Settings
-
-REST_BETA = 0.6
+from jcurve.models.funds.parts import Market
 
 
-class Policy(Settings):
-    """The target, and what is assumed of the rest of the assets."""
+@dataclass(frozen=True)
+class Policy:
+    """The options `Share`, when a share is asked for."""
 
-    total_assets: float = Field(gt=0, le=1e18)
-    """Today, with the funds' NAV."""
+    total_assets: float
     target_share: float
-    share_range: list[float] | None = None
-    """The lowest and the highest share allowed; by default a third of the target either way."""
-    rest_beta: float = Field(REST_BETA, ge=-1, le=3)
-    rest_return: float | None = Field(None, ge=-0.5, le=0.5)
-    """The expected yearly return; by default what the model's market pays for that beta."""
-    spending: float = Field(0.0, ge=-1e18, le=1e18)
-    """The amount that leaves the assets each year. Net contributions are negative."""
-    mix: dict[str, float] | None = None
-    """Each strategy's weight in new commitments; by default that in today's portfolio."""
+    share_range: Sequence[float] | None = None
+    rest_beta: float = 0.6
+    rest_return: float | None = None
+    spending: float = 0.0
+    mix: Mapping[str, float] | None = None
 
-    @model_validator(mode="after")
-    def _is_a_share_inside_its_range(self) -> Self:
-        if not 0 < self.target_share < 1:
-            raise ValueError("target_share must lie between 0 and 1. Write 15% as 0.15")
-        given = self.share_range
-        if given is not None and not (
-            len(given) == 2 and 0 <= given[0] < self.target_share < given[1] <= 1
-        ):
-            raise ValueError("share_range must be two shares around the target, such as 0.12,0.18")
-        weights = list((self.mix or {"": 1}).values())
+    def __post_init__(self) -> None:
+        if not 0 < (target := self.target_share) < 1:
+            raise InputError("target_share must lie between 0 and 1. Write 15% as 0.15.")
+        if self.share_range is not None:
+            ends = [
+                check_number("share_range", x, -np.inf, np.inf) for x in np.ravel(self.share_range)
+            ]
+            if not (len(ends) == 2 and 0 <= ends[0] < target < ends[1] <= 1):
+                raise InputError(
+                    "share_range must be two shares around the target, such as 0.12,0.18."
+                )
+        weights = [check_number("mix", x, -np.inf, np.inf) for x in (self.mix or {"": 1}).values()]
         if min(weights) < 0 or not np.isclose(sum(weights), [1, 100], rtol=0.011).any():
-            raise ValueError("the weights of mix must not be negative, and must add up to 1")
-        return self
+            raise InputError("The weights of mix must not be negative, and must add up to 1.")
 
     @classmethod
-    def asked(cls, options: Mapping[str, object]) -> Self | None:
+    def asked(cls, options: Mapping[str, Any]) -> Self | None:
         """The policy of those `options` that are not None, if there are any."""
         given = {name: value for name, value in options.items() if value is not None}
         if given and (missing := {"total_assets", "target_share"} - given.keys()):
             raise InputError(
                 f"{min(given)} is for a plan towards a share. Give {max(missing)} too."
             )
-        return cls.checked(given) if given else None
+        return cls(**given) if given else None
 
     @property
     def bounds(self) -> tuple[float, float]:
         """The range of the share."""
-        low, high = self.share_range or (self.target_share * 2 / 3, self.target_share * 4 / 3)
+        low, high = (
+            (self.target_share * 2 / 3, self.target_share * 4 / 3)
+            if self.share_range is None
+            else self.share_range
+        )
         return low, min(high, 1.0)
 
     def expected_return(self, market: Market) -> float:

@@ -1,15 +1,16 @@
 """Stress scenarios (EVCA guidelines, section 4.3), and what each shock does to a fund."""
 
 import math
-from typing import Any
+import os
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, TypeAlias
 
-import numpy as np
 from pydantic import Field
 
-from jcurve.models.funds.climate import strategy_ties
-from jcurve.models.funds.dynamics import STEP, Dynamics
-from jcurve.models.funds.lifecycle import payout_rate
-from jcurve.models.funds.model import CYCLES, Discount
+from jcurve.models.funds.dynamics import Terms
+from jcurve.models.funds.model import FundModel
+from jcurve.models.funds.parts import CYCLES
 from jcurve.models.portfolio.settings import Settings
 
 BASE, COMBINED, DROUGHT = "base", "combined", "drought"
@@ -23,8 +24,6 @@ STANDARD = {
 }
 """The guidelines' six shocks. They give no sizes, so these are jcurve's."""
 _DROUGHT_YEARS = 4.0
-# A fund without a fixed term has lived its life when this share of an early NAV is left.
-_REMNANT = 0.1
 
 
 class Scenario(Settings):
@@ -59,32 +58,26 @@ class Scenario(Settings):
         """All six standard shocks at once, at `scale` times their size."""
         return cls.checked({"name": COMBINED} | {k: scale * size for k, size in STANDARD.items()})
 
-    def acting_on(self, d: Dynamics) -> Dynamics:
-        """A segment's parameters under this scenario. The market's shocks are not among them."""
+    def acting_on(self, model: FundModel) -> FundModel:
+        """The model under this scenario. What it does to the market and the books is not here."""
         if self.higher_dependency:
-            d = _more_dependent(d, self.higher_dependency)
+            model = model.with_more_dependence(self.higher_dependency)
         if self.higher_volatility:
-            d = _more_volatile(d, 1 + self.higher_volatility)
+            model = model.changed(partial(_more_volatile, 1 + self.higher_volatility))
         if self.longer_life:
-            d = _longer_lived(d, self.longer_life)
-        faster = 1 + self.faster_drawdowns
-        return d._replace(
-            value_alpha=d.value_alpha - self.lower_returns,
-            drawdown_rate=d.drawdown_rate * faster,
-            # The life-cycle dynamics quote this volatility as a share of the rate.
-            drawdown_volatility=d.drawdown_volatility * (1 if d.lifecycle else faster),
-            pause_years=self.delayed_repayments,
-            drought_years=self.drought,
-            drought_share=1 - self.drought_depth if self.drought else 1.0,
-        )
+            model = model.with_longer_life(self.longer_life)
+        if self.faster_drawdowns:
+            model = model.with_faster_calls(1 + self.faster_drawdowns)
 
-    def discount(self, usual: Discount) -> Discount:
-        """The secondary market under this scenario."""
-        growth, tie = _own_part_scaled(usual.market_correlation, 1 + self.higher_volatility)
-        terms = {"volatility": growth * usual.volatility, "market_correlation": tie}
-        for term in ("mean", "initial"):
-            terms[term] = min(getattr(usual, term) + self.wider_discount, 1.0)
-        return usual.model_copy(update=terms)
+        def shifted(terms: Terms) -> Terms:
+            wider = ("discount.mean", "discount.initial")
+            discounts = {name: min(terms[name] + self.wider_discount, 1.0) for name in wider}
+            return discounts | {"value.alpha": terms["value.alpha"] - self.lower_returns}
+
+        return model.changed(shifted)
+
+
+Scenarios: TypeAlias = str | os.PathLike[str] | Iterable[Scenario | Mapping[str, Any]]
 
 
 def standard_scenarios() -> list[Scenario]:
@@ -98,58 +91,16 @@ def funding_scenarios() -> list[Scenario]:
     return [Scenario.combined(), Scenario(name=DROUGHT, drought=_DROUGHT_YEARS)]
 
 
-def _longer_lived(d: Dynamics, years: float) -> Dynamics:
-    """The same distributions on a slower clock: the rate at age t is s · rate(s · t)."""
-    life = d.fund_life
-    if d.lifecycle:
-        rates = [payout_rate(d, STEP * (k + 1)) for k in range(d.life_quarters)]
-        life = STEP * (1 + float(np.sum(np.cumsum(rates) < -math.log(_REMNANT))))
-    slower = life / (life + years)
-    return d._replace(
-        distribution_rate=d.distribution_rate * slower ** (1 + d.distribution_ageing),
-        distribution_volatility=d.distribution_volatility * (1 if d.lifecycle else slower**1.5),
-        distribution_wind_up=d.distribution_wind_up * slower,
-        extra_years=years,
-    )
+def _more_volatile(factor: float, terms: Terms) -> Terms:
+    """Scale all that is drawn apart from the market, with the same slopes on it.
 
-
-def _more_dependent(d: Dynamics, share: float) -> Dynamics:
-    """Give any two funds, and any two strategies, this share of their own variance in common.
-
-    A single fund's law does not change, so no mean does. Calls are left alone.
+    What has happened until today stays, so a level falls as its volatility rises.
     """
-    first, second = strategy_ties(d.strategy_shared, d.strategy_shared_venture).tolist()
-    return d._replace(
-        # Two funds meet the same draw only if both take it.
-        herding=math.sqrt(share),
-        strategy_shared=_with_more(first, share * (1 - first**2 - second**2)),
-        strategy_shared_venture=second,
-        distribution_cycle_shared=_with_more(
-            d.distribution_cycle_shared, share * (1 - d.distribution_cycle_shared**2)
-        ),
-    )
-
-
-def _with_more(loading: float, variance: float) -> float:
-    return math.sqrt(min(loading**2 + max(variance, 0.0), 1.0))
-
-
-def _more_volatile(d: Dynamics, factor: float) -> Dynamics:
-    """Scale all that is drawn apart from the market. What has happened until today stays."""
-    terms: dict[str, Any] = {
-        "value_idiosyncratic_volatility": d.value_idiosyncratic_volatility * factor
-    }
-    for part in ("drawdown", "distribution", *CYCLES, "strategy"):
-        tied = f"{part}_market_correlation"
-        growth, tie = _own_part_scaled(getattr(d, tied, 0.0), factor)
-        terms[f"{part}_volatility"] = growth * getattr(d, f"{part}_volatility")
-        terms |= {tied: tie} if tied in d._fields else {}
-        for level in {f"{part}_level", f"{part}_level_error"}.intersection(d._fields):
-            terms[level] = getattr(d, level) / growth
-    return d._replace(**terms)
-
-
-def _own_part_scaled(correlation: float, factor: float) -> tuple[float, float]:
-    """The volatility's multiplier and the new correlation, with the same slope on the market."""
-    growth = math.sqrt(1 + (factor**2 - 1) * (1 - correlation**2))
-    return growth, correlation / growth
+    new = {"value.idiosyncratic_volatility": terms["value.idiosyncratic_volatility"] * factor}
+    for part in ("drawdown", "distribution", *CYCLES, "strategy", "discount"):
+        tie = terms.get(f"{part}.market_correlation", 0.0)
+        growth = math.sqrt(1 + (factor**2 - 1) * (1 - tie**2))
+        for term in ("volatility", "market_correlation", "level", "level_error"):
+            if (name := f"{part}.{term}") in terms:
+                new[name] = terms[name] * growth if term == "volatility" else terms[name] / growth
+    return new

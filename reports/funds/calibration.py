@@ -6,42 +6,25 @@ import pandas as pd
 from jcurve.estimation.funds.ages import LAST_YEAR
 from jcurve.estimation.funds.holdout import BASELINE, FITTED, MEDIAN_BASELINE
 from jcurve.estimation.funds.result import FundFit
-from jcurve.estimation.funds.value import BETA, MEAN, TOTAL
-from jcurve.models.files import as_model
-from jcurve.models.funds.model import POOLED, PRESET, FundModel
+from jcurve.estimation.funds.terms import BETA, MEAN, TOTAL
 from jcurve.reports.charts import GREY, ORANGE, PALETTE, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
-from jcurve.reports.funds import lifecycle
 from jcurve.reports.funds.ages import by_age
-from jcurve.reports.funds.figures import band_fan, counted
+from jcurve.reports.funds.figures import band_fan, counted, wording_of
 
 _TITLES = {"paid_in": "Paid-in", "distributed": "Distributed", "nav": "NAV"}
 _FUNDS_DRAWN = 120
-_CYCLE_METHOD = (
-    "A cycle multiplies a rate for all funds at once. It is fitted to the gaps between the "
-    "funds' pooled rate and their copies' on each report date, and simulations start "
-    "from its level today. The bands and held-out scores here leave it out."
-)
-_EFFECTS = {
-    "drawdown.memory": "fast or slow calling lasts",
-    "drawdown.limit": "funds do not end at their commitment on average",
-    "drawdown.limit_spread": "final paid-in varies between funds",
-    "distribution.memory": "fast or slow distributing lasts",
-    "distribution.wait": "funds wait before they first distribute",
-    "drawdown_cycle.volatility": "all funds share a cycle in calls",
-    "distribution_cycle.volatility": "all funds share a cycle in distributions",
-}
 
 
 @describe.register
 def _(result: FundFit) -> Document:
-    main, cyclic = result.main, result.model.lifecycle
+    main, own = result.main, wording_of(result.model)
     how, curves = result.model.calibration[main], result.curves()
     values, fitted = result.segments[main].terms.values, result.segments[main].terms.influence
     labels = {BETA: ("beta", ".2f"), MEAN: ("expected return", ".1%"), TOTAL: ("volatility", ".0%")}
-    drawn = [main] if cyclic else result.segments
+    drawn = result.segments if own.DRAWS_EACH_SEGMENT else [main]
     charts = [_bands(result, name, curves[curves["segment"] == name]) for name in drawn]
-    estimates = lifecycle.sections(result) if cyclic else [Section("Estimates", _estimates(result))]
+    estimates = own.sections(result)
     return Document(
         title="Fund model: calibration",
         subtitle=f"{counted(how.funds, 'fund')} · {how.frequency} data · as of {how.as_of}",
@@ -58,7 +41,7 @@ def _(result: FundFit) -> Document:
         findings=[
             _pace(curves[curves["segment"] == main]),
             *_held_out(result.holdout[result.holdout["segment"] == main]),
-            *(lifecycle.findings(result) if cyclic else [_extensions(result, main)]),
+            *own.findings(result),
             _assumed(result.estimates[result.estimates["segment"] == main]),
         ],
         sections=[
@@ -69,7 +52,7 @@ def _(result: FundFit) -> Document:
             *_diagnostics(result),
             *estimates[1:],
         ],
-        method=lifecycle.method(result) if cyclic else _method(result, how.method),
+        method=own.method(result),
     )
 
 
@@ -102,16 +85,6 @@ def _held_out(scores: pd.DataFrame) -> list[str]:
         f"Takahashi-Alexander's are {both(BASELINE, 'mae', '.3f')} by least squares, and "
         f"{both(MEDIAN_BASELINE, 'mae', '.3f')} when it is fitted for that very score.",
     ]
-
-
-def _extensions(result: FundFit, segment: str) -> str:
-    if result.options["dynamics"] == "paper":
-        return "These are the paper's dynamics, without extensions."
-    fitted = result.segments[segment].terms.influence
-    kept = [effect for name, effect in _EFFECTS.items() if name in fitted]
-    if not kept:
-        return "The data asks for none of the extensions, so these are the paper's dynamics."
-    return f"Beyond the paper's model, the data shows that {'; '.join(kept)}."
 
 
 def _assumed(estimates: pd.DataFrame) -> str:
@@ -160,20 +133,6 @@ def _bands(result: FundFit, segment: str, curves: pd.DataFrame) -> Chart:
     )
 
 
-def _estimates(result: FundFit) -> list[Grid]:
-    paper = as_model(PRESET, FundModel).terms(POOLED)
-    table = result.estimates.assign(term=result.estimates["part"] + "." + result.estimates["term"])
-    table = table.assign(paper=table["term"].map(paper))
-    first = ["segment"] * (len(result.segments) > 1)
-    fitted, assumed = (table[table["source"] == source] for source in ("fitted", "assumed"))
-    columns = [*first, "term", "estimate", "std_error", "paper", "note"]
-    assumed = assumed[[*first, "term", "estimate", "note"]]
-    return [
-        Grid(fitted[columns], "Fitted terms, beside Buchner's (2017).", max_rows=200),
-        Grid(assumed.rename(columns={"estimate": "value"}), "Assumed terms.", max_rows=200),
-    ]
-
-
 def _rates(result: FundFit) -> Chart:
     # Later years rest on the few simulated funds that still hold something.
     rates = result.rates().query(f"year <= {LAST_YEAR}")
@@ -189,12 +148,8 @@ def _rates(result: FundFit) -> Chart:
         percent_axis(axes)
     if rates["segment"].nunique() > 1:
         grid[0].legend()
-    cut_off = (
-        " A rate is cut off at zero, so a high volatility raises its average: read these, and not "
-        "the rate term alone, as the pace."
-    )
     caption = "The model's yearly rates with all terms together. rates.csv has every segment."
-    return Chart(figure, caption + cut_off * (not result.model.lifecycle))
+    return Chart(figure, caption + wording_of(result.model).RATES_NOTE)
 
 
 def _diagnostics(result: FundFit) -> list[Section]:
@@ -212,28 +167,3 @@ def _diagnostics(result: FundFit) -> list[Section]:
         caption = "NAV returns as reported, and corrected. Capped returns were below −100% or huge."
         sections.append(Section("Stale NAVs", [Grid(returns, caption)]))
     return sections
-
-
-def _method(result: FundFit, method: str) -> list[str]:
-    rates = {
-        "likelihood": "Each quarter's rate is a normal variable, cut off at zero, whose variance "
-        "grows with age. Its likelihood is maximised, given the market's return in that quarter.",
-        "moments": "Every fund is copied many times, with its own age, report dates and market "
-        "history. The rates are those at which the copies match the funds in the mean and spread, "
-        "by age, of cumulative flows and of each period's rate. An extension is kept only if it "
-        "lies three standard errors from the paper's value.",
-    }
-    errors = (
-        f"{result.options['resamples']:,} resamples"
-        if result.options["resamples"]
-        else "the limit of many resamples"
-    )
-    return [
-        f"The model is that of Buchner (2017), under {result.model.shocks} shocks. {rates[method]}",
-        *([_CYCLE_METHOD] if result.model.has_cycles else []),
-        "Beta is the sum of the slopes of NAV returns on the market's returns over the period and "
-        "the year before, and volatility includes the returns' autocovariances, because stale NAVs "
-        "spread one shock over several reports. An index without dividends puts them into alpha.",
-        f"Standard errors come from {errors} of whole funds and of the market's quarters, each "
-        "refitted by one Newton step. They leave out shocks that funds share beyond the market.",
-    ]

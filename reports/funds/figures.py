@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,6 +13,8 @@ from jcurve.reports.document import Chart, Grid
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from jcurve.models.funds.model import FundModel
+
 LOSS_NAMES = {"var": "VaR", "lvar": "LVaR", "cfar": "CFaR"}
 _UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
 _BAND_TITLES = {
@@ -20,6 +23,11 @@ _BAND_TITLES = {
     "net_cash": "Net cash from today (the J-curve)",
     "nav": "NAV",
 }
+
+
+def wording_of(model: "FundModel") -> Any:
+    """The module with what the reports say of a fund model. It has the name of the model's law."""
+    return import_module(f"jcurve.reports.funds.{model.law}")
 
 
 def percent(level: float) -> str:

@@ -1,12 +1,19 @@
-"""What the calibration report says of a fit of the life-cycle dynamics."""
+"""What the reports say of the life-cycle model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from jcurve.estimation.funds.result import FundFit
-from jcurve.estimation.funds.value import BETA, MEAN, OWN
+from jcurve.estimation.funds.terms import BETA, MEAN, OWN
+from jcurve.models.funds.model import FundModel
 from jcurve.reports.charts import BLUE, GREY, ORANGE, panels, percent_axis
 from jcurve.reports.document import Chart, Grid, Section
+
+if TYPE_CHECKING:
+    from jcurve.estimation.funds.result import FundFit
 
 _MAIN_TERMS = {
     "drawdown.rate": "Peak call rate",
@@ -19,6 +26,15 @@ _MAIN_TERMS = {
 _OVERVIEW = dict.fromkeys(["call_rate", "payout_rate", "return", "strategy_vol"], ".1%")
 _COLUMNS = ["term", "estimate", "std_error", "prior", "own_estimate", "own_weight", "note"]
 _SPEEDS = {"drawdown_cycle": "calls", "distribution_cycle": "distributions"}
+_LAGGING = "NAV is as it will be reported. True value adds what reports have yet to show."
+_BY_STRATEGY = "Those of one strategy also share a shock to value, which does not diversify away."
+RATES_NOTE = ""
+DRAWS_EACH_SEGMENT = False
+
+
+def simulated(model: FundModel) -> tuple[str, str, str]:
+    """For a simulation's method: what funds follow, what NAVs mean, and what else funds share."""
+    return model.title, _LAGGING, f" {_BY_STRATEGY}"
 
 
 def _named(result: FundFit) -> pd.DataFrame:

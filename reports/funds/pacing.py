@@ -4,7 +4,7 @@ from jcurve.reports.charts import GREY, ORANGE, money, panels
 from jcurve.reports.document import Chart, Document, Section, describe
 from jcurve.reports.funds import figures
 from jcurve.reports.funds.figures import percent, span
-from jcurve.simulation.funds.paced import Pacing
+from jcurve.simulation.treasury.paced import Pacing
 
 _NEAR = 0.1
 

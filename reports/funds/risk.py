@@ -20,8 +20,6 @@ _WITHOUT_CYCLES = (
     "Funds depend on each other through the stock market alone. Other common shocks are left out, "
     "so the cash-flow bands of a large portfolio are likely to be too narrow."
 )
-_BY_STRATEGY = "Those of one strategy also share a shock to value, which does not diversify away."
-_LAGGING = "NAV is as it will be reported. True value adds what reports have yet to show."
 _DRAWN = "Each path draws its own parameters. The errors shown are those of the simulation."
 _NOT_DRAWN = (
     "The errors shown are those of the simulation. They leave out the error in the model's "
@@ -93,7 +91,7 @@ def _findings(result: FundRisk, horizon: float, losses: "pd.Series[float]") -> l
 def _value_findings(result: FundRisk, horizon: float) -> list[str]:
     """Reported against true value, and what the error in the parameters adds."""
     findings = []
-    if result.model.lifecycle:
+    if result.model.reports_lag:
         asked = result.risk["start"].min(), horizon, result.level
         reported = tables.figure(result.risk, "var_reported", *asked).value
         findings.append(
@@ -189,10 +187,8 @@ def _sensitivity(table: pd.DataFrame, level: str) -> Chart:
 def _method(result: FundRisk) -> list[str]:
     model = result.model
     origin = model.description or "The model was fitted to fund cash flows."
-    law, value = f"Buchner (2017) under {model.shocks} shocks", "NAVs are taken as true values."
-    sharing = _WITH_CYCLES if model.has_cycles else _WITHOUT_CYCLES
-    if model.lifecycle:
-        law, value, sharing = "the life-cycle dynamics", _LAGGING, f"{sharing} {_BY_STRATEGY}"
+    law, value, further = figures.wording_of(model).simulated(model)
+    sharing = (_WITH_CYCLES if model.has_cycles else _WITHOUT_CYCLES) + further
     beside = []
     if (result.shares["segment"] == DIRECT).any():
         beside.append(

@@ -51,7 +51,7 @@ def generate_firms(options: GenerateFirms) -> SyntheticFirms:
         peers=draw_peers(model, names, firms, years, options.max_leverage, chunk_rng(seed, 0)),
         buyouts=draw_buyouts(model, names, options.deals, chunk_rng(seed, 1)),
         model=model,
-        options={"firms": firms},
+        options={"firms": firms, "overrides": dict(options.overrides or {})},
         sources=(given.source,),
         checks=given.checks,
     )

@@ -70,7 +70,7 @@ def _deciding_paths(loss: Floats, level: float, beyond: bool) -> Ints:
 def _weighted_flows(engine: Engine, steps: int, task: tuple[int, Floats]) -> Floats:
     number, weights = task
     holdings = np.arange(len(engine.positions))
-    world = engine.world((number, weights.shape[1]), steps)
+    world = engine.world(engine.dice((number, weights.shape[1])), steps)
     needed = np.flatnonzero(weights.any(axis=0))
     total = np.zeros((QUANTITIES, len(holdings), len(weights)))
     width = max(_CELLS // len(holdings), 1)

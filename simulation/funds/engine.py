@@ -1,7 +1,8 @@
-"""The one simulator: a portfolio on one market, a chunk of paths at a time."""
+"""The one engine: a portfolio on one market, a chunk of paths at a time."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,30 +11,25 @@ import pandas as pd
 from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.core.errors import InputError
 from jcurve.core.limits import MAX_KEPT_VALUES, MAX_PATHS, check_count
-from jcurve.core.workers import Workers, chunk_rng, chunks
-from jcurve.models.funds import lumps
-from jcurve.models.funds.climate import HISTORY, UNREPORTED
+from jcurve.core.workers import Workers, chunks
 from jcurve.models.funds.discount import discount_paths
-from jcurve.models.funds.dynamics import STEP, Dynamics, market_returns, market_shocks
+from jcurve.models.funds.dynamics import HISTORY, STEP, UNREPORTED, market_returns, market_shocks
 from jcurve.models.funds.model import FundModel
 from jcurve.models.portfolio.currencies import Currencies
-from jcurve.simulation.funds import world as shared
-from jcurve.simulation.funds.analogues import ANALOGUES, has_hidden_state, hidden_state
 from jcurve.simulation.funds.kernel import (
-    CALLABLE,
-    DISTRIBUTION_SHOCK,
-    DRAWDOWN_SHOCK,
     NAV,
     PENDING,
     QUANTITIES,
     UNDRAWN,
+    WIDTH,
     Book,
-    State,
-    advance,
-    quarters_left,
+    Output,
+    Run,
+    Strain,
 )
 from jcurve.simulation.funds.normals import normal_table, stream_keys
 from jcurve.simulation.funds.paths import Paths
+from jcurve.simulation.funds.simulator import Simulator, column, simulator_of
 from jcurve.simulation.funds.world import CHUNK, Chunk, Dice, World
 
 if TYPE_CHECKING:
@@ -46,6 +42,8 @@ DIRECT = "direct"
 DOUBTS = ["shared_nav_error", "own_nav_error"]
 """The columns of the positions that make `Book.doubt`."""
 _KNOWN_QUARTERS = 500
+# Engines that share a pass over the chunks keep at most so many numbers between them.
+_KEPT_TOGETHER = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +54,6 @@ class Engine:
     positions: pd.DataFrame
     """The funds in the reporting currency, and after them any deals."""
     book: Book
-    dynamics: dict[str, Dynamics]
     members: dict[str, Ints]
     """The funds of each segment."""
     seed: int
@@ -68,120 +65,140 @@ class Engine:
     """What is added to every path's first market shock."""
     past: Floats = field(default_factory=lambda: np.empty(0))
     """The market's shocks up to today, likewise."""
+    wildness: float = 1.0
+    """The multiplier of the market's drawn shocks. A replay and a jolt keep their size."""
+    steering: Floats = field(default_factory=lambda: np.ones((0, 0)))
+    """By `CALL_PACE`, `PAYOUT_PACE` and `GROWTH`, as far as given, and by step: multipliers for
+    every fund and path. A view of rates or returns is set here, under any model."""
+    strain: Strain = field(default_factory=Strain)
 
     @classmethod
     def of(
         cls, model: FundModel, funds: pd.DataFrame, seed: int, currencies: Currencies | None = None
     ) -> "Engine":
         """`funds` needs a `segment` and a commitment for each, and may have the columns
-        `start`, `settled` and `end` of `Book`, the `DOUBTS`, and each fund's own paces.
+        `start`, `settled` and `end` of `Book`, the `DOUBTS`, and any of the model's own.
         """
         members = {str(s): np.asarray(at) for s, at in funds.groupby("segment").indices.items()}
-        dynamics = {segment: model.dynamics(segment) for segment in members}
         age = (funds["age"].to_numpy() / STEP).round().astype(np.int64)
         commitment, paid_in, distributed, nav = (
             funds[name].to_numpy(float, copy=True)
             for name in ("commitment", "paid_in", "distributed", "nav")
         )
-        returned = np.maximum(distributed, 0)
-        realised = np.divide(returned, returned + nav, out=np.zeros_like(nav), where=returned > 0)
-        width = ANALOGUES if any(map(has_hidden_state, dynamics.values())) else 1
-        hidden = np.zeros((len(funds), 4, width))
-
-        def optional(name: str, default: float = 0.0) -> Floats:
-            return np.nan_to_num(np.zeros(len(funds)) + funds.get(name, np.nan), nan=default)
-
-        uncalled = np.maximum(commitment - paid_in - optional("recallable"), 0)
-        hidden[:, CALLABLE, 0] = uncalled / np.where(commitment > 0, commitment, 1)
-        hidden[:, DRAWDOWN_SHOCK, 0] = optional("call_pace", 1.0)
-        hidden[:, DISTRIBUTION_SHOCK, 0] = optional("payout_pace", 1.0)
-        for segment, at in () if model.lifecycle else members.items():
-            drawn = paid_in[at] / commitment[at]
-            hidden[at] = hidden_state(dynamics[segment], age[at], drawn, realised[at], width)
         book = Book(
             key=stream_keys(seed, funds["fund_id"]),
-            start=optional("start").astype(np.int64),
+            start=column(funds, "start").astype(np.int64),
             age=age,
             commitment=commitment,
             undrawn=np.maximum(commitment - paid_in, 0),
             paid_in=np.maximum(paid_in, 0),
-            distributed=returned,
+            distributed=np.maximum(distributed, 0),
             nav=nav,
             currency=currency_numbers(currencies, funds),
-            hidden=hidden,
-            doubt=np.column_stack([optional(name) for name in DOUBTS]),
-            settled=optional("settled").astype(np.int64),
-            end=optional("end").astype(np.int64),
+            hidden=simulator_of(model).hidden(funds, age),
+            doubt=np.column_stack([column(funds, name) for name in DOUBTS]),
+            settled=column(funds, "settled").astype(np.int64),
+            end=column(funds, "end").astype(np.int64),
             notified=np.zeros((len(funds), 2, 0)),
         )
-        return cls(model, funds, book, dynamics, members, seed, currencies)
+        return cls(model, funds, book, members, seed, currencies)
+
+    @property
+    def simulator(self) -> Simulator[FundModel]:
+        """The draws of its model."""
+        return simulator_of(self.model)
+
+    @cached_property
+    def left(self) -> Ints:
+        """The quarters that each fund runs from its start. None ends within a pause or drought."""
+        book, strain, left = self.book, self.strain, np.zeros_like(self.book.age)
+        for segment, at in self.members.items():
+            left[at] = self.model.quarters_left(segment, book.age[at])
+        left = np.where(book.end > 0, book.end, left) + round(strain.extra_years / STEP)
+        return np.maximum(left, int(max(strain.pause_years, strain.drought_years) / STEP) + 1)
+
+    @cached_property
+    def planned(self) -> Flags:
+        """Which of the funds are not committed to yet."""
+        flags = self.positions.reindex(columns=["planned"])["planned"].eq(True)
+        return np.asarray(flags)[: len(self.book.age)]
 
     @property
     def steps(self) -> int:
         """The number of quarters until the last holding is gone."""
-        timing = np.c_[self.book.start, self.book.age, self.book.end]
-        ends = [
-            int(start + quarters_left(self.dynamics[segment], age, end))
-            for segment, at in self.members.items()
-            for start, age, end in np.unique(timing[at], axis=0)
-        ]
-        return max(*ends, self.deals.steps if self.deals else 0)
+        ends = [(self.book.start + self.left)[at].max() for at in self.members.values()]
+        return int(max([*ends, self.deals.steps if self.deals else 0]))
 
     def only(self, chosen: Flags) -> "Engine":
         """A copy whose `flows` are those of some of the funds, and of no deal."""
-        members = {name: at[chosen[at]] for name, at in self.members.items()}
+        members = {name: at[chosen[at]] for name, at in self.members.items() if chosen[at].any()}
         return replace(self, members=members, deals=None)
 
-    def market(self, chunk: Chunk, steps: int) -> Floats:
-        """The market's shocks, by step and path."""
-        shocks, given = Dice(self.seed, chunk).market(self.model, steps), self.replay[:steps, None]
+    def dice(self, chunk: Chunk) -> Dice:
+        """The shared draws of a chunk."""
+        return Dice(self.seed, chunk)
+
+    def market(self, dice: Dice, steps: int) -> Floats:
+        """The market's shocks, by step and path. All else in a world follows from them."""
+        shocks, given = (
+            self.wildness * self.simulator.market(dice, steps),
+            self.replay[:steps, None],
+        )
         shocks[: len(given)] = np.where(np.isnan(given), shocks[: len(given)], given)
         shocks[0] += self.jolt
         return shocks
 
+    def markets(self, paths: int, steps: int) -> Floats:
+        """The same on all paths."""
+        return np.hstack([self.market(self.dice(chunk), steps) for chunk in chunks(paths, CHUNK)])
+
     @property
     def market_terms(self) -> tuple[float, float]:
-        """The market's mean and volatility, after any stress."""
-        d = next(iter(self.dynamics.values()))
-        return d.market_mean, d.market_volatility
+        """The market's mean and volatility."""
+        return self.model.market.mean, self.model.market.volatility
 
-    def world(self, chunk: Chunk, steps: int, behind: int = 0) -> World:
+    def world(self, dice: Dice, steps: int, behind: int = 0) -> World:
         """What the holdings share on a chunk, from `behind` quarters ago. Only funds look back."""
-        (number, count), dice = chunk, Dice(self.seed, chunk)
-        market, exchange = self.market(chunk, steps), np.ones((1, behind + steps, count))
+        (number, count), sales = dice.chunk, None
+        market, exchange = self.market(dice, steps), np.ones((1, behind + steps, count))
         if self.currencies:
-            own = dice.normals(shared.CURRENCIES, steps, len(self.currencies.names))
+            own = dice.normals("currencies", steps, len(self.currencies.names))
             exchange = self.currencies.paths(market, own)
-        sales = None
         if self.deals:
-            shocks = self.market(chunk, max(steps, self.deals.steps))
+            shocks = self.market(dice, max(steps, self.deals.steps))
             returns = market_returns(shocks, *self.market_terms)
-            rng = chunk_rng(self.seed, shared.DEALS, number)
-            sales = self.deals.sales(returns, self.market_terms[1], rng)
+            sales = self.deals.sales(returns, self.market_terms[1], dice.rng("deals"))
         whole = np.vstack([dice.past(self.past, HISTORY + behind), market])
-        climates = dice.climates(self.model, self.dynamics, whole, behind, steps)
-        return World(
-            number * CHUNK + np.arange(count),
-            whole[HISTORY:],
-            exchange,
-            {name: climate[:, 1:].copy() for name, climate in climates.items()},
-            {name: climate[UNREPORTED, behind] for name, climate in climates.items()},
-            dice.doubt(),
-            sales,
+        climates = self.simulator.climates(dice, self.members, whole, behind, steps)
+        ahead, steering = (
+            {name: x[:, 1:].copy() for name, x in climates.items()},
+            self.steering[:, :steps],
         )
+        for climate in ahead.values():
+            climate[: len(steering), behind : behind + steering.shape[1]] *= steering[..., None]
+        unreported = {name: climate[UNREPORTED, behind] for name, climate in climates.items()}
+        paths, doubt = number * CHUNK + np.arange(count), dice.normals("doubt")
+        return World(paths, whole[HISTORY:], exchange, ahead, unreported, doubt, sales)
 
-    def flows(self, world: World, group: Ints, slot: Ints) -> Floats:
-        """The `QUANTITIES` of `advance`, by group, slot and path.
+    def flows(self, world: World, group: Ints, slot: Ints, sums: Floats | None = None) -> Floats:
+        """The `QUANTITIES` by group, slot and path, as in `Output`, which also explains `sums`.
 
         `group` gives each position's group, and `slot` each step's slot, in rising order.
         """
-        out = np.zeros((QUANTITIES, group.max() + 1, slot[-1] + 1, len(world.paths)))
-        room = State.empty(len(world.paths))
-        common = group, world.paths, world.market, world.exchange
-        for segment, funds in self.members.items():
-            d, climate = self.dynamics[segment], world.climate[segment]
-            tables = normal_table(), lumps.tables(d) if d.lifecycle else None
-            advance(d, self.book, funds, *common, climate, world.doubt, slot, *tables, room, out)
+        out = np.empty((QUANTITIES, group.max() + 1, slot[-1] + 1, len(world.paths)))
+        sums, book = np.empty((0, 0, 0)) if sums is None else sums, self.book
+        loops = {segment: self.simulator.loop(segment) for segment in self.members}
+        shared = self.left, ~book.key.min(), self.strain
+        for cut in (slice(first, first + WIDTH) for first in range(0, len(world.paths), WIDTH)):
+            paths, market = world.paths[cut], world.market[:, cut].copy()
+            exchange, part = world.exchange[..., cut].copy(), np.zeros(out[..., cut].shape)
+            for segment, funds in self.members.items():
+                output = Output(slot, exchange, world.climate[segment][..., cut].copy(), part, sums)
+                run = Run(
+                    funds, *shared, paths, market, world.doubt[cut], normal_table(), group, output
+                )
+                loops[segment](book, run)
+            out[..., cut] = part
         if self.deals and world.sales:
             self.deals.add_flows(
                 world.sales, world.exchange, group[len(self.book.age) :], slot, out
@@ -199,48 +216,58 @@ class Engine:
         """The `QUANTITIES` of the whole portfolio today, by path."""
         today, book = np.zeros((QUANTITIES, len(world.paths))), self.book
         today[NAV] = book.nav.sum() + (self.deals.nav.sum() if self.deals else 0)
-        planned = self.positions.reindex(columns=["planned"])["planned"].eq(True)[: len(book.age)]
-        today[UNDRAWN] = book.undrawn[(book.start == 0) & ~planned.to_numpy()].sum()
+        today[UNDRAWN] = book.undrawn[(book.start == 0) & ~self.planned].sum()
         for segment, at in self.members.items():
             today[PENDING] += book.nav[at].sum() * world.unreported[segment]
         return today
 
-    def discounts(self, chunk: Chunk, world: World) -> Floats:
+    def discounts(self, dice: Dice, world: World) -> Floats:
         """The secondary market's discount on a chunk, today and after each step."""
-        own = Dice(self.seed, chunk).normals(shared.DISCOUNT, len(world.market))
+        own = dice.normals("discount", len(world.market))
         return discount_paths(self.model.discount, world.market, own)
 
     def run(self, paths: int, workers: Workers, steps: int | None = None) -> Paths:
         """The whole portfolio on every path, for `steps` quarters or until all is gone."""
-        steps = self.steps if steps is None else steps
-        kept = np.empty((QUANTITIES + 1, steps + 1, check_paths(paths, steps)))
-        tasks = chunks(paths, CHUNK)
-        parts = workers.map(partial(self._totals, steps), tasks, "Simulating")
-        for (number, count), part in zip(tasks, parts, strict=True):
-            kept[..., number * CHUNK : number * CHUNK + count] = part
-        return self.paths(kept)
+        return next(run_all([(self, self.steps if steps is None else steps)], paths, workers))
 
     def paths(self, totals: Floats) -> Paths:
         """From the `QUANTITIES`, the flows as running totals, and after them the discount."""
         calls, distributions, nav, undrawn, pending, discount = totals
-        lagging = pending if self.model.lifecycle else None
+        lagging = pending if self.model.reports_lag else None
         rate = self.model.market.cash_rate
         return Paths(calls, distributions, nav, undrawn, discount, rate, lagging)
 
-    def certain(self) -> "Engine":
-        """A copy without the error in the parameters."""
-        zeros = {name: 0.0 for name in Dynamics._fields if name.startswith("error_")}
-        dynamics = {name: d._replace(**zeros) for name, d in self.dynamics.items()}  # type: ignore[arg-type]
-        return replace(self, model=self.model.certain(), dynamics=dynamics)
-
-    def _totals(self, steps: int, chunk: Chunk) -> Floats:
-        world, together = self.world(chunk, steps), np.zeros(len(self.positions), np.int64)
+    def totals(self, dice: Dice, steps: int) -> Floats:
+        """What `paths` takes, on one chunk."""
+        world, together = self.world(dice, steps), np.zeros(len(self.positions), np.int64)
         totals = np.empty((QUANTITIES + 1, steps + 1, len(world.paths)))
         totals[:-1, 0] = self.opening(world)
         totals[:-1, 1:] = self.flows(world, together, np.arange(steps))[:, 0]
         np.cumsum(totals[:NAV], axis=1, out=totals[:NAV])
-        totals[-1] = self.discounts(chunk, world)
+        totals[-1] = self.discounts(dice, world)
         return totals
+
+
+def run_all(runs: Sequence[tuple[Engine, int]], paths: int, workers: Workers) -> Iterator[Paths]:
+    """Copies of one engine, each for its number of steps. A few at a time share their dice."""
+    longest = max((steps for _, steps in runs), default=0)
+    size = max(
+        _KEPT_TOGETHER // ((QUANTITIES + 1) * (longest + 1) * check_paths(paths, longest)), 1
+    )
+    tasks = chunks(paths, CHUNK)
+    for batch in (runs[first : first + size] for first in range(0, len(runs), size)):
+        kept = [np.empty((QUANTITIES + 1, steps + 1, paths)) for _, steps in batch]
+        parts = workers.map(partial(_all_totals, batch), tasks, "Simulating")
+        for (number, count), found in zip(tasks, parts, strict=True):
+            for whole, part in zip(kept, found, strict=True):
+                whole[..., number * CHUNK : number * CHUNK + count] = part
+        for engine, _ in batch:
+            yield engine.paths(kept.pop(0))
+
+
+def _all_totals(runs: Sequence[tuple[Engine, int]], chunk: Chunk) -> list[Floats]:
+    dice = runs[0][0].dice(chunk)
+    return [engine.totals(dice, steps) for engine, steps in runs]
 
 
 def known_shocks(model: FundModel, returns: "pd.Series[float] | None", last: int) -> Floats:

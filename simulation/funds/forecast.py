@@ -77,7 +77,7 @@ def from_reports(engine: Engine, lag: Ints, slots: dict[int, Ints], paths: int) 
     steps = max(max(len(slot) - quarters for quarters, slot in slots.items()), 1)
     out = np.zeros((QUANTITIES, len(lag), widest + 1, paths))
     for chunk in chunks(paths, CHUNK):
-        world = engine.world(chunk, steps, behind)
+        world = engine.world(engine.dice(chunk), steps, behind)
         for quarters, slot in slots.items():
             funds = lag == quarters
             later, group = world.skip(behind - quarters), np.maximum(funds.cumsum() - 1, 0)

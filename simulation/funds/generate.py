@@ -1,34 +1,24 @@
 """Make synthetic funds, with their market and discounts, from a model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
-from jcurve.core.limits import check_choice, check_count, check_number, check_seed
 from jcurve.core.workers import chunk_rng
-from jcurve.data.periods import DateLike, as_date, month_end, quarter_end, quarter_of
+from jcurve.data.periods import as_date, month_end, quarter_end, quarter_of
 from jcurve.data.result import Result
 from jcurve.data.table import Source
-from jcurve.models.files import ModelSource, as_model
-from jcurve.models.funds.climate import HISTORY
-from jcurve.models.funds.cohort import (
-    Noise,
-    follow_calls,
-    follow_lifecycle,
-    follow_payouts,
-    timeless,
-)
+from jcurve.models.files import as_model
 from jcurve.models.funds.discount import transition
-from jcurve.models.funds.dynamics import STEP, Dynamics, correlated, market_returns, monthly_returns
+from jcurve.models.funds.dynamics import HISTORY, STEP, correlated, market_returns, monthly_returns
 from jcurve.models.funds.model import POOLED, FundModel
+from jcurve.options.funds import GenerateFunds
+from jcurve.options.job import job
 from jcurve.simulation.funds.segments import configured
-from jcurve.simulation.funds.world import Dice
+from jcurve.simulation.funds.simulator import simulator_of
 
-FREQUENCIES = ("quarterly", "annual", "snapshot")
-_MAX_FUNDS = 100_000
 _LABELS = {
     "region": ("Europe", "North America", "Asia"),
     "industry": ("Consumer", "Healthcare", "Industrials", "Technology"),
@@ -55,30 +45,18 @@ class SyntheticFunds(Result):
         )
 
 
-def generate_funds(
-    model: ModelSource,
-    *,
-    funds: int = 300,
-    years: int = 25,
-    frequency: str = "quarterly",
-    staleness: float = 0.0,
-    as_of: DateLike = "2024-12-31",
-    shocks: str | None = None,
-    overrides: Mapping[str, float] | None = None,
-    seed: int = 0,
-) -> SyntheticFunds:
+@job(GenerateFunds)
+def generate_funds(options: GenerateFunds) -> SyntheticFunds:
     """Draw `funds` funds, started evenly over the `years` up to `as_of`, on one market path.
 
     The path is scaled to have exactly the model's mean and volatility, so that the model's
-    parameters are the true ones of the files. A reported NAV misses the share `staleness` of its
-    gap to the true value. Regions, industries and managers are labels without effect.
+    parameters are the true ones of the files. Regions, industries and managers are labels without
+    effect.
     """
-    chosen, warnings = configured(model, shocks, overrides)
-    check_count("funds", funds, 1, _MAX_FUNDS)
-    quarters = 4 * check_count("years", years, 1, 60)
-    check_choice("frequency", frequency, FREQUENCIES)
-    check_number("staleness", staleness, 0, 0.95)
-    date, rng = as_date(as_of), chunk_rng(check_seed(seed), 0)
+    given = as_model(options.model, FundModel)
+    chosen, warnings = configured(given, options.shocks, options.overrides)
+    funds, quarters = options.funds, 4 * options.years
+    date, rng = as_date(options.as_of), chunk_rng(options.seed, 0)
     last = int(quarter_of((date + pd.Timedelta(days=1)).to_datetime64())) - 1
 
     # The market starts before the first fund, for the fit's lagged returns.
@@ -89,25 +67,17 @@ def generate_funds(
         chosen, funds, last - quarters + np.arange(funds) * quarters // funds, rng
     )
     flows = [
-        _flows(
-            chosen.dynamics(str(segment)),
-            group,
-            _world(chosen, str(segment), market, seed),
-            staleness,
-            rng,
-        )
+        _flows(chosen, str(segment), group, market, options, rng)
         for segment, group in described.groupby("fund_type")
     ]
-    table = _as_reported(pd.concat(flows).sort_values(["fund_id", "date"]), frequency)
+    table = _as_reported(pd.concat(flows).sort_values(["fund_id", "date"]), options.frequency)
     table = table.merge(described.drop(columns="birth"), on="fund_id")
-    options = {"funds": funds, "years": years, "frequency": frequency, "staleness": staleness}
     return SyntheticFunds(
         funds=table.drop(columns="fund_type") if list(chosen.segments) == [POOLED] else table,
         market=_monthly_market(chosen, market, rng),
         discounts=_discounts(chosen, market, rng),
-        options=options
-        | {"as_of": date, "shocks": chosen.shocks, "overrides": overrides, "seed": seed},
-        sources=(Source.of_model(model, as_model(model, FundModel)),),
+        options={"as_of": date, "shocks": chosen.shocks},
+        sources=(Source.of_model(options.model, given),),
         warnings=warnings,
     )
 
@@ -128,38 +98,19 @@ def _describe(model: FundModel, count: int, birth: Ints, rng: np.random.Generato
     )
 
 
-def _world(model: FundModel, segment: str, market: "pd.Series[float]", seed: int) -> pd.DataFrame:
-    """By quarter: a climate; or the market's shock, and the multipliers of the two rates."""
-    shocks = np.asarray(market)[:, None]
-    if model.lifecycle:
-        dynamics, steps = {segment: timeless(model.dynamics(segment))}, len(market) - HISTORY
-        found = Dice(seed, (0, 1)).climates(model, dynamics, shocks, 0, steps)[segment]
-        return pd.DataFrame(found[:, 1:, 0].T, market.index[HISTORY:])
-    own = chunk_rng(seed, 2).standard_normal((2, len(market) + 1, 1))
-    cycles = zip(model.segments[segment].cycles, own, strict=True)
-    paces = [cycle.multipliers(shocks, draws)[1:] for cycle, draws in cycles]
-    return pd.DataFrame(np.hstack([shocks, *paces]), market.index)
-
-
 def _flows(
-    d: Dynamics,
+    model: FundModel,
+    segment: str,
     funds: pd.DataFrame,
-    world: pd.DataFrame,
-    staleness: float,
+    market: "pd.Series[float]",
+    options: GenerateFunds,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    count, steps = len(funds), min(d.life_quarters, len(world))
+    steps = min(round(model.segments[segment].fund.life / STEP), len(market) - HISTORY)
     quarter = funds["birth"].to_numpy() + 1 + np.arange(steps)[:, None]
-    shared = np.asarray(world.reindex(quarter.ravel(), fill_value=0.0)).T.reshape(
-        -1, *quarter.shape
-    )
-    if d.lifecycle:
-        (paid_in, _, _), (distributed, nav, _, _) = follow_lifecycle(d, shared, rng)
-    else:
-        noise = Noise.draw(rng, count, steps, mirrored=False)
-        noise = replace(noise, market=shared[0], pace=shared[1:])
-        paid_in = follow_calls(d, noise).paid_in
-        distributed, nav, _, _ = follow_payouts(d, noise, paid_in)
+    place, staleness = np.minimum(quarter - market.index[0], len(market) - 1), options.staleness
+    drawn = simulator_of(model).synthetic(segment, np.asarray(market), place, options.seed, rng)
+    paid_in, distributed, nav = drawn
     # The gain to date is what is smoothed, so that calls and distributions show at once.
     net = paid_in - distributed
     gain = (1 - staleness) * (nav - net)
@@ -174,7 +125,7 @@ def _flows(
     columns = {"fund_id": np.tile(funds["fund_id"], steps), "date": quarter_end(quarter.ravel())}
     for name, amount in (amounts | {"nav": reported[1:]}).items():
         columns[name] = (amount * funds["commitment"].to_numpy()).ravel().round(6)
-    return pd.DataFrame(columns).iloc[np.flatnonzero(quarter.ravel() <= world.index[-1])]
+    return pd.DataFrame(columns).iloc[np.flatnonzero(quarter.ravel() <= market.index[-1])]
 
 
 def _as_reported(flows: pd.DataFrame, frequency: str) -> pd.DataFrame:

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from jcurve.core.arrays import Ints
 from jcurve.core.compiled import kernel
 
 Bits = NDArray[np.uint64]
@@ -50,15 +49,3 @@ def bits_at(key: np.uint64, counter: int) -> np.uint64:
 def cell(bits: np.uint64, quarter_of_word: int) -> np.uint64:
     """One of the four 16-bit parts of a word."""
     return (bits >> np.uint64(16 * quarter_of_word)) & np.uint64(CELLS - 1)
-
-
-@kernel
-def herd(bits: Bits, common: np.uint64, paths: Ints, chance: float) -> None:
-    """With this `chance`, swap a word's two middle parts for those of the stream `common`.
-
-    The last part decides. Each word is as random as before, so a fund alone behaves as it did.
-    """
-    middle = np.uint64(0x0000FFFFFFFF0000)
-    for i in range(len(bits)):
-        if cell(bits[i], 3) < chance * CELLS:
-            bits[i] = (bits[i] & ~middle) | (bits_at(common, paths[i]) & middle)

@@ -13,7 +13,6 @@ from jcurve.models.funds.model import FundModel
 from jcurve.simulation.funds.engine import CHUNK, DOUBTS, Engine
 from jcurve.simulation.funds.forecast import from_reports, on_market
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
-from jcurve.simulation.funds.recent import PACES
 
 _MOST_PATHS, _MOST_CELLS = 16 * CHUNK, 2**21
 _BAND = (0.05, 0.95)
@@ -75,13 +74,7 @@ def rolled_forward(
     new["paid_in"] += calls.mean(axis=1)
     new["distributed"] += paid.mean(axis=1)
     new[DOUBTS] = _doubts(nav + paid - calls, new["nav"].to_numpy())
-    for name, part in (
-        zip(PACES, ("drawdown", "distribution"), strict=True) if model.lifecycle else ()
-    ):
-        memory = old["segment"].map(
-            {s: x.model_dump()[part]["memory"] for s, x in model.segments.items()}
-        )
-        new[name] = 1 + (old[name] - 1) * memory**unknown
+    new = engine.simulator.unwatched(new, unknown)
     positions = pd.concat([positions[~stale], new.set_axis(positions.index[stale])]).sort_index()
     positions[DOUBTS] = positions[DOUBTS].fillna(0.0)
 

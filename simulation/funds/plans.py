@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcurve.core.arrays import Flags
 from jcurve.core.errors import suggestion
 from jcurve.data.funds.plans import CALL, DISTRIBUTION, END, Commitments, Facts, refuse
 from jcurve.data.funds.positions import new_positions
@@ -15,7 +14,7 @@ from jcurve.data.periods import quarter_of
 from jcurve.data.table import Checks
 from jcurve.simulation.funds.beside import spot_rates
 from jcurve.simulation.funds.engine import CHUNK, Engine
-from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV, quarters_left
+from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
 
 UNPLANNED = "_without_plans"
 """Ends the name of a scenario that leaves out the planned funds."""
@@ -47,25 +46,19 @@ def planned_positions(
     return funds, ()
 
 
-def is_planned(engine: Engine) -> Flags:
-    """Which of the engine's funds are not committed to yet."""
-    flags = engine.positions.reindex(columns=["planned"])["planned"].eq(True)
-    return np.asarray(flags)[: len(engine.book.age)]
-
-
 def without_plans(engine: Engine) -> Engine:
     """The same portfolio on the same draws, but for the planned funds."""
-    return replace(engine.only(~is_planned(engine)), deals=engine.deals)
+    return replace(engine.only(~engine.planned), deals=engine.deals)
 
 
 def plans_note(engine: Engine) -> tuple[str, ...]:
     """What the figures include that the funds file does not, and roughly what that adds."""
-    chosen = is_planned(engine)
+    chosen = engine.planned
     planned = engine.positions.iloc[np.flatnonzero(chosen)]
     if planned.empty:
         return ()
     alone, steps = engine.only(chosen), np.arange(20)
-    world = alone.world((0, CHUNK), len(steps))
+    world = alone.world(alone.dice((0, CHUNK)), len(steps))
     added = alone.flows(world, np.zeros(len(chosen), np.int64), steps)[:, 0].mean(axis=2)
     first, calls, paid, nav = (
         amount_text(float(f"{value:.2g}"))
@@ -104,8 +97,7 @@ def with_facts(
 
     end, ends = book.end.copy(), (rows["fact"] == END).to_numpy()
     end[fund[ends]] = lived[ends]
-    segments = engine.positions["segment"].to_numpy()
-    left = [quarters_left(engine.dynamics[segments[n]], book.age[n], end[n]) for n in fund]
+    left = replace(engine, book=book._replace(end=end)).left[fund]
     refuse(facts, lived > left, "date", "is after this fund's end. Give the fund a later end.")
 
     amounts = rows["amount"] * spot_rates(engine.currencies, engine.positions)[fund]

@@ -1,81 +1,39 @@
 """From a model and a funds file to a portfolio that is ready to simulate."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from jcurve.core.errors import InputError
-from jcurve.core.limits import check_count, check_keywords, check_seed
-from jcurve.data.exits.holdings import HoldingsSource, read_holdings
-from jcurve.data.fees.terms import TermsSource, read_terms
-from jcurve.data.funds.histories import Histories, histories
+from jcurve.data.funds.histories import Histories
 from jcurve.data.funds.market import quarterly_returns
-from jcurve.data.funds.plans import Commitments, read_commitments, read_facts
-from jcurve.data.funds.positions import live_positions, new_positions
-from jcurve.data.funds.reader import LABELS, FundsSource, read_funds
+from jcurve.data.funds.plans import Facts, read_facts
+from jcurve.data.funds.reader import FundsSource
 from jcurve.data.funds.windows import YEAR
-from jcurve.data.market import Market, MarketSource, read_market
-from jcurve.data.periods import DateLike, as_date, nearest_quarter, quarter_end, quarter_of
+from jcurve.data.market import Market, read_market
+from jcurve.data.periods import as_date, nearest_quarter
 from jcurve.data.portfolio.rates import read_rates
-from jcurve.data.table import Source, Table, TableSource, join_checks
-from jcurve.models.exits.model import ExitModel
+from jcurve.data.table import Source, join_checks
 from jcurve.models.files import ModelSource, as_model
-from jcurve.models.funds.model import PRESET, REAL_PRESET, FundModel
-from jcurve.simulation.fees.standing import investors_part
-from jcurve.simulation.funds.beside import in_one_currency, open_deals, with_deals
-from jcurve.simulation.funds.deals import Deals
-from jcurve.simulation.funds.engine import Engine, known_shocks
+from jcurve.models.funds.model import FundModel
+from jcurve.models.portfolio.currencies import Currencies
+from jcurve.options.portfolio import Setup
+from jcurve.simulation.funds.beside import in_one_currency, spot_rates
+from jcurve.simulation.funds.engine import Engine, currency_numbers, known_shocks
+from jcurve.simulation.funds.holdings import Held, Trail, joined, read_deals, read_held
 from jcurve.simulation.funds.nowcast import Nowcast, rolled_forward
 from jcurve.simulation.funds.paths import Paths
-from jcurve.simulation.funds.plans import is_planned, planned_positions, plans_note, with_facts
+from jcurve.simulation.funds.plans import plans_note, with_facts
 from jcurve.simulation.funds.recent import brought_up_to_date, far_from_recent, last_year
 from jcurve.simulation.funds.segments import configured, modelled
+from jcurve.simulation.funds.simulator import simulator_of
 
-T = TypeVar("T", bound=Table)
-_MAX_NEW_FUNDS = 100_000
+if TYPE_CHECKING:
+    from jcurve.simulation.funds.deals import Deals
+
+# After so many quarters, nothing is left of what a fit knew of the cycles.
 _LONG_AGO = 400
-
-
-class Setup(TypedDict, total=False):
-    """The options of every job that simulates a portfolio of funds."""
-
-    as_of: DateLike | None
-    """Today. No later row is used, and older reports are rolled forward to it."""
-    count: int | None
-    """Without a funds file: how many new funds share a commitment of 100."""
-    commitments: Table | TableSource | None
-    """Planned funds: `date, commitment`, and any `fund_id, fund_type, currency`."""
-    facts: Table | TableSource | None
-    """Known end dates and notified flows: `fund_id, date, fact, amount`."""
-    fund_type: str | None
-    """The type of new funds, and of funds whose type is not given."""
-    strategies: Mapping[str, str] | None
-    """The model's segment for any `fund_type` that does not name one."""
-    parameter_error: bool
-    """Whether each path draws its own parameters, if the model knows their errors. By default."""
-    shocks: str | None
-    """The shock scheme, if not the model's own."""
-    overrides: Mapping[str, float] | None
-    """Parameters to set, by their names `part.term`."""
-    market: MarketSource | None
-    """Market history, for direct deals, for currencies and for a replay."""
-    deals: HoldingsSource | None
-    """Co-investments and direct deals: a holdings file or a ledger."""
-    deal_model: ModelSource | None
-    """The exit model that they follow."""
-    deal_type: str | None
-    """Its segment for deals without a type."""
-    terms: TermsSource | None
-    """The fees and carry that the deals pay, and the investor's share of them."""
-    fx: Table | TableSource | None
-    """Exchange rates."""
-    fx_direction: str | None
-    """`home-per-foreign` or `foreign-per-home`, if their values do not tell."""
-    currency: str | None
-    """The reporting currency."""
-    seed: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +58,7 @@ class Portfolio:
     def surprises(self, paths: Paths) -> tuple[str, ...]:
         """Warnings where the next year on `paths` is far from the funds' last."""
         engine = self.engine
-        if self.known is None or engine.deals or is_planned(engine).any() or paths.steps < YEAR:
+        if self.known is None or engine.deals or engine.planned.any() or paths.steps < YEAR:
             return ()
         ahead = {"calls": paths.calls[YEAR], "distributions": paths.distributions[YEAR]}
         ahead |= {"undrawn": paths.undrawn[0], "nav": paths.nav[0]}
@@ -121,105 +79,85 @@ class Portfolio:
         }
 
 
-def assemble(
-    model: ModelSource, funds: FundsSource | None = None, **setup: Unpack[Setup]
-) -> Portfolio:
-    """The live funds of a file, or new ones, with any deals, in one currency."""
-    check_keywords(setup, Setup)
-    seed, overrides = check_seed(setup.get("seed", 0)), dict(setup.get("overrides") or {})
-    chosen, warnings = configured(model, setup.get("shocks"), overrides)
-    inputs = _Inputs([Source.of_model(model, as_model(model, FundModel))], [], list(warnings))
-    history, fx = setup.get("market"), setup.get("fx")
-    market = None if history is None else inputs.add(read_market(history))
-    rates = (
-        None if fx is None else inputs.add(read_rates(fx, fx_direction=setup.get("fx_direction")))
-    )
+def assemble(source: ModelSource, funds: FundsSource | None, setup: Setup) -> Portfolio:
+    """The live funds of a file, or new ones, with any deals: in one currency, and as of today."""
+    given, how = as_model(source, FundModel), setup.reading
+    model, warnings = configured(given, setup.shocks, setup.overrides)
+    model = model if setup.parameter_error else model.certain()
+    trail = Trail([Source.of_model(source, given)], [], list(warnings))
+    market = None if setup.market is None else trail.add(read_market(setup.market, **how))
+    rates = None if setup.fx is None else trail.add(read_rates(setup.fx, **how))
 
-    if not isinstance(uncertain := setup.get("parameter_error", True), bool):
-        raise InputError(f"parameter_error must be True or False, not {uncertain!r}.")
-    chosen = chosen if uncertain else chosen.certain()
-    plans = None if (listed := setup.get("commitments")) is None else read_commitments(listed)
-    positions, date, known = _funds(funds, setup, plans, inputs)
-    quarter, existing = nearest_quarter(date) if date else None, len(positions)
-    if plans and date and quarter:
-        planned, warnings = planned_positions(
-            inputs.add(plans), positions["fund_id"], date, quarter
-        )
-        inputs.warnings += warnings
-        positions = _joined(positions, planned)
-    if known and chosen.description == as_model(PRESET, FundModel).description:
-        inputs.warnings.append(
-            f"{PRESET} reproduces a paper, and fails on real funds: it forecast about twice the "
-            f"distributions that two pension plans received. For real holdings use {REAL_PRESET}."
-        )
-    positions, warnings = modelled(
-        chosen, positions, setup.get("fund_type"), setup.get("strategies")
-    )
-    inputs.warnings += warnings
-    count, today = len(positions), date or (market.last_date if market else pd.Timestamp.max)
-    deals, rows = _deals(setup, market, today, inputs)
+    held = read_held(funds, setup, trail)
+    positions, warnings = modelled(model, held.positions, setup.fund_type, setup.strategies)
+    trail.warnings += (*simulator_of(model).cautions(positions, bool(held.known)), *warnings)
+    count, today = len(positions), held.date or (market.last_date if market else pd.Timestamp.max)
+    deals, rows = read_deals(setup, market, today, trail)
     if deals:
         positions = pd.concat([positions.dropna(axis=1, how="all"), rows], ignore_index=True)
-    currency = setup.get("currency")
-    positions, currencies, warnings = in_one_currency(positions, rates, currency, market, today)
-    held, nowcast, returns = positions.iloc[:count], None, _returns(market, date)
-    if known and quarter:
-        held, planned = held.iloc[:existing], held.iloc[existing:]
-        chosen, held = brought_up_to_date(chosen, held, known, returns, quarter)
-        held, nowcast = rolled_forward(chosen, held, returns, quarter, _booked(known), seed)
-        inputs.warnings += nowcast.notes
-        held = _joined(held, planned)
-        positions = (
-            pd.concat([held, positions.iloc[count:].dropna(axis=1, how="all")]) if deals else held
-        )
-    elif chosen.as_of is not None:
-        fitted = nearest_quarter(as_date(chosen.as_of))
-        # A new fund on no date meets the cycles of a user's own fit, and a preset's long-run ones.
-        chosen = chosen.after(quarter - fitted if quarter else _LONG_AGO * (model == REAL_PRESET))
-    engine = Engine.of(chosen, held, seed, currencies)
-    engine = replace(engine, past=known_shocks(chosen, returns, quarter or 0))
-    if (facts := setup.get("facts")) is not None:
-        engine = _with_facts(engine, facts, date, inputs)
-    inputs.warnings += plans_note(engine)
-    options = {name: setup.get(name) for name in ("count", "fund_type", "deal_type", "strategies")}
-    options["parameter_error"] = uncertain
-    options |= {"as_of": date, "currency": positions["currency"].iloc[0]}
-    if currencies:
-        options["currency"] = currencies.home
+    positions, currencies, warnings = in_one_currency(
+        positions, rates, setup.currency, market, today
+    )
+
+    held = held._replace(positions=positions.iloc[:count])
+    engine, nowcast = _today(model, held, _returns(market, held.date), setup.seed, currencies)
+    trail.warnings += nowcast.notes if nowcast else ()
+    if setup.facts is not None:
+        engine = _with_facts(engine, read_facts(setup.facts, **how), held.date, trail)
+    trail.warnings += plans_note(engine)
+    if deals:
+        engine = _with_deals(engine, deals, positions.iloc[count:])
+    currency = currencies.home if currencies else positions["currency"].iloc[0]
+    options = {"as_of": held.date, "currency": currency, "shocks": model.shocks}
     return Portfolio(
-        engine=with_deals(engine, deals, positions) if deals else engine,
-        as_of=date,
+        engine=engine,
+        as_of=held.date,
         market=market,
-        options=options | {"shocks": chosen.shocks, "overrides": overrides, "seed": seed},
-        sources=tuple(inputs.sources),
-        checks=join_checks([*inputs.checks, *([rates.used(currencies)] if rates else [])]),
-        warnings=(*inputs.warnings, *warnings),
-        known=known,
+        options=options | {"overrides": dict(setup.overrides or {}), "seed": setup.seed},
+        sources=tuple(trail.sources),
+        checks=join_checks([*trail.checks, *([rates.used(currencies)] if rates else [])]),
+        warnings=(*trail.warnings, *warnings),
+        known=held.known,
         nowcast=nowcast,
     )
 
 
-def _joined(held: pd.DataFrame, planned: pd.DataFrame) -> pd.DataFrame:
-    if held.empty or planned.empty:
-        return planned if held.empty else held
-    parts = [part.dropna(axis=1, how="all") for part in (held, planned)]
-    both = pd.concat(parts, ignore_index=True)
-    both = both.reindex(columns=held.columns.union(both.columns, sort=False))
-    texts = both.columns.intersection(LABELS).drop("vintage")
-    both[texts] = both[texts].astype(object).where(both[texts].notna(), None)
-    return both.assign(planned=both["planned"].eq(True), start=both["start"].fillna(0))
+def _today(
+    model: FundModel,
+    held: Held,
+    returns: "pd.Series[float] | None",
+    seed: int,
+    currencies: Currencies | None,
+) -> tuple[Engine, Nowcast | None]:
+    """An engine whose model and funds both stand at the portfolio's date."""
+    funds, quarter, nowcast = held.positions, held.date and nearest_quarter(held.date), None
+    if held.known and quarter:
+        funds, planned = funds.iloc[: held.existing], funds.iloc[held.existing :]
+        model, funds = brought_up_to_date(model, funds, held.known, returns, quarter)
+        funds, nowcast = rolled_forward(model, funds, returns, quarter, _booked(held.known), seed)
+        funds = joined(funds, planned)
+    elif model.as_of is not None and quarter:
+        model = model.after(quarter - nearest_quarter(as_date(model.as_of)))
+    elif model.published:
+        # A new fund on no date meets a preset's long-run cycles, and those of a user's own fit.
+        model = model.after(_LONG_AGO)
+    engine = Engine.of(model, funds, seed, currencies)
+    return replace(engine, past=known_shocks(model, returns, quarter or 0)), nowcast
 
 
-def _with_facts(
-    engine: Engine, source: Table | TableSource, date: pd.Timestamp | None, inputs: "_Inputs"
-) -> Engine:
+def _with_facts(engine: Engine, facts: Facts, date: pd.Timestamp | None, trail: Trail) -> Engine:
     if date is None:
         raise InputError("Facts have dates. Give a funds file, or say with --as-of what today is.")
-    facts = read_facts(source)
     engine, checks, warnings = with_facts(engine, facts, date, nearest_quarter(date))
-    inputs.add(facts, checks)
-    inputs.warnings += warnings
+    trail.add(facts, checks)
+    trail.warnings += warnings
     return engine
+
+
+def _with_deals(engine: Engine, deals: "Deals", rows: pd.DataFrame) -> Engine:
+    numbers, spot = currency_numbers(engine.currencies, rows), spot_rates(engine.currencies, rows)
+    positions = pd.concat([engine.positions, rows.dropna(axis=1, how="all")])
+    return replace(engine, positions=positions, deals=replace(deals, currency=numbers, spot=spot))
 
 
 def _returns(market: Market | None, date: pd.Timestamp | None) -> "pd.Series[float] | None":
@@ -231,62 +169,3 @@ def _booked(known: Histories) -> int:
     """The last quarter of a file that lists flows beyond its valuations, and so has them all."""
     last = known.rows[known.rows["quarter"] == known.rows["quarter"].max()]
     return int(last["quarter"].iloc[0]) if known.period == 1 and last["nav"].isna().any() else 0
-
-
-@dataclass
-class _Inputs:
-    sources: list[Source]
-    checks: list[pd.DataFrame]
-    warnings: list[str]
-
-    def add(self, table: T, checks: pd.DataFrame | None = None) -> T:
-        self.sources += table.sources
-        self.checks.append(table.checks if checks is None else checks)
-        return table
-
-
-def _funds(
-    funds: FundsSource | None, setup: Setup, plans: Commitments | None, inputs: _Inputs
-) -> tuple[pd.DataFrame, pd.Timestamp | None, Histories | None]:
-    count, as_of = setup.get("count"), setup.get("as_of")
-    if funds is None:
-        size = 1 if count is None else check_count("count", count, 1, _MAX_NEW_FUNDS)
-        date = None if as_of is None else as_date(as_of)
-        if plans is None:
-            return new_positions(size), date, None
-        if plans.frame.empty:
-            raise InputError("has no commitment above 0, and there are no funds.", file=plans.name)
-        date = date or pd.Timestamp(quarter_end(quarter_of(plans.frame["date"]) - 1).min())
-        return new_positions(size).iloc[: count or 0], date, None
-    if count is not None:
-        raise InputError("count is for new funds. Give either a funds file or a count.")
-    table = read_funds(funds)
-    known = histories(table, as_of)
-    positions, checks, warnings = live_positions(known)
-    inputs.add(table, checks)
-    inputs.warnings += warnings
-    return positions, known.as_of, known
-
-
-def _deals(
-    setup: Setup, market: Market | None, as_of: pd.Timestamp, inputs: _Inputs
-) -> tuple[Deals | None, pd.DataFrame]:
-    source, given, agreed = setup.get("deals"), setup.get("deal_model"), setup.get("terms")
-    if source is None and agreed is not None:
-        raise InputError("--terms is for --deals. The flows of funds are already net.")
-    if source is None and given is None:
-        return None, pd.DataFrame()
-    if source is None or given is None or market is None:
-        raise InputError("Direct deals need all three of --deals, --deal-model and --market.")
-    model, holdings = as_model(given, ExitModel), read_holdings(source, as_of=as_of)
-    terms = None if agreed is None else read_terms(agreed)
-    holdings = investors_part(holdings, terms) if terms else holdings
-    deals, rows, warnings = open_deals(model, holdings, market, as_of, setup.get("deal_type"))
-    inputs.add(holdings, deals.book.checks)
-    inputs.sources.append(Source.of_model(given, model))
-    inputs.warnings += warnings
-    if terms:
-        deals, netting = deals.under(terms, as_of)
-        inputs.add(terms, netting.checks)
-        inputs.warnings += netting.warnings
-    return deals, rows

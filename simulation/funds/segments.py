@@ -6,42 +6,28 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.limits import check_choice
-from jcurve.models.files import ModelSource, as_model
-from jcurve.models.funds.cohort import population
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.model import (
     POOLED,
-    REAL_PRESET,
-    SHOCKS,
     FundModel,
-    plain_name,
-    unused_terms,
 )
-from jcurve.models.funds.strategies import checked_strategies, strategy_of
+from jcurve.models.funds.strategies import checked_strategies
 
 _HIGH_ALPHA = 0.06
 _TYPES_SHOWN = 15
 
 
 def configured(
-    model: ModelSource, shocks: str | None, overrides: Mapping[str, float] | None
+    model: FundModel, shocks: str | None, overrides: Mapping[str, float] | None
 ) -> tuple[FundModel, tuple[str, ...]]:
     """The model as the user asks for it, with a warning if that is not how it was fitted."""
-    chosen = as_model(model, FundModel, overrides)
-    idle = [name for name in overrides or () if plain_name(name) in unused_terms(chosen.lifecycle)]
-    changed = shocks is not None and check_choice("shocks", shocks, SHOCKS) != chosen.shocks
-    idle += [f"Shocks {shocks}"] * (changed and chosen.lifecycle)
-    law = "life-cycle" if chosen.lifecycle else "paper's"
-    notes = tuple(f"{name} has no effect: this model follows the {law} dynamics." for name in idle)
-    if not changed or chosen.lifecycle:
+    chosen = model.with_values(overrides) if overrides else model
+    idle = chosen.foreign(overrides or ())
+    notes = tuple(f"{name} has no effect: this model follows {chosen.title}." for name in idle)
+    if shocks in (None, chosen.shocks):
         return chosen, notes
-    warning = (
-        f"The model was fitted under {chosen.shocks} shocks and is run under {shocks} ones. Its "
-        f"volatilities do not carry over: fit it again with --shocks {shocks}."
-    )
-    return chosen.model_copy(update={"shocks": shocks}), notes + (warning,) * bool(
-        chosen.calibration
-    )
+    chosen, warnings = chosen.under(str(shocks))
+    return chosen, notes + warnings
 
 
 def modelled(
@@ -52,18 +38,13 @@ def modelled(
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Positions with a `segment` and a commitment each, and warnings on what that assumed."""
     mapped = checked_strategies(strategies, model.segments)
-    if fund_type is not None and not (model.lifecycle and strategy_of(str(fund_type))):
+    if fund_type is not None and not model.strategy_named(str(fund_type)):
         check_choice("fund_type", fund_type, list(model.segments))
     types = [given or fund_type for given in positions["fund_type"]]
     segments = {name: model.segment_of(mapped.get(name or POOLED, name)) for name in set(types)}
     positions = positions.assign(segment=[segments[name] for name in types])
     warnings = []
-    strangers = sorted(
-        t
-        for t, s in segments.items()
-        if t and t not in mapped and t.casefold() != s.casefold()
-        if not model.lifecycle or model.strategy_of(s) != strategy_of(t)
-    )
+    strangers = sorted(t for t in segments if t and t not in mapped and not model.serves(t))
     if strangers and list(model.segments) != [POOLED]:
         warnings.append(
             f"The model has no segment for {', '.join(strangers[:5])}; "
@@ -76,18 +57,6 @@ def modelled(
             f"An alpha of {alpha:.1%} a year is carried into the future. Dividends missing from "
             "the index, and funds that stop reporting, flatter it; for prudent long-run figures, "
             "set value.alpha to 0."
-        )
-    life = positions["segment"].map(lambda name: model.segments[name].fund.life)
-    if not model.lifecycle and (ending := (life - positions["age"]).between(STEP, 1)).any():
-        warnings.append(
-            f"Funds within a year of the model's fixed life: {ending.sum():,}. They pay out their "
-            f"NAV of {positions.loc[ending, 'nav'].sum():,.0f} at once when they reach it, while "
-            f"real funds wind up over many years. {REAL_PRESET} has no such cliff."
-        )
-    if not model.lifecycle and (overdue := positions["age"] >= life).any():
-        warnings.append(
-            f"Funds older than the model's life: {overdue.sum():,}, with a NAV of "
-            f"{positions.loc[overdue, 'nav'].sum():,.0f}. They get fund.run_off more years."
         )
     if (unknown := positions["commitment"].isna()).any():
         positions.loc[unknown, "commitment"] = _implied_commitments(model, positions[unknown])
@@ -110,7 +79,7 @@ def matched_types(positions: pd.DataFrame) -> str:
 def _implied_commitments(model: FundModel, positions: pd.DataFrame) -> "pd.Series[float]":
     usual = pd.Series(1.0, positions.index)
     for segment, funds in positions.groupby("segment"):
-        curve = population(model.dynamics(str(segment)))[0].paid_in.mean(axis=1)
+        curve = model.population(str(segment)).paid_in.mean(axis=1)
         share = np.interp(funds["age"] / STEP, np.arange(len(curve)), curve)
         usual[funds.index] = np.where(share > 0, np.minimum(share, 1), 1)
     return positions["paid_in"].where(positions["paid_in"] > 0, positions["nav"]) / usual

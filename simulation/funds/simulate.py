@@ -1,31 +1,24 @@
 """VaR, liquidity-adjusted VaR and cash flow at risk of a portfolio of funds."""
 
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Unpack
 
 import pandas as pd
 
 from jcurve.core.limits import check_horizons, check_levels
-from jcurve.core.workers import Scheduler, Workers
-from jcurve.data.funds.reader import FundsSource
+from jcurve.core.workers import Workers
 from jcurve.data.result import Result, plain_table
-from jcurve.models.files import ModelSource
 from jcurve.models.funds.model import FundModel
+from jcurve.options.job import job
+from jcurve.options.portfolio import SimulateFunds
 from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.attribution import risk_shares
 from jcurve.simulation.funds.nowcast import Nowcast
 from jcurve.simulation.funds.paths import LOSSES, Paths
-from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
+from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.funds.segments import matched_types
 from jcurve.simulation.funds.studies import Studies, run_studies
 from jcurve.simulation.funds.uncertainty import added_by_error
 from jcurve.simulation.measures import thin_tail_warnings
-
-PATHS = 20_000
-LEVELS = (0.005, 0.01, 0.05, 0.1)
-HORIZONS = (0.25, 1.0, 3.0, 5.0, math.inf)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,32 +64,17 @@ class FundRisk(Result):
         )
 
 
-def simulate_funds(
-    model: ModelSource,
-    funds: FundsSource | None = None,
-    *,
-    paths: int = PATHS,
-    levels: Iterable[float] | float = LEVELS,
-    horizons: Iterable[float] | float = HORIZONS,
-    starts: tables.Starts = 0.0,
-    studies: bool = False,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **setup: Unpack[Setup],
-) -> FundRisk:
+@job(SimulateFunds)
+def simulate_funds(options: SimulateFunds) -> FundRisk:
     """Simulate the live funds of `funds`, or else one new fund with a commitment of 100.
 
-    Losses are measured from each of `starts` (years from today, or "all") over each of
-    `horizons`. `studies` adds the paper's sensitivities, liquid fund and static portfolio.
-    `Setup` lists the further options: `seed`, `as_of`, `shocks`, `overrides` and others.
+    Losses are measured from each of `starts` over each of `horizons`.
     """
-    workers = Workers(jobs, scheduler, progress)
-    portfolio = assemble(model, funds, **setup)
-    asked = check_levels(levels), check_horizons(horizons)
-    times = tables.check_starts(starts, portfolio.engine.steps)
-    base = portfolio.engine.run(paths, workers)
-    return measure_risk(portfolio, base, workers, *asked, times, studies)
+    portfolio, workers = assemble(options.model, options.funds, options), options.workers
+    asked = check_levels(options.levels), check_horizons(options.horizons)
+    starts = tables.check_starts(options.starts, portfolio.engine.steps)
+    base = portfolio.engine.run(options.paths, workers)
+    return measure_risk(portfolio, base, workers, *asked, starts, options.studies)
 
 
 def measure_risk(

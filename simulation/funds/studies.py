@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from jcurve.core.workers import Workers
 from jcurve.data.funds.positions import new_positions
-from jcurve.models.funds.dynamics import STEP, Dynamics, expected_return
+from jcurve.models.funds.dynamics import STEP, Terms, expected_return, total_volatility
 from jcurve.simulation.funds.engine import Engine
 from jcurve.simulation.funds.paths import LOSSES, Loss, Paths
 from jcurve.simulation.funds.tables import profile_table
@@ -21,30 +21,16 @@ _HORIZONS = (0.25, 0.5, 1, 2, 3, 5, 8, 10, 12)
 # The betas of a buy-out at entry and at exit, from section 5.6.
 _ENTRY_BETA, _EXIT_BETA = 1.84, 1.17
 
-Change = Callable[[Engine], Engine]
-
-
-def change_funds(change: Callable[[Dynamics], Dynamics]) -> Change:
-    """A change to the parameters of every segment."""
-    return lambda e: replace(e, dynamics={name: change(d) for name, d in e.dynamics.items()})
+Change = Callable[[Terms], Terms]
 
 
 def _scaled(name: str, factor: float) -> Change:
-    part, _, term = name.partition(".")
-    if part == "discount":
-        return lambda e: _with_discount(e, term, getattr(e.model.discount, term) * factor)
-    field = f"{part}_{term}"
-    return change_funds(lambda d: d._replace(**{field: getattr(d, field) * factor}))
+    return lambda terms: {name: terms[name] * factor}
 
 
-def _with_discount(engine: Engine, term: str, value: float) -> Engine:
-    discount = engine.model.discount.model_copy(update={term: value})
-    return replace(engine, model=engine.model.model_copy(update={"discount": discount}))
-
-
-def _falling_beta(d: Dynamics) -> Dynamics:
-    drift = (_EXIT_BETA - _ENTRY_BETA) / d.fund_life
-    return d._replace(value_beta=_ENTRY_BETA, value_beta_drift=drift)
+def _falling_beta(terms: Terms) -> Terms:
+    drift = (_EXIT_BETA - _ENTRY_BETA) / terms["fund.life"]
+    return {"value.beta": _ENTRY_BETA, "value.beta_drift": drift}
 
 
 def _cases() -> list[tuple[str, Loss, Change]]:
@@ -60,10 +46,9 @@ def _cases() -> list[tuple[str, Loss, Change]]:
         ("drawdown.volatility", "cfar", 1.5),
         ("distribution.volatility", "cfar", 1.5),
     ]
-    lower_alpha = change_funds(lambda d: d._replace(value_alpha=d.value_alpha - 0.08))
     return [
-        ("value.alpha − 0.08", "var", lower_alpha),
-        (f"beta falls from {_ENTRY_BETA} to {_EXIT_BETA}", "var", change_funds(_falling_beta)),
+        ("value.alpha − 0.08", "var", lambda terms: {"value.alpha": terms["value.alpha"] - 0.08}),
+        (f"beta falls from {_ENTRY_BETA} to {_EXIT_BETA}", "var", _falling_beta),
         *((f"{name} × {k:g}", measure, _scaled(name, k)) for name, measure, k in factors),
     ]
 
@@ -88,28 +73,32 @@ def run_studies(engine: Engine, base: Paths, level: float, workers: Workers) -> 
         return profile.assign(**key)[[*key, *profile.columns]]  # type: ignore[arg-type]
 
     sensitivity = [quarterly(base, LOSSES, case=BASE)]
-    for case, measure, change in _cases():
-        sensitivity.append(quarterly(change(engine).run(count, workers), [measure], case=case))
-
     segment = max(engine.members, key=lambda name: len(engine.members[name]))
+    terms = engine.model.terms(segment)
+    for case, measure, change in _cases():
+        if change(terms).keys() <= terms.keys():
+            paths = replace(engine, model=engine.model.changed(change)).run(count, workers)
+            sensitivity.append(quarterly(paths, [measure], case=case))
+
     static, liquid = [], pd.DataFrame()
     for size in _SIZES:
         funds = new_positions(size).assign(segment=segment)
         paths = Engine.of(engine.model, funds, engine.seed).run(count, workers)
         static.append(quarterly(paths, ["var", "cfar"], funds=size))
         if size == 1:
-            liquid = _beside_liquid_fund(paths, engine.dynamics[segment], level)
+            liquid = _beside_liquid_fund(paths, terms, level)
     return Studies(
         pd.concat(sensitivity, ignore_index=True), liquid, pd.concat(static, ignore_index=True)
     )
 
 
-def _beside_liquid_fund(paths: Paths, d: Dynamics, level: float) -> pd.DataFrame:
+def _beside_liquid_fund(paths: Paths, terms: Terms, level: float) -> pd.DataFrame:
     """A new fund's VaR, and that of its whole commitment in a listed fund with the same returns."""
     years = np.array([h for h in _HORIZONS if h <= paths.steps * STEP])
     private = [Sample(paths.loss("var", 0, paths.step_at(h))).value_at_risk(level) for h in years]
-    drift = expected_return(d, STEP) - d.total_volatility**2 / 2
-    growth = np.exp(drift * years + d.total_volatility * np.sqrt(years) * ndtri(level))
+    volatility = total_volatility(terms)
+    drift = expected_return(terms) - volatility**2 / 2
+    growth = np.exp(drift * years + volatility * np.sqrt(years) * ndtri(level))
     table = pd.DataFrame(private, columns=["private_equity_var", "std_error"])
     table.insert(0, "horizon", years)
     return table.assign(liquid_fund_var=paths.undrawn[0, 0] * (1 - growth))

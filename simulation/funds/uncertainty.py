@@ -1,5 +1,7 @@
 """How much of a portfolio's risk comes from the error in the model's parameters."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from jcurve.core.workers import Workers
@@ -13,7 +15,7 @@ _HORIZONS = (1.0, 3.0)
 
 def added_by_error(engine: Engine, paths: Paths, level: float, workers: Workers) -> pd.DataFrame:
     """Each loss with and without that error, on the same draws. Empty if the model has none."""
-    certain = engine.certain()
+    certain = replace(engine, model=engine.model.certain())
     if certain.model == engine.model:
         return pd.DataFrame(columns=COLUMNS)
     without = certain.run(paths.nav.shape[1], workers, paths.step_at(_HORIZONS[-1]))

@@ -2,9 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,27 +11,27 @@ from scipy.optimize import brentq
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
-from jcurve.core.limits import check_horizons, check_levels, check_number, check_seed
-from jcurve.core.workers import Scheduler, Workers
-from jcurve.data.exits.holdings import HoldingsSource, read_holdings
-from jcurve.data.funds.reader import FundsSource
+from jcurve.core.limits import check_horizons, check_levels
+from jcurve.data.exits.holdings import read_holdings
 from jcurve.data.market import read_market
 from jcurve.data.periods import as_date
 from jcurve.data.portfolio.cashflows import read_scenarios, value_scenarios
 from jcurve.data.result import Result, plain_table
-from jcurve.data.table import Source, Table, TableSource, join_checks
+from jcurve.data.table import Source, Table, join_checks
 from jcurve.models.base import Model
 from jcurve.models.exits.model import ExitModel
 from jcurve.models.files import PRESET, ModelSource, as_model, load_model
 from jcurve.models.funds.dynamics import STEP, expected_return
 from jcurve.models.portfolio.present_value import fund_growth_value, time_series_value
+from jcurve.options.job import job
+from jcurve.options.portfolio import Setup, VarCashflow
+from jcurve.options.shared import Parallel, Reads
 from jcurve.simulation.deals import engine as exits
 from jcurve.simulation.deals.futures import futures_for
 from jcurve.simulation.exits.book import open_book
 from jcurve.simulation.funds.engine import Engine, check_paths
 from jcurve.simulation.funds.paths import Paths
-from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
-from jcurve.simulation.funds.simulate import PATHS
+from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.measures import RiskTable, Sample, thin_tail_warnings
 
 METHODS = ("time_series", "fund_growth")
@@ -81,42 +80,31 @@ class Question:
         return _ASSUMED_RATE, (warning,)
 
 
-def var_cashflow(
-    source: ModelSource | Table | TableSource,
-    holdings: FundsSource | HoldingsSource | None = None,
-    *,
-    rate: float | None = None,
-    horizons: Iterable[float] | float = 1.0,
-    levels: Iterable[float] | float = (0.005, 0.01, 0.05),
-    paths: int = PATHS,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **setup: Unpack[Setup],
-) -> CashflowRisk:
+@job(VarCashflow)
+def var_cashflow(options: VarCashflow) -> CashflowRisk:
     """VaR by the time-series and the fund-growth calculation.
 
     `source` is a fund model, with funds as `holdings`; an exit model, with deals and a `market`;
-    or a table of scenarios. `rate` is the yearly discount rate, by default the fund model's
-    expected return, or else 10%. `Setup` lists the further options.
+    or a table of scenarios.
     """
-    workers = Workers(jobs, scheduler, progress)
-    given = None if rate is None else check_number("rate", rate, *_RATES)
-    question = Question(given, check_horizons(horizons), check_levels(levels))
+    question = Question(
+        options.rate, check_horizons(options.horizons), check_levels(options.levels)
+    )
     if math.inf in question.horizons:
         raise InputError("A cash-flow VaR needs a finite horizon, such as 1.")
+    source: Any = options.source
     if not is_model(source):
-        if holdings is not None:
+        if options.holdings is not None:
             raise InputError(
                 "A table of scenarios takes no holdings. Give a model, or no holdings."
             )
-        _only(setup, "a table of scenarios", "as_of", "seed")
-        return _of_table(read_scenarios(source), question, setup)  # type: ignore[arg-type]
-    named: ModelSource = source  # type: ignore[assignment]
-    if isinstance(named if isinstance(named, Model) else load_model(named), ExitModel):
-        return _of_deals(named, holdings, question, paths, workers, setup)
-    portfolio = assemble(named, holdings, **setup)
-    return of_portfolio(portfolio, portfolio.engine.run(paths, workers), question)
+        _only(options, "a table of scenarios")
+        return _of_table(read_scenarios(source, **options.reading), question, options)
+    if (source if isinstance(source, Model) else load_model(source)).kind == "exits":
+        _only(options, "an exit model", "market", "overrides", "fund_type")
+        return _of_deals(source, options.holdings, question, options)
+    portfolio = assemble(source, options.holdings, options)
+    return of_portfolio(portfolio, portfolio.engine.run(options.paths, options.workers), question)
 
 
 def is_model(source: object) -> bool:
@@ -139,8 +127,8 @@ def of_portfolio(portfolio: Portfolio, paths: Paths, question: Question) -> Cash
 
 def _implied_rate(engine: Engine, paths: Paths) -> float:
     """The funds' expected return. At this rate the fair value is the NAV: no skill is priced in."""
-    if engine.model.lifecycle:
-        # Here the return changes with age, so only the mean flows tell it.
+    if engine.model.return_ages:
+        # Then only the mean flows tell it.
         net = [paths.net_cash(step).mean() for step in range(paths.steps + 1)]
         flows, years = np.diff(net, prepend=paths.nav[0].mean()), STEP * np.arange(len(net))
 
@@ -150,24 +138,22 @@ def _implied_rate(engine: Engine, paths: Paths) -> float:
         if gap(_RATES[0]) > 0 > gap(_RATES[1]):
             return float(brentq(gap, *_RATES))
     exposure = engine.book.nav + engine.book.undrawn
-    rates = [expected_return(d, STEP) for d in engine.dynamics.values()]
-    rate = np.average(rates, weights=[exposure[engine.members[s]].sum() for s in engine.dynamics])
+    rates = [expected_return(engine.model.terms(segment)) for segment in engine.members]
+    rate = np.average(rates, weights=[exposure[at].sum() for at in engine.members.values()])
     return float((1 + rate * STEP) ** 4 - 1)
 
 
-def _of_deals(
-    source: ModelSource, deals: Any, question: Question, paths: int, workers: Workers, setup: Setup
-) -> CashflowRisk:
-    _only(setup, "an exit model", "as_of", "seed", "market", "overrides", "fund_type")
-    history, as_of, seed = setup.get("market"), setup.get("as_of"), check_seed(setup.get("seed", 0))
-    if deals is None or history is None:
+def _of_deals(source: ModelSource, deals: Any, question: Question, setup: Setup) -> CashflowRisk:
+    as_of, seed, paths, workers = setup.as_of, setup.seed, setup.paths, setup.workers
+    if deals is None or setup.market is None:
         raise InputError("An exit model needs the holdings and --market.")
-    model, market = as_model(source, ExitModel, setup.get("overrides")), read_market(history)
-    held = read_holdings(deals, as_of=as_of)
+    model = as_model(source, ExitModel, setup.overrides)
+    market = read_market(setup.market, **setup.reading)
+    held = read_holdings(deals, as_of=as_of, **setup.reading)
     today = held.as_of or (market.last_date if as_of is None else as_date(as_of))
     futures = futures_for(model, market, today)
     book = open_book(
-        model, read_holdings(held, as_of=today), today, futures.spread_today, setup.get("fund_type")
+        model, read_holdings(held, as_of=today), today, futures.spread_today, setup.fund_type
     )
     if "currency" in book.frame and book.frame["currency"].nunique() > 1:
         raise InputError("is in several currencies. Give it as --deals, with --fx.", file=held.name)
@@ -182,7 +168,7 @@ def _of_deals(
         values.append((totals.quarterly / (1 + rate) ** years).sum(axis=1))
         lives.append(years[(so_far < _LIFE_SHARE * so_far[:, -1:]).sum(axis=1)])
     record = {
-        "options": {**setup, "market": None, "as_of": today, "seed": seed, "paths": paths},
+        "options": {"as_of": today},
         "sources": (Source.of_model(source, model), *held.sources, *market.sources),
         "checks": join_checks([book.checks, market.checks]),
         "warnings": futures.warnings + book.warnings + warnings,
@@ -193,15 +179,15 @@ def _of_deals(
 
 def _of_table(table: Table, question: Question, setup: Setup) -> CashflowRisk:
     rate, warnings = question.rate_or_assumed()
-    names, values, lives, checks = value_scenarios(table, rate, setup.get("as_of"))
+    names, values, lives, checks = value_scenarios(table, rate, setup.as_of)
     record = {"options": {}, "sources": table.sources, "checks": checks, "warnings": warnings}
     return _measure(values, lives, names, None, rate, question, record)
 
 
 def _only(setup: Setup, kind: str, *allowed: str) -> None:
-    for name, value in setup.items():
-        if value is not None and name not in allowed:
-            raise InputError(f"{name} does not apply to {kind}. Leave it out.")
+    general = {"as_of", "seed", "paths", *setup.keywords(Parallel), *setup.keywords(Reads)}
+    for name in Setup(**setup.keywords(Setup)).changed().keys() - {*general, *allowed}:
+        raise InputError(f"{name} does not apply to {kind}. Leave it out.")
 
 
 def _measure(

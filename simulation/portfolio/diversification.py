@@ -1,25 +1,23 @@
 """Concentration, clusters, and what more funds do for risk (EVCA guidelines, section 6)."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.core.limits import check_levels
-from jcurve.core.workers import Scheduler, Workers, chunk_rng, chunks
-from jcurve.data.funds.reader import LABELS, FundsSource
+from jcurve.core.workers import Workers, chunk_rng, chunks
+from jcurve.data.funds.reader import LABELS
 from jcurve.data.result import Result, plain_table
-from jcurve.models.files import ModelSource
+from jcurve.options.job import job
+from jcurve.options.portfolio import Diversify
 from jcurve.simulation.funds.attribution import risk_shares
 from jcurve.simulation.funds.engine import CHUNK, Chunk, Engine
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV, PENDING
 from jcurve.simulation.funds.paths import Paths
-from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
-from jcurve.simulation.funds.simulate import PATHS
+from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.funds.tables import reference_level
 from jcurve.simulation.measures import RiskTable, Sample, thin_tail_warnings
 from jcurve.simulation.portfolio.clusters import cluster, describe_cluster
@@ -59,27 +57,17 @@ class Diversification(Result):
         )
 
 
-def diversification(
-    model: ModelSource,
-    funds: FundsSource | None = None,
-    *,
-    levels: Iterable[float] | float = 0.01,
-    paths: int = PATHS,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **setup: Unpack[Setup],
-) -> Diversification:
+@job(Diversify)
+def diversification(options: Diversify) -> Diversification:
     """Measure concentration by each label of the funds file, and each group's share of VaR.
 
-    Of several `levels`, the one nearest to 1% is used. `Setup` lists the further options.
+    Of several `levels`, the one nearest to 1% is used.
     """
-    workers, level = Workers(jobs, scheduler, progress), reference_level(check_levels(levels))
-    portfolio = assemble(model, funds, **setup)
-    base = portfolio.engine.run(paths, workers, _YEAR)
-    return diversify(
-        portfolio, base, workers, risk_shares(portfolio.engine, base, level, workers), level
-    )
+    workers, level = options.workers, reference_level(check_levels(options.levels))
+    portfolio = assemble(options.model, options.funds, options)
+    base = portfolio.engine.run(options.paths, workers, _YEAR)
+    shares = risk_shares(portfolio.engine, base, level, workers)
+    return diversify(portfolio, base, workers, shares, level)
 
 
 def diversify(
@@ -169,7 +157,7 @@ def _by_count(engine: Engine, paths: int, level: float, workers: Workers) -> pd.
 
 def _subset_losses(engine: Engine, chosen: Flags, weights: Floats, chunk: Chunk) -> Floats:
     group = np.maximum(chosen.cumsum() - 1, 0)
-    world = engine.world(chunk, _YEAR)
+    world = engine.world(engine.dice(chunk), _YEAR)
     flows = engine.flows(world, group, np.zeros(_YEAR, np.int64))[:, :, 0]
     loss = engine.book.nav[chosen, None] - flows[NAV] + flows[CALLS] - flows[DISTRIBUTIONS]
     loss += engine.pending(world)[: len(chosen)][chosen] - flows[PENDING]

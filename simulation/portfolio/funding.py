@@ -1,31 +1,30 @@
 """The funding test (EVCA guidelines, section 5): can the calls be met, and at what cost?"""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Unpack, cast
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.core.limits import check_count, check_keywords, check_number
-from jcurve.core.workers import Scheduler, Workers, chunks
-from jcurve.data.funds.reader import FundsSource
+from jcurve.core.workers import Workers
 from jcurve.data.periods import quarter_end, quarter_of
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Source
-from jcurve.models.files import ModelSource
 from jcurve.models.funds.dynamics import STEP, market_returns
-from jcurve.models.portfolio.liquidity import Liquidity
 from jcurve.models.portfolio.scenarios import BASE, COMBINED, Scenario, funding_scenarios
-from jcurve.simulation.funds.engine import CHUNK, Engine
+from jcurve.options.job import job
+from jcurve.options.portfolio import FundingTest, Liquidity
+from jcurve.options.tables import from_table
+from jcurve.simulation.funds.engine import run_all
 from jcurve.simulation.funds.paths import Paths
-from jcurve.simulation.funds.plans import UNPLANNED, is_planned, without_plans
-from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
-from jcurve.simulation.funds.simulate import PATHS
+from jcurve.simulation.funds.plans import UNPLANNED, without_plans
+from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.measures import Estimate, Sample, thin_tail_warnings
-from jcurve.simulation.portfolio.shocks import Scenarios, gather, shocked
+from jcurve.simulation.portfolio.shocks import gather, shocked
 from jcurve.simulation.portfolio.waterfall import Quarter, follow_cash
 
 _HALVINGS = 16
@@ -51,9 +50,9 @@ class Funding(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         today = {"undrawn": self.undrawn, "over_commitment_ratio": self.over_commitment_ratio}
-        position = pd.Series(
-            self.liquidity.model_dump(include=set(Liquidity.model_fields)) | today, name="value"
-        ).rename_axis("item")
+        position = pd.Series(self.liquidity.keywords(Liquidity) | today, name="value").rename_axis(
+            "item"
+        )
         return {
             "funding": self.funding,
             "timeline": self.timeline,
@@ -77,55 +76,24 @@ class Funding(Result):
         )
 
 
-class FundingSetup(Setup, total=False):
-    """`Setup`, and the fields of `Liquidity` as keywords."""
-
-    cash: float
-    distribution_haircut: float
-    spending: float
-    liquid_assets: float
-    liquid_beta: float
-    liquid_haircut: float
-    liquid_delay: int
-    credit_line: float
-    credit_rate: float
-    credit_delay: int
-    secondary_share: float
-    secondary_haircut: float
-    secondary_delay: int
-
-
-def funding(
-    model: ModelSource,
-    funds: FundsSource | None = None,
-    *,
-    liquidity: Liquidity | Mapping[str, float] | None = None,
-    years: int = 5,
-    confidence: float = 0.99,
-    scenarios: Scenarios | None = None,
-    replay: Iterable[str] | str | None = None,
-    paths: int = PATHS,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **setup: Unpack[FundingSetup],
-) -> Funding:
+@job(FundingTest)
+def funding(options: FundingTest) -> Funding:
     """Set simulated calls against the investor's sources of liquidity.
 
-    The sources are keywords, such as `cash=50, credit_line=20`, or the same in `liquidity`. The
-    test runs on the base case, the six standard shocks combined, the drought, and any `scenarios`
-    and `replay`, as in `stress`. `Setup` lists the further options.
+    The test runs on the base case, the six standard shocks combined, the drought, and any
+    `scenarios` and `replay`.
     """
-    workers, rest = Workers(jobs, scheduler, progress), cast(Any, setup)
-    check_keywords(setup, FundingSetup)
-    named = {name: rest.pop(name) for name in Liquidity.model_fields if name in setup}
-    sources = Liquidity.checked(dict(Liquidity.checked(liquidity or {})) | named)
-    steps = 4 * check_count("years", years, 1, 40)
-    check_number("confidence", confidence, 0.5, 0.99999)
-    chosen, files = gather(funding_scenarios(), scenarios, replay)
-    portfolio = assemble(model, funds, **rest)
-    base = portfolio.engine.run(paths, workers, steps)
-    return fund_portfolio(portfolio, base, workers, chosen, sources, years, confidence, files)
+    given, workers, years = options.liquidity or {}, options.workers, options.years
+    listed = given.keywords(Liquidity) if isinstance(given, Liquidity) else given
+    named = Liquidity(**options.keywords(Liquidity)).changed()
+    sources = from_table(Liquidity, {**listed, **named})
+    chosen, files = gather(funding_scenarios(), options.scenarios, options.replay)
+    portfolio = assemble(options.model, options.funds, options)
+    base = portfolio.engine.run(options.paths, workers, 4 * years)
+    result = fund_portfolio(
+        portfolio, base, workers, chosen, sources, years, options.confidence, files
+    )
+    return replace(result, options={**result.options, **sources.record()})
 
 
 def fund_portfolio(
@@ -140,18 +108,20 @@ def fund_portfolio(
 ) -> Funding:
     """The result of `funding`, from a base case that has been run."""
     count, steps = base.nav.shape[1], 4 * years
-    engines = {BASE: portfolio.engine}
-    engines |= {s.name: shocked(portfolio, s, years, workers) for s in scenarios}
-    if (planned := is_planned(portfolio.engine)).any() and not planned.all():
+    engines = {s.name: shocked(portfolio, s, years, workers) for s in scenarios}
+    if (planned := portfolio.engine.planned).any() and not planned.all():
         held = replace(portfolio, engine=without_plans(portfolio.engine))
         engines[BASE + UNPLANNED] = held.engine
         for scenario in (s for s in scenarios if s.name == COMBINED):
             engines[COMBINED + UNPLANNED] = shocked(held, scenario, years, workers)
     rows, timelines = [], []
-    for name, engine in engines.items():
-        reusable = name == BASE and base.steps >= steps
-        paths = base if reusable else engine.run(count, workers, steps)
-        figures, timeline = _test(paths, _market(engine, count, steps), liquidity, confidence)
+    base = base if base.steps >= steps else portfolio.engine.run(count, workers, steps)
+    runs = chain([base], run_all([(e, steps) for e in engines.values()], count, workers))
+    for (name, engine), paths in zip(
+        ({BASE: portfolio.engine} | engines).items(), runs, strict=True
+    ):
+        market = market_returns(engine.markets(count, steps), *engine.market_terms)
+        figures, timeline = _test(paths, market, liquidity, confidence)
         rows += [(name, measure, *figure) for measure, figure in figures.items()]
         timelines += [{"scenario": name, **row} for row in timeline]
     timeline_table = pd.DataFrame(timelines)
@@ -176,14 +146,9 @@ def fund_portfolio(
             paths=count,
             years=years,
             confidence=confidence,
-            liquidity=liquidity.model_dump(),
+            liquidity=liquidity.record(),
         ),
     )
-
-
-def _market(engine: Engine, paths: int, steps: int) -> Floats:
-    shocks = np.hstack([engine.market(chunk, steps) for chunk in chunks(paths, CHUNK)])
-    return market_returns(shocks, *engine.market_terms)
 
 
 def _test(

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.core.errors import InputError
 from jcurve.core.limits import check_choice, check_number
 from jcurve.core.workers import Workers
 from jcurve.models.portfolio.scenarios import COMBINED, DROUGHT, Scenario
@@ -48,8 +47,6 @@ def run_until(engine: Engine, horizon: float, paths: int, workers: Workers) -> P
 
 def check_limits(limits: Mapping[str, float] | None) -> dict[str, float]:
     """Amounts by measure."""
-    if not isinstance(limits, Mapping | None):
-        raise InputError("limits must map measures to amounts, such as {'var': 500}.")
     return {
         check_choice("A limit's measure", name, MEASURES): check_number(name, amount, -1e18, 1e18)
         for name, amount in (limits or {}).items()

@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -18,13 +17,13 @@ from jcurve.data.market import Market
 from jcurve.data.portfolio.settings import read_settings
 from jcurve.data.table import Source
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP, market_shocks
-from jcurve.models.portfolio.scenarios import BASE, Scenario
+from jcurve.models.portfolio.scenarios import BASE, Scenario, Scenarios
 from jcurve.models.portfolio.settings import Settings
 from jcurve.simulation.funds.engine import Engine
+from jcurve.simulation.funds.kernel import Strain
 from jcurve.simulation.funds.portfolio import Portfolio
 from jcurve.simulation.portfolio.turbulence import with_same_flows
 
-Scenarios: TypeAlias = str | os.PathLike[str] | Iterable[Scenario | Mapping[str, Any]]
 _QUARTER = r"(\d{4})(?:[- ]?Q([1-4]))?"
 
 
@@ -40,8 +39,8 @@ def gather(
     replays = [Scenario.checked({"name": f"replay {text}", "replay": text}) for text in stretches]
     sources: tuple[Source, ...] = ()
     if isinstance(own, str | os.PathLike):
-        file, source = read_settings(own, _ScenarioFile)
-        own, sources = file.scenario, (source,)
+        document, source = read_settings(own)
+        own, sources = _ScenarioFile.checked(document, source.name).scenario, (source,)
     listed = [Scenario.checked(one) for one in ([own] if isinstance(own, Mapping) else own or ())]
     names = [BASE, *(scenario.name for scenario in listed)]
     if repeated := [name for name in names if names.count(name) > 1]:
@@ -79,8 +78,14 @@ def replay_years(portfolio: Portfolio, scenario: Scenario) -> float:
 
 def _under(portfolio: Portfolio, scenario: Scenario) -> Engine:
     engine = portfolio.engine
-    dynamics = {name: scenario.acting_on(d) for name, d in engine.dynamics.items()}
-    model = engine.model.model_copy(update={"discount": scenario.discount(engine.model.discount)})
+    strain = Strain(
+        extra_years=scenario.longer_life,
+        pause_years=scenario.delayed_repayments,
+        drought_years=scenario.drought,
+        drought_share=1 - scenario.drought_depth if scenario.drought else 1.0,
+        # Two funds meet the same draw only if both take it.
+        herding=math.sqrt(scenario.higher_dependency),
+    )
     deals = engine.deals and replace(
         engine.deals,
         return_change=-scenario.lower_returns,
@@ -88,7 +93,7 @@ def _under(portfolio: Portfolio, scenario: Scenario) -> Engine:
         earliest=math.floor(scenario.delayed_repayments / STEP),
         drought=(math.ceil(scenario.drought / STEP), scenario.drought_depth),
     )
-    engine = replace(engine, model=model, dynamics=dynamics, deals=deals)
+    engine = replace(engine, model=scenario.acting_on(engine.model), strain=strain, deals=deals)
     if not (scenario.replay or scenario.market_fall):
         return engine
     mean, volatility = engine.market_terms

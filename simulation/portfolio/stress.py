@@ -1,23 +1,23 @@
 """Stress tests (EVCA guidelines, section 4.3)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
 from jcurve.core.limits import check_horizons, check_levels
-from jcurve.core.workers import Scheduler, Workers
-from jcurve.data.funds.reader import FundsSource
+from jcurve.core.workers import Workers
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Source
-from jcurve.models.files import ModelSource
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.portfolio.scenarios import BASE, Scenario, standard_scenarios
+from jcurve.options.job import job
+from jcurve.options.portfolio import StressTest
+from jcurve.simulation.funds.engine import run_all
 from jcurve.simulation.funds.paths import Paths
-from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
-from jcurve.simulation.funds.simulate import PATHS
+from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.funds.tables import reference_level
 from jcurve.simulation.measures import RiskTable, Sample, thin_tail_warnings
 from jcurve.simulation.portfolio.reverse import (
@@ -27,9 +27,7 @@ from jcurve.simulation.portfolio.reverse import (
     reverse_test,
     run_until,
 )
-from jcurve.simulation.portfolio.shocks import Scenarios, gather, replay_years, shocked, steps_until
-
-HORIZONS = (1.0, 3.0, 5.0)
+from jcurve.simulation.portfolio.shocks import gather, replay_years, shocked, steps_until
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,38 +75,15 @@ class Stress(Result):
         return "\n".join(lines)
 
 
-def stress(
-    model: ModelSource,
-    funds: FundsSource | None = None,
-    *,
-    scenarios: Scenarios | None = None,
-    replay: Iterable[str] | str | None = None,
-    limits: Mapping[str, float] | None = None,
-    limit: Mapping[str, float] | None = None,
-    horizons: Iterable[float] | float = HORIZONS,
-    levels: Iterable[float] | float = (0.01, 0.05),
-    paths: int = PATHS,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **setup: Unpack[Setup],
-) -> Stress:
-    """Run the guidelines' six shocks, alone and combined, the drought, and any further scenarios.
-
-    `scenarios` is a TOML file or a list of mappings. `replay` is a stretch of `market`, such as
-    "2007Q4:2009Q1". `limits` gives amounts for `var`, `lvar`, `cfar` or `cash_need` at the first
-    horizon, and asks for the reverse test; `limit` is the same. `Setup` lists the further options.
-    """
-    workers = Workers(jobs, scheduler, progress)
-    asked = (
-        check_horizons(horizons),
-        check_levels(levels),
-        check_limits(limits) | check_limits(limit),
-    )
-    chosen, sources = gather(standard_scenarios(), scenarios, replay)
-    portfolio = assemble(model, funds, **setup)
-    base = run_until(portfolio.engine, asked[0][-1], paths, workers)
-    return stress_portfolio(portfolio, base, workers, chosen, *asked, sources)
+@job(StressTest)
+def stress(options: StressTest) -> Stress:
+    """Run the guidelines' six shocks, alone and combined, the drought, and any own scenarios."""
+    horizons, levels = check_horizons(options.horizons), check_levels(options.levels)
+    limits, workers = check_limits(options.limits) | check_limits(options.limit), options.workers
+    chosen, sources = gather(standard_scenarios(), options.scenarios, options.replay)
+    portfolio = assemble(options.model, options.funds, options)
+    base = run_until(portfolio.engine, horizons[-1], options.paths, workers)
+    return stress_portfolio(portfolio, base, workers, chosen, horizons, levels, limits, sources)
 
 
 def stress_portfolio(
@@ -129,10 +104,13 @@ def stress_portfolio(
         base = run_until(portfolio.engine, every[-1], count, workers)
     usual, replays = _figures(base, every, levels), []
     changed = {BASE: usual.assign(change=0.0)}
-    for scenario in scenarios:
-        name, end = scenario.name, ends[scenario.name]
-        own = sorted({*horizons, end or horizons[0]})
-        paths = run_until(shocked(portfolio, scenario, own[-1], workers), own[-1], count, workers)
+    asked = {name: sorted({*horizons, end or horizons[0]}) for name, end in ends.items()}
+    engines = [
+        (shocked(portfolio, s, asked[s.name][-1], workers), asked[s.name][-1]) for s in scenarios
+    ]
+    runs = run_all([(e, steps_until(e, horizon)) for e, horizon in engines], count, workers)
+    for (name, end), paths in zip(ends.items(), runs, strict=True):
+        own = asked[name]
         table, before = _figures(paths, own, levels), usual.loc[usual["horizon"].isin(own), "value"]
         changed[name] = table.assign(change=table["value"] - before.to_numpy())
         replays += [{"scenario": name} | _at_end(paths, end, level)] if end else []

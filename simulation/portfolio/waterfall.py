@@ -7,7 +7,7 @@ import numpy as np
 
 from jcurve.core.arrays import Floats
 from jcurve.models.funds.dynamics import STEP
-from jcurve.models.portfolio.liquidity import Liquidity
+from jcurve.options.portfolio import Liquidity
 from jcurve.simulation.funds.paths import Paths
 
 

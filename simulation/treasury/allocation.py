@@ -1,6 +1,5 @@
 """A plan of commitments towards a share of total assets, and what can happen to that share."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,24 +9,25 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
-from jcurve.core.workers import Workers, chunks
+from jcurve.core.limits import check_levels
 from jcurve.data.notes import amount_text
 from jcurve.data.periods import quarter_end
 from jcurve.data.result import plain_table
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.portfolio.allocation import Policy, account, share_of
+from jcurve.options.treasury import Pace
 from jcurve.simulation.funds import tables
-from jcurve.simulation.funds.engine import CHUNK, Engine
-from jcurve.simulation.funds.paced import Pacing, by_year
+from jcurve.simulation.funds.engine import Engine
 from jcurve.simulation.funds.paths import Paths
-from jcurve.simulation.funds.plans import is_planned
 from jcurve.simulation.funds.portfolio import Portfolio
 from jcurve.simulation.measures import Sample, thin_tail_warnings
 from jcurve.simulation.treasury.lines import LEVELS
+from jcurve.simulation.treasury.paced import Pacing, by_year
 from jcurve.simulation.treasury.schedule import chosen_mix, new_funds, schedule
 
 SPEEDS = {"none": 0.0, "slower": 0.75, "plan": 1.0, "faster": 1.25}
 """The plan's commitments are multiplied by these."""
+_YEARS = 10
 _NEAR = 0.01
 
 
@@ -81,19 +81,12 @@ class Allocation(Pacing):
         )
 
 
-def allocate(
-    portfolio: Portfolio,
-    empty: bool,
-    policy: Policy,
-    years: int,
-    limit: float,
-    paths: int,
-    levels: tuple[float, ...],
-    workers: Workers,
-) -> Allocation:
-    """The result of `pacing` towards a share. With `empty`, none of the funds is held."""
-    engine, steps = portfolio.engine, 4 * years
-    if empty:
+def allocate(portfolio: Portfolio, policy: Policy, options: Pace) -> Allocation:
+    """The result of `pacing` towards a share."""
+    workers, paths, levels = options.workers, options.paths, check_levels(options.levels)
+    engine, years = portfolio.engine, options.years or _YEARS
+    steps = 4 * years
+    if options.from_nothing:
         book = engine.book._replace(undrawn=0 * engine.book.undrawn)
         engine = replace(engine, book=book, members={})
     held = engine.run(paths, workers, steps)
@@ -104,14 +97,13 @@ def allocate(
             f"{amount_text(nav)}. Include that NAV, and use the unit of the funds file."
         )
     mix, rest = (
-        chosen_mix(engine, policy, portfolio.options["fund_type"]),
+        chosen_mix(engine, policy, options.fund_type),
         policy.total_assets - nav,
     )
-    yearly, later = schedule(engine, policy, mix, rest, years, limit, workers)
+    yearly, later = schedule(engine, policy, mix, rest, years, options.most_in_a_year, workers)
     planned = new_funds(engine, yearly, mix)
     added = planned.run(paths, workers, steps)
-    shocks = np.hstack([engine.market(chunk, steps) for chunk in chunks(paths, CHUNK)])
-    growth = policy.growth(engine.model.market, shocks)
+    growth = policy.growth(engine.model.market, engine.markets(paths, steps))
 
     def follow(speed: float) -> tuple[Paths, Floats]:
         both = _together(held, added, speed)
@@ -131,8 +123,8 @@ def allocate(
         strategies.rename_axis("year").reset_index().melt("year", None, "fund_type", "commitment")
     )
     strategies = _dated(strategies.assign(time=strategies["year"]), portfolio.quarter)
-    options: dict[str, Any] = policy.model_dump() | {"mix": mix, "share_range": policy.bounds}
-    options["rest_return"] = policy.expected_return(engine.model.market)
+    used: dict[str, Any] = vars(policy) | {"mix": mix, "share_range": policy.bounds}
+    used["rest_return"] = policy.expected_return(engine.model.market)
     return Allocation(
         allocation=table,
         strategies=strategies.drop(columns="time").sort_values(
@@ -140,7 +132,7 @@ def allocate(
         ),
         plan=_plan(planned, portfolio.quarter),
         speeds=pd.DataFrame(speeds),
-        planned=float(engine.book.commitment[is_planned(engine)].sum()),
+        planned=float(engine.book.commitment[engine.planned].sum()),
         policy=policy,
         first_calls=float(added.calls[4].mean()),
         commitments=by_year(outcome, np.tile(yearly.repeat(4)[:, None] / 4, 2)),
@@ -152,12 +144,9 @@ def allocate(
         **portfolio.record(
             *thin_tail_warnings(paths, levels),
             *_doubts(policy, float(table["mean"].iloc[-1]), later, others),
-            **options,
+            **used,
             years=years,
-            yearly_limit=None if math.isinf(limit) else limit,
             range_from=first * STEP,
-            paths=paths,
-            levels=levels,
         ),
     )
 

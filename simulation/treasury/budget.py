@@ -1,30 +1,26 @@
 """A budget by date: calls, distributions, net cash, NAV and undrawn commitments."""
 
 from dataclasses import dataclass
-from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
-from jcurve.core.limits import check_count
-from jcurve.core.workers import Scheduler, Workers
-from jcurve.data.funds.reader import FundsSource
+from jcurve.core.workers import Workers
 from jcurve.data.result import Result, plain_table
-from jcurve.models.files import ModelSource
 from jcurve.models.funds.model import POOLED
+from jcurve.options.job import job
+from jcurve.options.treasury import BudgetTerms, Forecast
 from jcurve.simulation.funds.beside import spot_rates
 from jcurve.simulation.funds.engine import DIRECT, Engine, check_paths
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS
 from jcurve.simulation.funds.nowcast import Nowcast
 from jcurve.simulation.funds.paths import Paths
-from jcurve.simulation.funds.plans import is_planned
-from jcurve.simulation.funds.portfolio import Portfolio, Setup, assemble
+from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.funds.segments import matched_types
-from jcurve.simulation.funds.simulate import PATHS
 from jcurve.simulation.measures import Sample, thin_tail_warnings
-from jcurve.simulation.treasury.calendar import TO_DATE, YEAR, Calendar, check_year_end
+from jcurve.simulation.treasury.calendar import TO_DATE, YEAR, Calendar
 from jcurve.simulation.treasury.lines import (
     DEALS,
     FIGURES,
@@ -32,6 +28,7 @@ from jcurve.simulation.treasury.lines import (
     MEASURES,
     PLANNED,
     Lines,
+    fund_paths,
     run_lines,
 )
 from jcurve.simulation.treasury.past import past_of
@@ -92,35 +89,18 @@ class Budget(Result):
         )
 
 
-def forecast(
-    model: ModelSource,
-    funds: FundsSource | None = None,
-    *,
-    years: int = 5,
-    year_end: int | str | None = None,
-    paths: int = PATHS,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-    **setup: Unpack[Setup],
-) -> Budget:
-    """Budget the flows and value of `funds` by quarter and year, for each fund and in sum.
-
-    `year_end` is the last month of the financial year; by default years count from today.
-    `Setup` lists the further options, among them planned `commitments` and known `facts`.
-    """
-    workers, month = Workers(jobs, scheduler, progress), check_year_end(year_end)
-    check_count("years", years, 1, 40)
-    return budget_of(assemble(model, funds, **setup), years, month, paths, workers)
+@job(Forecast)
+def forecast(options: Forecast) -> Budget:
+    """Budget the flows and value of `funds` by quarter and year, for each fund and in sum."""
+    portfolio = assemble(options.model, options.funds, options)
+    return budget_of(portfolio, options, options.paths, options.workers)
 
 
-def budget_of(
-    portfolio: Portfolio, years: int, year_end: int | None, paths: int, workers: Workers
-) -> Budget:
+def budget_of(portfolio: Portfolio, terms: BudgetTerms, paths: int, workers: Workers) -> Budget:
     """The result of `forecast`, for a portfolio that is assembled."""
     if portfolio.quarter is None:
         raise InputError("A budget needs a date to start from. Give a funds file, or --as-of.")
-    engine, calendar = portfolio.engine, Calendar.of(portfolio.quarter, years, year_end)
+    engine, calendar = portfolio.engine, Calendar.of(portfolio.quarter, terms.years, terms.year_end)
     check_paths(paths, 4 * calendar.steps)
     opening, lines = _opening(engine), Lines.of(calendar)
     found, kinds = run_lines(engine, opening[opening[KIND] != DIRECT], calendar, paths, workers)
@@ -142,15 +122,15 @@ def budget_of(
         **portfolio.record(
             *portfolio.surprises(_as_paths(total, opening)),
             *thin_tail_warnings(paths, (0.05,)),
-            years=years,
-            year_end=year_end,
+            **terms.keywords(BudgetTerms),
+            fund_paths=fund_paths(engine, paths),
             paths=paths,
         ),
     )
 
 
 def _opening(engine: Engine) -> pd.DataFrame:
-    count, planned = len(engine.book.age), is_planned(engine)
+    count, planned = len(engine.book.age), engine.planned
     table = engine.positions.iloc[:count].reset_index(drop=True)
     untyped = POOLED if table["fund_type"].isna().all() else "not given"
     table = table.assign(

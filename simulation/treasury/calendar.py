@@ -6,19 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Ints
-from jcurve.core.errors import InputError
-from jcurve.core.limits import check_count
 from jcurve.data.periods import quarter_end
 
 QUARTER, YEAR, TO_DATE = "quarter", "year", "to_date"
 QUARTERS_TO_DATE = 8
 """For so many quarters a budget also has bands of the totals so far, to hold outcomes against."""
-_YEAR_ENDS = {
-    name: month
-    for month in (3, 6, 9, 12)
-    for full in [("march", "june", "september", "december")[month // 3 - 1]]
-    for name in (str(month), f"{month:02d}", full, full[:3])
-}
 
 
 @dataclass(frozen=True)
@@ -29,10 +21,10 @@ class Calendar:
     steps: int
 
     @classmethod
-    def of(cls, today: int, years: int, year_end: int | None) -> "Calendar":
+    def of(cls, today: int, years: int, year_end: int | str | None) -> "Calendar":
         """At least `years` years. Without a month, each year ends on today's anniversary."""
-        rest = 0 if year_end is None else (year_end // 3 - 1 - today) % 4
-        return cls(today, 4 * check_count("years", years, 1, 40) + rest)
+        rest = 0 if year_end is None else (int(year_end) // 3 - 1 - today) % 4
+        return cls(today, 4 * years + rest)
 
     @property
     def year_ends(self) -> Ints:
@@ -51,13 +43,3 @@ class Calendar:
         rows += [(TO_DATE, 0, step + 1) for step in range(min(self.steps, QUARTERS_TO_DATE))]
         table = pd.DataFrame(rows, columns=["frequency", "first", "last"])
         return table.assign(period_end=self.dates(table["last"].to_numpy()))
-
-
-def check_year_end(month: int | str | None) -> int | None:
-    """The number of a month that ends a quarter, from its number or its English name."""
-    if month is not None and str(month).strip().casefold() not in _YEAR_ENDS:
-        raise InputError(
-            f"year_end must be 3, 6, 9 or 12, or that month's name, not {month!r}: the model "
-            "steps in calendar quarters. Choose the nearest."
-        )
-    return None if month is None else _YEAR_ENDS[str(month).strip().casefold()]

@@ -1,11 +1,12 @@
 """The lines of a budget: means and quantiles by fund, by type and in sum, on the same paths.
 
-No machine holds every fund's every path. So funds are run one after another, each on all paths,
-and only their sums are kept.
+Every mean, and the bands of every sum of funds, come from all paths. The bands of single funds in a
+large portfolio come from the first few thousand, as sorting them is most of the work.
 """
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.workers import Workers, chunks
-from jcurve.simulation.funds.engine import CHUNK, DIRECT, Engine, World
+from jcurve.simulation.funds.engine import CHUNK, DIRECT, Chunk, Engine, World
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV, UNDRAWN
 from jcurve.simulation.treasury.calendar import Calendar
 
@@ -25,7 +26,10 @@ HELD, PLANNED = "held", "planned"
 DEALS = "Direct deals"
 """The one line that all direct deals share."""
 _KEPT = UNDRAWN + 1
-_FUNDS_IN_A_TASK, _CHUNKS_IN_A_CALL = 8, 4
+# On so many paths, the 5% quantile leaves out between 4% and 6% of a fund's outcomes.
+_FUND_PATHS, _FEW_FUNDS = 4 * CHUNK, 25
+# Funds × steps × paths in one task.
+_CELLS = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,28 +47,41 @@ class Lines:
         spans = calendar.periods()[["first", "last"]].to_numpy()
         return cls(*np.unique(spans, axis=0, return_inverse=True))
 
-    def figures(self, amounts: Floats, precision: type = np.float64) -> Floats:
-        """By measure, period and figure. Quantiles are found at the given `precision`."""
-        rows: Floats = np.empty((NAV + 1, len(self.spans), amounts.shape[2]), precision)
-        means, mean = np.empty(rows.shape[:2]), amounts.mean(axis=2)
-        for row, (first, last) in enumerate(self.spans):
-            flows = amounts[:NAV, first] if last == first + 1 else amounts[:NAV, first:last].sum(1)
-            rows[:NAV, row] = flows
-            np.subtract(flows[DISTRIBUTIONS], flows[CALLS], out=rows[NAV, row], casting="unsafe")
-            means[:NAV, row] = mean[:NAV, first:last].sum(axis=1)
-        means[NAV] = means[DISTRIBUTIONS] - means[CALLS]
-        stocks = _with_quantiles(mean[NAV:], amounts[NAV:].astype(precision))
-        found = [_with_quantiles(means, rows), stocks[:, self.spans[:, 1] - 1]]
-        return np.asarray(np.concatenate(found)[:, self.place.ravel()])
+    def figures(self, amounts: Floats, mean: Floats | None = None) -> Floats:
+        """By measure, period and figure. `mean` is by quantity and step, if not that of `amounts`.
+
+        Quantiles have the precision of `amounts`.
+        """
+        mean = amounts.mean(axis=2) if mean is None else mean
+        flows = _with_quantiles(self._flows(mean), self._flows(amounts))
+        stocks = _with_quantiles(mean[NAV:], amounts[NAV:].copy())[:, self.spans[:, 1] - 1]
+        return np.asarray(np.concatenate([flows, stocks])[:, self.place.ravel()])
+
+    def _flows(self, amounts: Floats) -> Floats:
+        """Calls, distributions and net cash in each span."""
+        rows = np.empty((NAV + 1, len(self.spans), *amounts.shape[2:]), amounts.dtype)
+        for row, (first, last) in enumerate(self.spans.tolist()):
+            if row and self.spans[row - 1].tolist() == [first, last - 1]:
+                np.add(rows[:NAV, row - 1], amounts[:NAV, last - 1], out=rows[:NAV, row])
+            else:
+                np.sum(amounts[:NAV, first:last], axis=1, out=rows[:NAV, row])
+        np.subtract(rows[DISTRIBUTIONS], rows[CALLS], out=rows[NAV])
+        return rows
 
 
 def _with_quantiles(mean: Floats, outcomes: Floats) -> Floats:
     """As `Sample.quantile`, for many samples, which are sorted in place."""
     outcomes.sort(axis=-1)
     ranks = np.ceil(np.round(np.array(list(LEVELS.values())) * outcomes.shape[-1], 6)) - 1
-    certain = outcomes[..., :1] == outcomes[..., -1:]
-    quantiles = np.where(certain, mean[..., None], outcomes[..., ranks.astype(int)])
+    # An amount that is certain keeps all its digits.
+    certain = (outcomes[..., 0] == outcomes[..., -1]) & np.isclose(outcomes[..., 0], mean, atol=0)
+    quantiles = np.where(certain[..., None], mean[..., None], outcomes[..., ranks.astype(int)])
     return np.concatenate([mean[..., None], quantiles], axis=-1)
+
+
+def fund_paths(engine: Engine, paths: int) -> int:
+    """How many of the paths give the bands of single funds."""
+    return paths if (~engine.planned).sum() <= _FEW_FUNDS else min(paths, _FUND_PATHS)
 
 
 def run_lines(
@@ -74,69 +91,54 @@ def run_lines(
 
     `held` has the `fund_id`, `fund_type` and `kind` of the engine's funds.
     """
-    lines, shape = Lines.of(calendar), (_KEPT, calendar.steps, paths)
+    lines, steps, few = Lines.of(calendar), calendar.steps, fund_paths(engine, paths)
     found: dict[tuple[str, str], Floats] = {}
     kinds: dict[str, Floats] = {}
-    held = held.assign(segment=engine.positions["segment"].to_numpy()[: len(held)])
-    for name, of_type in held.groupby("fund_type"):
-        total = np.zeros(shape)
-        for segment, of_segment in of_type.groupby("segment"):
-            own = replace(engine, dynamics={str(segment): engine.dynamics[str(segment)]})
-            own = replace(own, deals=None)
-            worlds = _worlds(own, calendar.steps, paths, workers)
-            for kind, funds in of_segment.groupby("kind"):
-                cuts = range(_FUNDS_IN_A_TASK, len(funds), _FUNDS_IN_A_TASK)
-                tasks = np.split(funds.index.to_numpy(), cuts)
-                parts = workers.map(partial(_each_fund, own, worlds, lines), tasks, str(name))
-                for task, (figures, amounts) in zip(tasks, parts, strict=True):
-                    keys = [("fund", fund) for fund in held["fund_id"][task]]
-                    found |= dict(zip(keys, figures, strict=True))
-                    total += amounts
-                    kinds[str(kind)] = kinds.get(str(kind), 0) + amounts
-        found["fund_type", str(name)] = lines.figures(total)
+    for name, funds in held.groupby("fund_type"):
+        own = engine.only(held.index.isin(funds.index))
+        amounts, means = _run(own, steps, paths, workers, str(name))
+        found["fund_type", str(name)] = lines.figures(amounts.sum(axis=0))
+        for kind in funds["kind"].unique():
+            kinds[kind] = kinds.get(kind, 0) + amounts[-(kind == PLANNED)]
+        worlds = [own.world(own.dice(chunk), steps) for chunk in chunks(few, CHUNK)]
+        size = max(_CELLS // (steps * few), 1)
+        tasks = np.split(funds.index.to_numpy(), range(size, len(funds), size))
+        parts = workers.map(partial(_each_fund, own, worlds, lines, means), tasks, "Each fund")
+        keys = (("fund", fund) for fund in funds["fund_id"])
+        found |= dict(zip(keys, chain.from_iterable(parts), strict=True))
     if engine.deals:
-        deals = replace(engine, members={})
-        sales = workers.map(partial(_together, deals, calendar.steps), chunks(paths, CHUNK), DEALS)
-        kinds[DIRECT] = np.concatenate(list(sales), axis=2)
+        kinds[DIRECT] = _run(replace(engine, members={}), steps, paths, workers, DEALS)[0][0]
         found["fund", DEALS] = found["fund_type", DEALS] = lines.figures(kinds[DIRECT])
     return found, kinds
 
 
-def _worlds(engine: Engine, steps: int, paths: int, workers: Workers) -> list[World]:
-    """The chunks' worlds, joined a few at a time so that the kernel is called less often."""
-    each = chunks(paths, CHUNK)
-    tasks = [each[n : n + _CHUNKS_IN_A_CALL] for n in range(0, len(each), _CHUNKS_IN_A_CALL)]
-    return list(Workers(workers.jobs).map(partial(_joined, engine, steps), tasks, "Markets"))
+def _run(
+    engine: Engine, steps: int, paths: int, workers: Workers, label: str
+) -> tuple[Floats, Floats]:
+    """The amounts of the held funds and of any planned ones, and each fund's means."""
+    amounts = np.empty((1 + engine.planned.any(), _KEPT, steps, paths))
+    means, tasks = np.zeros((_KEPT, len(engine.planned), steps)), chunks(paths, CHUNK)
+    parts = workers.map(partial(_chunk, engine, steps), tasks, label)
+    for (number, count), (flows, sums) in zip(tasks, parts, strict=True):
+        amounts[..., number * CHUNK : number * CHUNK + count] = flows[:_KEPT].swapaxes(0, 1)
+        means += sums
+    return amounts, means / paths
 
 
-def _joined(engine: Engine, steps: int, several: list[tuple[int, int]]) -> World:
-    worlds, (segment,) = [engine.world(chunk, steps) for chunk in several], engine.dynamics
-    arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(world, name) for world in worlds], axis=-1)
-        for name in ("paths", "market", "exchange", "doubt")
-    }
-    climate = np.concatenate([world.climate[segment] for world in worlds], axis=-1)
-    return worlds[0]._replace(**arrays, climate={segment: climate}, unreported={})
+def _chunk(engine: Engine, steps: int, chunk: Chunk) -> tuple[Floats, Floats]:
+    group, count = np.zeros(len(engine.positions), np.int64), len(engine.planned)
+    group[:count], sums = engine.planned, np.zeros((_KEPT, count, steps))
+    return engine.flows(
+        engine.world(engine.dice(chunk), steps), group, np.arange(steps), sums
+    ), sums
 
 
 def _each_fund(
-    engine: Engine, worlds: list[World], lines: Lines, funds: Ints
-) -> tuple[list[Floats], Floats]:
-    (segment,), steps = engine.dynamics, len(worlds[0].market)
-    group, slot = np.zeros(len(engine.positions), np.int64), np.arange(steps)
-    total = np.zeros((_KEPT, steps, worlds[-1].paths[-1] + 1))
-    amounts, figures = np.empty_like(total), []
-    for fund in funds:
-        alone = replace(engine, members={segment: np.array([fund])})
-        for world in worlds:
-            columns = slice(world.paths[0], world.paths[-1] + 1)
-            amounts[..., columns] = alone.flows(world, group, slot)[:_KEPT, 0]
-        total += amounts
-        # Sorting is most of the work, and takes half as long to seven digits.
-        figures.append(lines.figures(amounts, np.float32))
-    return figures, total
-
-
-def _together(engine: Engine, steps: int, chunk: tuple[int, int]) -> Floats:
-    group = np.zeros(len(engine.positions), np.int64)
-    return engine.flows(engine.world(chunk, steps), group, np.arange(steps))[:_KEPT, 0]
+    engine: Engine, worlds: list[World], lines: Lines, means: Floats, funds: Ints
+) -> list[Floats]:
+    chosen, slot = np.isin(np.arange(means.shape[1]), funds), np.arange(means.shape[2])
+    some, group = engine.only(chosen), np.maximum(chosen.cumsum() - 1, 0)
+    # Sorting takes half as long to seven digits.
+    flows = [some.flows(world, group, slot)[:_KEPT] for world in worlds]
+    amounts: Any = np.concatenate(flows, axis=-1, dtype=np.float32)
+    return [lines.figures(amounts[:, place], means[:, fund]) for place, fund in enumerate(funds)]

@@ -18,11 +18,9 @@ from jcurve.core.workers import Workers, chunks
 from jcurve.data.funds.positions import new_positions
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.model import POOLED
-from jcurve.models.funds.strategies import strategy_of
 from jcurve.models.portfolio.allocation import Policy, account, share_of
 from jcurve.simulation.funds.engine import CHUNK, Chunk, Engine
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
-from jcurve.simulation.funds.plans import is_planned
 
 # The schedule looks this far past its end, so that its last years do not overshoot.
 _BEYOND = 5
@@ -43,9 +41,7 @@ def chosen_mix(engine: Engine, policy: Policy, fund_type: str | None) -> dict[st
     """Each segment's weight in new commitments: as asked, or as in today's NAV and undrawn."""
     model, exposure = engine.model, engine.book.nav + engine.book.undrawn
     for name in policy.mix or ():
-        found = model.segment_of(name)
-        same = model.lifecycle and model.strategy_of(found) == strategy_of(name)
-        if found.casefold() != name.casefold() and not same:
+        if not model.serves(name):
             raise InputError(f"mix: the model has no {name}. {suggestion(name, model.segments)}")
     held = {name: exposure[at].sum() for name, at in engine.members.items() if len(at)}
     held = {name: x for name, x in held.items() if x > _NEGLIGIBLE * sum(held.values())}
@@ -81,7 +77,7 @@ def schedule(
     held, unit = parts[0], parts[1:]
     assets = np.maximum(held.sum(axis=0).mean(axis=1), 0.01 * policy.total_assets)
     steady = _STEADY * policy.target_share * assets
-    book, planned = engine.book, is_planned(engine)
+    book, planned = engine.book, engine.planned
     # What is planned already counts as part of its year's pace.
     given = np.bincount(book.start[planned] // 4, book.commitment[planned], span)[:span] / steady
     weights = np.minimum(np.arange(1, span + 1) / _SETTLED, 1) ** 3
@@ -106,7 +102,8 @@ def schedule(
 def _year_ends(engine: Engine, units: Engine, policy: Policy, rest: float, chunk: Chunk) -> Floats:
     """NAV and other assets by year and path: of today's funds, and from each year's unit."""
     steps = int(units.book.start.max()) + 1
-    slot, worlds = np.arange(steps), [one.world(chunk, steps) for one in (engine, units)]
+    slot, dice = np.arange(steps), engine.dice(chunk)
+    worlds = [one.world(dice, steps) for one in (engine, units)]
     held = engine.flows(worlds[0], np.zeros(len(engine.positions), np.int64), slot)
     flows = np.hstack([held, units.flows(worlds[1], units.book.start // 4, slot)])
     growth = policy.growth(engine.model.market, worlds[0].market)

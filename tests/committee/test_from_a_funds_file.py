@@ -58,9 +58,10 @@ def test_the_timing_of_flows_reaches_the_nav_returns(funds):
 
 def test_every_example_in_the_written_settings_can_be_switched_on(earlier):
     from jcurve.committee.config import Config
+    from jcurve.options.tables import from_table
 
     text = re.sub(r"^# (?=\[|\w+ = )", "", earlier[0].settings, flags=re.M)
-    assert Config.checked(tomllib.loads(text)).pacing.policy().target_share == 0.15
+    assert from_table(Config, tomllib.loads(text)).pacing.target_share == 0.15
 
 
 def test_the_budget_is_set_beside_the_files_own_later_flows(funds, earlier):

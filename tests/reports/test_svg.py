@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jcurve.reports.charts import house_style, money_axis, panels, ranked_bars
-from jcurve.reports.svg import Printer
+from jcurve.reports.svg import data_uri
 
 
 @pytest.mark.parametrize("columns, rows", [(1, 1), (2, 1), (3, 2)])
@@ -21,7 +21,7 @@ def test_every_label_is_on_the_page_and_no_two_panels_overlap(columns, rows, leg
             axes.set(title="Title", xlabel="Years", ylabel="Amount")
         if legend:
             figure.legend(grid[0].patches[:1], ["Bars"], loc="outside upper right")
-        image = Printer().data_uri(figure)
+        image = data_uri(figure)
         boxes = [part.get_tightbbox() for part in (*grid, *figure.legends)]
     assert ElementTree.fromstring(base64.b64decode(image.partition(",")[2])).get("width") == "648pt"
     assert all((box.min >= 0).all() and (box.max <= figure.bbox.max).all() for box in boxes)

@@ -20,6 +20,7 @@ from jcurve.committee.config import Config
 from jcurve.data.portfolio.cashflows import read_scenarios
 from jcurve.data.portfolio.rates import read_rates
 from jcurve.data.portfolio.settings import read_settings
+from jcurve.options.tables import from_table
 
 SCALE = int(os.environ.get("JCURVE_FUZZ", "1"))
 NAMES = [
@@ -287,4 +288,4 @@ def test_a_damaged_config_file_is_read_or_refused(tmp_path):
             content.replace(line, line.partition(b" = ")[0] + b" = " + value) for value in values
         ]
     files = saved(tmp_path / "job.toml", cases)
-    assert min(outcomes(lambda path: read_settings(path, Config), files)) > 0
+    assert min(outcomes(lambda path: from_table(Config, read_settings(path)[0]), files)) > 0

@@ -1,6 +1,5 @@
 """Back-test the fund model on rolling origins."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,17 +9,17 @@ import pandas as pd
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import FitError, InputError
 from jcurve.core.limits import MAX_KEPT_VALUES, check_count
-from jcurve.core.workers import Scheduler, Workers, chunk_rng
+from jcurve.core.workers import chunk_rng
 from jcurve.data.funds.histories import SNAPSHOT, Histories, histories
 from jcurve.data.funds.market import quarterly_returns
 from jcurve.data.funds.positions import live_positions
-from jcurve.data.funds.reader import Funds, FundsSource, read_funds
-from jcurve.data.market import Market, MarketSource, read_market
-from jcurve.data.periods import DateLike, quarter_of
+from jcurve.data.funds.reader import Funds, read_funds
+from jcurve.data.market import Market, read_market
+from jcurve.data.periods import quarter_of
 from jcurve.estimation.funds.ages import means_by_age, misses
-from jcurve.estimation.funds.options import DEFAULT
-from jcurve.models.files import ModelSource
 from jcurve.models.funds.model import FundModel
+from jcurve.options.funds import BacktestFunds
+from jcurve.options.job import job
 from jcurve.simulation.funds.forecast import Forecast, forecast_funds
 from jcurve.simulation.funds.recent import brought_up_to_date
 from jcurve.simulation.funds.segments import modelled
@@ -28,7 +27,7 @@ from jcurve.validation.cases import FITTED, GAIN, REALISED, Cases, Units
 from jcurve.validation.funds import value
 from jcurve.validation.funds.baselines import TARGETS, historical, takahashi
 from jcurve.validation.funds.candidate import Candidate
-from jcurve.validation.origins import Forecasts, Origins, Plan, make_plan, roll
+from jcurve.validation.origins import Forecasts, Plan, make_plan, roll
 from jcurve.validation.result import Backtest, assemble
 from jcurve.validation.verdict import BY_DESIGN
 
@@ -39,48 +38,20 @@ _COMPLETE = (
 )
 
 
-def backtest_funds(
-    funds: FundsSource,
-    market: MarketSource | None = None,
-    *,
-    model: ModelSource | None = None,
-    history: FundsSource | None = None,
-    prior: ModelSource | None = DEFAULT,
-    origins: Origins = 10,
-    horizons: Iterable[float] = (1, 3, 5),
-    paths: int = 1000,
-    as_of: DateLike | None = None,
-    shocks: str = "independent",
-    dynamics: str | None = None,
-    method: str = "auto",
-    strategies: Mapping[str, str] | None = None,
-    overrides: Mapping[str, float] | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: Scheduler = None,
-    progress: bool = False,
-) -> Backtest:
+@job(BacktestFunds)
+def backtest_funds(options: BacktestFunds) -> Backtest:
     """Fit at each origin, forecast each live fund's flows, gain and NAV, and score them.
 
-    Gains and NAVs are forecast as they will be reported, since that is what can be seen.
-
-    Args:
-        funds: Quarterly or annual cash flows.
-        market: An equity index. With it, each forecast is also made on the market as it turned out.
-        model: Score this model, and fit none.
-        history: Fit on these other funds, up to each origin, by default without a prior.
-        prior: As in `fit_funds`. "history" leans a fit of `funds` on that of `history`.
-        origins: How many yearly origins, back from the end; or their dates.
-        horizons: Years ahead.
-        paths: Monte Carlo paths of each forecast.
-        as_of: Use no outcome after this date. By default, the funds' last.
-        shocks: As in `fit_funds`, and so are `dynamics`, `method`, `strategies` and `overrides`.
+    Gains and NAVs are forecast as they will be reported, since that is what can be seen. With a
+    `market`, each forecast is also made on the market as it turned out.
     """
-    workers, table = Workers(jobs, scheduler, progress), read_funds(funds)
-    index, whole = None if market is None else read_market(market), histories(table, as_of)
-    options = {"shocks": shocks, "dynamics": dynamics, "method": method}
-    options |= {"strategies": strategies, "overrides": overrides}  # type: ignore[dict-item]
-    candidate = Candidate.of(table, index, model, history, prior, options)
+    workers, paths, table = (
+        options.workers,
+        options.paths,
+        read_funds(options.funds, **options.reading),
+    )
+    index = None if options.market is None else read_market(options.market, **options.reading)
+    whole, candidate = histories(table, options.as_of), Candidate.of(table, index, options)
     if whole.period == SNAPSHOT:
         raise InputError(
             "has one row per fund, and a back-test needs a history of at least "
@@ -88,20 +59,21 @@ def backtest_funds(
             file=table.name,
         )
     span = table.frame["date"].min(), whole.as_of + pd.offsets.MonthEnd(0)
-    plan = make_plan(span, candidate.fit_years, origins, horizons, paths, seed, table.name)
+    asked = options.origins, options.horizons, paths, options.seed
+    plan = make_plan(span, candidate.fit_years, *asked, table.name)
     if any(4 * horizon % whole.period for horizon in plan.horizons):
         raise InputError(f"Each horizon must be a whole number of the {whole.frequency} periods.")
     check_count("paths", paths, 100, MAX_KEPT_VALUES // (8 * len(whole.funds) * len(plan.horizons)))
     by_origin, left_out = roll(
         _Origin(table, index, whole, plan, candidate), plan, workers, table.name
     )
-    rolled = by_origin, [*candidate.look_ahead(list(by_origin)), *left_out]
+    rolled = by_origin, [*candidate.warnings, *candidate.look_ahead(list(by_origin)), *left_out]
     inputs = [read for read in (table, index, candidate.history) if read is not None]
     result = assemble("funds", _COMPLETE, plan, rolled, inputs, candidate.record())
 
     last = by_origin[max(by_origin)].model
     assert isinstance(last, FundModel)
-    means = means_by_age(whole, last, strategies)
+    means = means_by_age(whole, last, options.strategies)
     cases = pd.DataFrame(
         [row for found in by_origin.values() for row in found.var], columns=value.HISTORY
     )

@@ -1,25 +1,27 @@
 """The fund model under test: given, fitted on the funds themselves, or fitted on others."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.errors import FitError, InputError
-from jcurve.data.funds.reader import Funds, FundsSource, read_funds
+from jcurve.data.funds.reader import Funds, read_funds
 from jcurve.data.market import Market
 from jcurve.data.table import Source
+from jcurve.estimation.funds.choice import choose
 from jcurve.estimation.funds.fit import fit_funds
-from jcurve.estimation.funds.options import DEFAULT, chosen_dynamics, chosen_prior
 from jcurve.estimation.funds.result import FundFit
 from jcurve.estimation.influence import largest_shifts
-from jcurve.models.files import ModelSource, as_model
+from jcurve.models.files import as_model
 from jcurve.models.funds.model import FundModel
+from jcurve.options.funds import DEFAULT, BacktestFunds, Fitting
 
 HISTORY = "history"
 """As a prior: the fit of the history up to each origin."""
+_BY_ORIGIN = ("prior", "as_of", "seed")
 _YEARS_ALONE, _YEARS_WITH_PRIOR = 5, 1
 
 
@@ -43,43 +45,36 @@ class Candidate:
     prior: FundModel | None = None
     leans_on_history: bool = False
     sources: tuple[Source, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(
-        cls,
-        funds: Funds,
-        market: Market | None,
-        model: ModelSource | None,
-        history: FundsSource | None,
-        prior: ModelSource | None,
-        options: Mapping[str, Any],
-    ) -> "Candidate":
-        """From the arguments of `backtest_funds`, which are checked against each other."""
-        word = prior if isinstance(prior, str) else None
-        if model is not None:
+    def of(cls, funds: Funds, market: Market | None, asked: BacktestFunds) -> "Candidate":
+        """From the options of a back-test, which are checked against each other."""
+        prior, word = asked.prior, asked.prior if isinstance(asked.prior, str) else None
+        options = {n: x for n, x in asked.keywords(Fitting).items() if n not in _BY_ORIGIN}
+        if asked.model is not None:
             if (
-                history is not None
-                or options["dynamics"]
+                asked.history is not None
+                or asked.dynamics
                 or (prior and word not in (DEFAULT, "none"))
             ):
                 raise InputError(
                     "A given model is not fitted. Leave out history, prior and dynamics."
                 )
-            given = as_model(model, FundModel, options["overrides"])
-            return cls(
-                funds, market, None, options, given, sources=(Source.of_model(model, given),)
-            )
-        if word == HISTORY and history is None:
+            given = as_model(asked.model, FundModel, asked.overrides)
+            sources = (Source.of_model(asked.model, given),)
+            return cls(funds, market, None, options, given, sources=sources)
+        if word == HISTORY and asked.history is None:
             raise InputError("The prior history needs the other funds. Give --history.")
-        named = (options[name] for name in ("dynamics", "shocks", "method"))
-        dynamics = chosen_dynamics(*named, options["overrides"] or {})  # type: ignore[call-arg]
-        others = None if history is None else read_funds(history)
-        if word == HISTORY:
-            chosen_prior(DEFAULT if dynamics == "lifecycle" else HISTORY, dynamics)
-            return cls(funds, market, others, options, leans_on_history=True)
-        leaning = chosen_prior(None if others and word == DEFAULT else prior, dynamics)
-        sources = (Source.of_model(leaning.source, leaning.model),) if leaning else ()
-        return cls(funds, market, others, options, None, leaning and leaning.model, False, sources)
+        choice = choose(asked)
+        others = None if asked.history is None else read_funds(asked.history, **asked.reading)
+        found = cls(funds, market, others, options, warnings=choice.warnings)
+        if word == HISTORY and choice.estimator.takes_prior:
+            return replace(found, leans_on_history=True)
+        if leaning := choice.prior(None if others and word == DEFAULT else prior):
+            source = Source.of_model(leaning.source, leaning.model)
+            return replace(found, prior=leaning.model, sources=(source,))
+        return found
 
     @property
     def fit_years(self) -> int:
@@ -130,7 +125,7 @@ class Candidate:
             self.sources[0].name if self.sources else HISTORY if self.leans_on_history else "none"
         )
         made = {"model": name} if self.given else {"prior": name}
-        return {**self.options, **made, "history": self.history.name if self.history else None}
+        return {**made, "history": self.history.name if self.history else None}
 
 
 def _movers(fit: FundFit) -> pd.DataFrame:

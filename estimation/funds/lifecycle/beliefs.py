@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from jcurve.core.arrays import Floats
-from jcurve.models.funds.model import CYCLES, FundModel, plain_name
+from jcurve.models.funds.model import FundModel, plain_name, segment_in
+from jcurve.models.funds.parts import CYCLES
 
 
 class Term(NamedTuple):
@@ -187,7 +188,7 @@ def held_by_group(
     """The user's values by group. `group_of` leads from a segment's name to its group."""
     held: dict[str, dict[str, float]] = {group: {} for group in groups}
     for name, value in sorted(overrides.items(), key=lambda item: item[0].count(".")):
-        segment = name.removesuffix(plain_name(name)).removesuffix(".")
+        segment = segment_in(name)
         for group in [group_of.get(segment, segment)] if segment else groups:
             held.get(group, {})[plain_name(name)] = value
     return held

@@ -8,9 +8,9 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.estimation.funds.lifecycle.solver import Shocks, Values
-from jcurve.models.funds.climate import strategy_spread, strategy_ties
 from jcurve.models.funds.cycle import autoregression
 from jcurve.models.funds.dynamics import STEP
+from jcurve.models.funds.lifecycle.climate import strategy_spread, strategy_ties
 
 _YEAR = 4
 # Most flows of a fund's whole past fall into its later years: a stretch of up to so many quarters

@@ -9,13 +9,12 @@ import pandas as pd
 
 from jcurve.estimation.funds.lifecycle.beliefs import ASSUMED, TERMS, bounds
 from jcurve.estimation.funds.lifecycle.posterior import Posterior
-from jcurve.estimation.funds.terms import Terms, fitted_model
-from jcurve.estimation.funds.value import ALPHA, BETA, MEAN, OWN, TOTAL
-from jcurve.models.funds.dynamics import STEP, Dynamics, expected_return
-from jcurve.models.funds.model import CYCLES, FundModel
+from jcurve.estimation.funds.terms import ALPHA, BETA, MEAN, OWN, TOTAL, Terms, fitted_model
+from jcurve.models.funds.dynamics import expected_return, total_volatility
+from jcurve.models.funds.model import SHARED_PARTS, FundModel
+from jcurve.models.funds.parts import CYCLES
 
 METHOD = "likelihood"
-SHARED_PARTS = ("market", "discount")
 _PARTS = ("drawdown", "distribution", "value", "strategy", "fund", *CYCLES, *SHARED_PARTS)
 _COLUMNS = ["segment", "part", "term", "estimate", "std_error", "source", "note", "own_weight"]
 _COLUMNS += ["prior", "prior_error", "own_estimate", "own_error"]
@@ -37,18 +36,16 @@ class Fitted:
 
 def build_model(segments: Mapping[str, Fitted], shared: Terms, description: str = "") -> FundModel:
     """The model of the segments. `shared` has the discount's terms."""
-    document: dict[str, Any] = {"segments": {}, "calibration": {}}
     discount = {n: x for n, x in shared.values.items() if n.startswith("discount.")}
+    terms, calibration = {}, {}
     for name, fit in segments.items():
-        parts = document["segments"][name] = {"follows": None if fit.group == name else fit.group}
-        for key, value in (fit.posterior.values | discount).items():
-            part, term = key.split(".")
-            holder: Any = document if part in SHARED_PARTS else parts
-            holder.setdefault(part, {})[term] = value
-        covariance = fit.posterior.covariance
+        terms[name], covariance = fit.posterior.values | discount, fit.posterior.covariance
         errors = {"terms": list(covariance), "covariance": covariance.to_numpy().tolist()}
-        document["calibration"][name] = {"method": METHOD, **fit.calibration, **errors}
-    return fitted_model(law="lifecycle", description=description, **document)
+        calibration[name] = {"method": METHOD, **fit.calibration, **errors}
+    follows = {name: fit.group for name, fit in segments.items()}
+    return fitted_model(
+        terms, follows, law="lifecycle", description=description, calibration=calibration
+    )
 
 
 def estimates_table(
@@ -101,8 +98,7 @@ def _totals(found: Posterior, lines: Mapping[str, Mapping[str, Any]]) -> dict[st
     """The whole mean return and volatility, which follow from other terms."""
 
     def both(values: Mapping[str, float]) -> tuple[float, float]:
-        d = Dynamics.of(values, False)
-        return expected_return(d, STEP), d.total_volatility
+        return expected_return(values), total_volatility(values)
 
     names, here = list(found.before), np.array(both(found.values))
     nudged = [both(found.values | {name: found.values[name] + 1e-6}) for name in names]

@@ -12,8 +12,7 @@ from jcurve.estimation.funds.lifecycle import outside
 from jcurve.estimation.funds.lifecycle.beliefs import ASSUMED, TERMS, Belief, beliefs
 from jcurve.estimation.funds.lifecycle.cells import Anchor
 from jcurve.estimation.funds.lifecycle.stages import SHOCKS, Stages
-from jcurve.models.funds.climate import HISTORY
-from jcurve.models.funds.dynamics import market_shocks
+from jcurve.models.funds.dynamics import HISTORY, market_shocks
 from jcurve.models.funds.model import EXPECTED_RETURN, POOLED, FundModel
 
 _MEMORY_OF_MARKET = 3 * HISTORY
@@ -88,6 +87,7 @@ def calibrate(
     stages = Stages(rows, market, after, settled, _anchors(groups, prior, calendar))
     stages.run()
     values = stages.values()
+    np.asarray_chkfinite([values[name] for name in TERMS])
     return {
         group: _collect(stages, values, place, before, updated, evidence.funds)
         for place, group in enumerate(groups)

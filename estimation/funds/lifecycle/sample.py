@@ -7,11 +7,10 @@ import pandas as pd
 
 from jcurve.data.funds.histories import Histories
 from jcurve.data.funds.windows import YEAR, windows
+from jcurve.estimation.funds.estimator import FEWEST_IN_SEGMENT
 from jcurve.models.funds.model import POOLED, FundModel
 from jcurve.models.funds.strategies import strategy_of
 
-FEWEST_IN_SEGMENT = 15
-"""A type that names no known strategy needs this many funds to be one of its own."""
 # A first row's totals are used only where there is little else, and only for a fund young enough
 # that those like it have not yet been wound up and left the file.
 _SHORT_HISTORY, _OLDEST_UNSEEN = 2 * YEAR, 12 * YEAR

@@ -20,10 +20,9 @@ from jcurve.estimation.funds.lifecycle.solver import (
     fit_means,
     fit_shape,
 )
-from jcurve.models.funds import lifecycle
-from jcurve.models.funds.climate import reported_market
-from jcurve.models.funds.dynamics import ROOT_STEP, STEP, Dynamics
-from jcurve.models.funds.expectation import (
+from jcurve.models.funds.dynamics import ROOT_STEP, STEP
+from jcurve.models.funds.lifecycle.climate import reported_market
+from jcurve.models.funds.lifecycle.expectation import (
     BASE,
     FLOW,
     GAIN,
@@ -33,7 +32,8 @@ from jcurve.models.funds.expectation import (
     expected_payouts,
     stretches,
 )
-from jcurve.models.funds.lumps import NOTHING, Lumps, return_log_density
+from jcurve.models.funds.lifecycle.lumps import NOTHING, Lumps, return_log_density
+from jcurve.models.funds.lifecycle.quarter import Dynamics, feedback
 from jcurve.models.funds.model import EXPECTED_RETURN
 
 _CYCLE = ("volatility", "memory", "market_correlation", "shared")
@@ -151,7 +151,7 @@ class Stages:
         parts = []
         for group, (at, rows) in self._parts.items():
             terms = {n: x for n, x in zip(names, table[group], strict=True) if n in _FIELDS}
-            parts.append(work(Dynamics(False, lifecycle=True, **terms), rows, at, group))
+            parts.append(work(Dynamics(**terms), rows, at, group))
         return np.hstack(parts) if parts else np.zeros((5, 0))
 
     def _shocks(self, part: str) -> Floats:
@@ -238,7 +238,7 @@ class Stages:
         else:
             mean, base = found[FLOW, chosen], found[BASE, chosen]
             used_up = 1.0 if part == "drawdown" else 1 - values["value.uplift"][group]
-            echo = lifecycle.feedback(values[f"{part}.momentum"][group], base)
+            echo = feedback(values[f"{part}.momentum"][group], base)
             echo = (echo * values[f"{part}.memory"][group] - used_up) * mean / base
             # Within a year, each quarter's surprise changes the pace and the base of the next.
             inflation = np.maximum(1 + echo * (1 - STEP / years) / 2, 0.7) ** 2

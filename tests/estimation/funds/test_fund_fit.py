@@ -8,7 +8,7 @@ from statsmodels.tsa.ar_model import AutoReg
 
 import jcurve
 from jcurve.data.funds.histories import histories
-from jcurve.estimation.funds import matching, segment
+from jcurve.estimation.funds.paper import matching, segment
 from jcurve.estimation.funds.takahashi import fit_takahashi
 from jcurve.models.funds.takahashi import TakahashiAlexander
 

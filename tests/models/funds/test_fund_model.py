@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jcurve
-from jcurve.models.funds import dynamics
-from jcurve.models.funds.cohort import Noise, follow_calls, follow_payouts, population
 from jcurve.models.funds.cycle import Cycle
 from jcurve.models.funds.discount import discount_paths, transition
+from jcurve.models.funds.dynamics import total_volatility
+from jcurve.models.funds.paper import quarter as dynamics
+from jcurve.models.funds.paper.cohort import Noise, follow_calls, follow_payouts, population
 from jcurve.models.funds.takahashi import TakahashiAlexander
 
 PRESET = jcurve.load_model("preset:buchner-2017")
@@ -23,9 +24,9 @@ def changed(**fields):
 
 
 def test_the_preset_has_the_derived_figures_of_table_1():
-    d = changed()
-    assert d.total_volatility == pytest.approx(0.40, abs=0.005)
-    assert d.value_beta * d.market_volatility / d.total_volatility == pytest.approx(0.49, abs=0.005)
+    d, total = changed(), total_volatility(PRESET.terms("all"))
+    assert total == pytest.approx(0.40, abs=0.005)
+    assert d.value_beta * d.market_volatility / total == pytest.approx(0.49, abs=0.005)
     assert dynamics.expected_return(d, 1.0) == pytest.approx(0.05 + 0.04 + 1.3 * 0.06)
 
 

@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import jcurve
-from jcurve.models.funds import lumps
-from jcurve.models.funds.cohort import population
-from jcurve.models.funds.lumps import Lumps
+from jcurve.models.funds.lifecycle import lumps
+from jcurve.models.funds.lifecycle.lumps import Lumps
 from jcurve.models.funds.strategies import STRATEGIES, strategy_of
 
 PRESET = jcurve.load_model("preset:funds-2021")
@@ -59,7 +58,7 @@ def test_the_simulated_flow_is_the_one_whose_likelihood_is_fitted():
 def test_halving_the_distribution_rate_halves_what_young_funds_pay():
     rate = PRESET.terms("all")["distribution.rate"]
     halved = PRESET.with_values({"distribution.rate": rate / 2})
-    full, half = (population(m.dynamics("all"))[1].distributed[10].mean() for m in (PRESET, halved))
+    full, half = (m.population("all").distributed[10].mean() for m in (PRESET, halved))
     assert half / full == pytest.approx(0.5, abs=0.06)
 
 

@@ -3,11 +3,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from portfolios import assemble
 
 import jcurve
 from jcurve.core.workers import Workers
 from jcurve.data.portfolio.rates import in_home_currency, read_rates
-from jcurve.simulation.funds.portfolio import assemble
 
 PRESET, EXITS = "preset:buchner-2017", "preset:tausch-2022"
 DATES = pd.date_range("1975-01-31", "2024-12-31", freq="ME")
@@ -53,7 +53,7 @@ def test_a_foreign_fund_is_converted_at_spot_and_carries_the_rates_volatility():
 def test_a_currency_keeps_its_correlation_with_the_market():
     market, rates = history()
     engine = assemble(PRESET, fund(currency="USD"), fx=rates, currency="EUR", market=market).engine
-    world = engine.world((0, 512), 20)
+    world = engine.world(engine.dice((0, 512)), 20)
     moves = np.diff(np.log(world.exchange[1]), axis=0, prepend=0)
     assert np.corrcoef(moves.ravel(), world.market.ravel())[0, 1] == pytest.approx(-0.5, abs=0.08)
 

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from portfolios import assemble
 from scipy import stats
 
 import jcurve
@@ -12,10 +13,9 @@ from jcurve.core.workers import Workers
 from jcurve.data.funds.histories import histories
 from jcurve.data.funds.market import quarterly_returns
 from jcurve.data.funds.positions import live_positions
-from jcurve.models.funds.cohort import population
+from jcurve.models.funds.paper.cohort import population
 from jcurve.simulation.funds.forecast import forecast_funds
 from jcurve.simulation.funds.normals import bits_at, cell, normal_table, stream_keys
-from jcurve.simulation.funds.portfolio import assemble
 from jcurve.simulation.funds.tables import figure, profile_table
 
 PRESET = "preset:buchner-2017"
@@ -97,7 +97,7 @@ def test_a_live_funds_first_quarter_has_the_normal_var():
 @pytest.mark.parametrize("shocks", ["independent", "persistent"])
 def test_the_compiled_loop_agrees_with_numpy(shocks):
     engine = assemble(PRESET, shocks=shocks, overrides=EXTENDED).engine
-    paths, (calls, payouts) = engine.run(5000, Workers()), population(engine.dynamics["all"])
+    paths, (calls, payouts) = engine.run(5000, Workers()), population(engine.model.dynamics("all"))
     pairs = (
         (paths.calls, calls.paid_in),
         (paths.distributions, payouts[0]),

@@ -1,12 +1,22 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from portfolios import assemble
 
 import jcurve
 from jcurve.core.workers import Workers
-from jcurve.models.funds.cohort import population, timeless
-from jcurve.simulation.funds.portfolio import assemble
+from jcurve.models.funds.lifecycle import lumps
+from jcurve.models.funds.lifecycle.cohort import follow
+from jcurve.models.funds.lifecycle.expectation import (
+    FLOW,
+    GAIN,
+    Stretches,
+    expected_calls,
+    expected_payouts,
+)
+from jcurve.simulation.funds.normals import bits_at
 
 PRESET = "preset:funds-2021"
 YEAR = {"paths": 4000, "horizons": 1, "levels": 0.01}
@@ -31,13 +41,56 @@ def market(*quarters):
     return pd.DataFrame({"date": dates, "equity_index": index})
 
 
-def test_the_compiled_loop_agrees_with_numpy():
-    engine = assemble(PRESET, fund_type="venture", parameter_error=False).engine
-    engine.dynamics["venture"] = d = timeless(engine.dynamics["venture"])
-    paths, (calls, payouts) = engine.run(5000, Workers(), steps=32), population(d)
-    ours = paths.calls, paths.distributions, paths.nav
-    for a, b in zip(ours, (calls.paid_in, payouts.distributed, payouts.nav), strict=True):
-        assert stats.ks_2samp(a[32].round(4), (100 * b[32]).round(4)).pvalue > 0.001
+@pytest.mark.parametrize("overrides", [{}, {"drawdown.rate": 3, "drawdown.recycling": 0.2}])
+def test_the_compiled_loop_gives_the_plain_cohort_path_by_path(overrides):
+    engine = assemble(PRESET, fund_type="venture", overrides=overrides).engine
+    steps, count = engine.steps, 40
+    world = engine.world(engine.dice((0, count)), steps)
+    calls, paid, nav = engine.flows(world, np.zeros(1, int), np.arange(steps))[:3, 0] / 100
+
+    def cells(step):
+        key = np.uint64(bits_at(engine.book.key[0], step + 1))
+        words = np.array([bits_at(key, path) for path in range(count)], np.uint64)
+        sizes = lumps.FLOW_CELLS, lumps.FLOW_CELLS, lumps.RETURN_CELLS
+        return [(words >> np.uint64(16 * k)) % np.uint64(n) for k, n in enumerate(sizes)]
+
+    plain = follow(engine.model.dynamics("venture"), world.climate["venture"], cells)
+    for ours, theirs in zip((calls.cumsum(0), paid.cumsum(0), nav), plain, strict=True):
+        assert ours == pytest.approx(theirs[1:], rel=1e-4, abs=1e-6)
+
+
+def test_a_quarter_without_surprises_is_what_the_estimator_expects_up_to_the_cap_on_calls():
+    calm = {f"{part}.volatility": 0 for part in ("drawdown", "distribution")}
+    calm |= {"value.idiosyncratic_volatility": 0, "drawdown.momentum": 0}
+    d = jcurve.load_model(PRESET).with_values(calm).dynamics("buyout")
+    climate, ages = np.ones((5, 40, 1)), np.arange(40)
+    climate[0, 9] = 30
+    paid_in, paid, nav = (x[:, 0] for x in follow(d, climate, lambda _: np.zeros((3, 1), int)))
+    before = np.maximum(1 - paid_in[:-1], 0), paid_in[:-1], paid[:-1], nav[:-1]
+    after = np.diff(paid_in), np.diff(paid), nav[1:], ages < 0
+    rows = Stretches(ages, ages, 1 + 0 * ages, ages, *before, *after)
+    calls = expected_calls(d, rows, climate[0, :, 0].copy())[FLOW]
+    payouts = expected_payouts(d, rows, np.ones(40), np.ones(40), np.ones(40))
+    assert calls == pytest.approx(rows.calls) and payouts[FLOW] == pytest.approx(rows.distributions)
+    assert payouts[GAIN] == pytest.approx(np.diff(nav + paid - paid_in))
+    assert calls[9] == pytest.approx(rows.undrawn[9] + 4 * d.drawdown_recycling * nav[9])
+
+
+def test_a_preset_is_the_same_by_name_as_an_object_and_as_a_file(tmp_path):
+    jcurve.load_model(PRESET).save(tmp_path / "copy.json")
+    models = PRESET, jcurve.load_model(PRESET), tmp_path / "copy.json"
+    first, *others = (assemble(model).engine.model for model in models)
+    assert others == [first, first] and abs(first.terms("all")["drawdown_cycle.level"]) < 1e-9
+
+
+def test_steering_moves_the_flows_of_either_model_on_the_same_draws():
+    for model in (PRESET, "preset:buchner-2017"):
+        engine = assemble(model, snapshot(3)).engine
+        steered = replace(engine, steering=np.array([[1.0], [0.0], [1.1]]))
+        usual, other = (one.run(100, Workers(), 1) for one in (engine, steered))
+        assert (other.calls == usual.calls).all() and not other.distributions.any()
+        value = [(paths.nav[1] + paths.net_cash(1)).mean() for paths in (usual, other)]
+        assert value[1] / value[0] == pytest.approx(1.1, abs=0.01)
 
 
 def test_the_mean_return_is_the_term_whatever_the_volatilities():

@@ -1,5 +1,6 @@
 """What a stress or a source of liquidity must do, whichever model it meets."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,13 +8,13 @@ import pandas as pd
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from portfolios import assemble
 
 import jcurve
 from jcurve.core.workers import Workers
 from jcurve.models.funds.dynamics import market_returns
-from jcurve.models.portfolio.liquidity import Liquidity
 from jcurve.models.portfolio.scenarios import STANDARD, Scenario
-from jcurve.simulation.funds.portfolio import assemble
+from jcurve.options.portfolio import Liquidity
 from jcurve.simulation.measures import Sample
 from jcurve.simulation.portfolio.reverse import losses
 from jcurve.simulation.portfolio.shocks import shocked
@@ -122,7 +123,7 @@ def test_all_six_together_pay_less_than_the_base_case(name):
 @pytest.mark.parametrize("name", [REAL, "lifecycle", "extended"])
 def test_higher_volatility_widens_the_cycles_from_where_they_stand_today(name):
     engines = [shocked(portfolio(name), Scenario(name="x", higher_volatility=s), 5) for s in (0, 1)]
-    calm, wild = (engine.certain().world((0, 512), 20) for engine in engines)
+    calm, wild = (replace(e, model=e.model.certain()).world(e.dice((0, 512)), 20) for e in engines)
     for segment, climate in calm.climate.items():
         spreads = [np.log(x[:2, -1]).std(axis=1) for x in (climate, wild.climate[segment])]
         assert spreads[1] / spreads[0] == pytest.approx(2, rel=0.1)
@@ -135,7 +136,7 @@ def test_a_replay_is_the_same_history_at_any_volatility(name):
         engine = shocked(
             portfolio(name), Scenario(name="x", replay=CRASH, higher_volatility=size), 2
         )
-        returns = market_returns(engine.market((0, 10), 8), *engine.market_terms)
+        returns = market_returns(engine.market(engine.dice((0, 10)), 8), *engine.market_terms)
         assert np.allclose(returns[4:6], 0.91**3 - 1) and returns[6].std() > 0
 
 
@@ -181,7 +182,7 @@ def test_two_funds_get_the_stated_share_of_their_own_variance_in_common():
 def shortfalls(name, sources):
     paths = under(name, drought=4.0).select(20, np.arange(512))
     engine = portfolio(name).engine
-    returns = market_returns(engine.market((0, 512), 20), *engine.market_terms)
+    returns = market_returns(engine.market(engine.dice((0, 512)), 20), *engine.market_terms)
     quarters = follow_cash(paths, returns, sources, np.full(512, sources.cash))
     return np.max([quarter.shortfall for quarter in quarters], axis=0)
 
@@ -204,7 +205,7 @@ def test_more_of_any_source_of_liquidity_never_hurts(name, sources, more):
     before = shortfalls(name, sources)
     after = {}
     for source, extra in (dict.fromkeys(AMOUNTS, more) | {"secondary_share": more / 300}).items():
-        richer = sources.model_copy(update={source: getattr(sources, source) + extra})
+        richer = replace(sources, **{source: getattr(sources, source) + extra})
         after[source] = shortfalls(name, richer)
         assert np.sum(after[source] > 1e-9) <= np.sum(before > 1e-9), source
     # A wait that starts later meets other quarters' calls, so its size has a Monte Carlo error.

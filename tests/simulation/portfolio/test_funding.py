@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from portfolios import assemble
 
 import jcurve
 from jcurve.core.workers import Workers
-from jcurve.models.portfolio.liquidity import Liquidity
+from jcurve.options.portfolio import Liquidity
 from jcurve.simulation.funds.paths import Paths
-from jcurve.simulation.funds.portfolio import assemble
 from jcurve.simulation.portfolio.waterfall import follow_cash
 
 PRESET = "preset:buchner-2017"

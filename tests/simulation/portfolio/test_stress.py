@@ -3,12 +3,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from portfolios import assemble
 
 import jcurve
 from jcurve.core.workers import Workers
 from jcurve.data.funds.market import quarterly_returns
 from jcurve.models.portfolio.scenarios import Scenario
-from jcurve.simulation.funds.portfolio import assemble
 from jcurve.simulation.portfolio.shocks import shocked
 
 PRESET = "preset:buchner-2017"

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from portfolios import assemble
 
 import jcurve
-from jcurve.core.workers import Workers, chunks
-from jcurve.simulation.funds.portfolio import assemble
+from jcurve.core.workers import Workers
 
 PRESET = "preset:funds-2021"
 AIM = {"total_assets": 1000, "target_share": 0.15}
@@ -22,7 +22,7 @@ def test_the_plan_simulated_afresh_ends_within_a_point_of_its_target(model, draw
     result = jcurve.pacing(model, drawn, target_share=0.15, years=8, paths=500, **policy)
     engine = assemble(model, drawn, commitments=result.plan, seed=99).engine
     paths = engine.run(2000, Workers(), 32)
-    shocks = np.hstack([engine.market(chunk, 32) for chunk in chunks(2000, 512)])
+    shocks = engine.markets(2000, 32)
     rest = total - nav
     for step, shock in enumerate(shocks):
         rest *= 1 + 0.06 / 4 + 0.5 * engine.model.market.volatility / 2 * shock

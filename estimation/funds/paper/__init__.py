@@ -1,0 +1,1 @@
+"""Fit the fund model of Buchner (2017)."""

@@ -1,0 +1,1 @@
+"""The default fund model: rates that follow a fund's age, lumpy flows, and shared shocks."""

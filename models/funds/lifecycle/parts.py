@@ -1,0 +1,150 @@
+"""The parameters of the life-cycle model."""
+
+from typing import Self
+
+from pydantic import Field
+
+from jcurve.core.arrays import Floats
+from jcurve.models.base import Parameters
+from jcurve.models.funds import cycle, parts
+from jcurve.models.funds.cycle import faded
+from jcurve.models.funds.parts import Correlation, Rate, Share, Years
+
+
+class Flows(parts.Flows):
+    """What calls and distributions have alike."""
+
+    momentum: Rate = 0.0
+    """How far a fund's pace rises after a flow of all that is undrawn, or of all its NAV."""
+    timing: Share = 0.5
+    """The share of the variance that comes from whether there is a flow, and not from its size."""
+    granularity: Share = 0.0
+    """How much lumpier small flows are than large ones."""
+
+
+class Drawdowns(Flows):
+    """How fast undrawn commitments are called."""
+
+    peak: Years = 3.0
+    """The age at which the rate is highest. `rate` is the rate at that age."""
+    shape: Rate = 0.0
+    """How sharp that peak is. At 0 the rate is the same at all ages."""
+    recycling: Share = 0.0
+    """The share of NAV that counts as undrawn, for follow-ons and recalled distributions."""
+
+
+class Distributions(Flows):
+    """How fast value is paid out."""
+
+    ageing: float = Field(1.0, ge=-1, le=3)
+    """The rate grows as this power of age. `rate` is the rate at six years."""
+    wind_up: Rate = 0.0
+    """The share by which the rate rises further with each year beyond the tenth."""
+    performance: Share = 0.0
+    """The percent by which the rate rises with each percent of the fund's multiple."""
+
+
+class Value(parts.Value):
+    """The return on the capital at work, after fees."""
+
+    uplift: float = Field(0.0, ge=0, le=0.95)
+    """The gain that comes with each unit distributed beyond what was expected."""
+    ageing: float = Field(0.0, ge=-0.2, le=0.2)
+    """The change of the mean return with each year of age."""
+    j_curve: float = Field(0.0, ge=-2, le=2)
+    """What a new fund's yearly return is below the rest of its life's, mostly through fees."""
+    staleness: float = Field(0.0, ge=0, le=0.95)
+    """The share of the market's effect that a quarter's report leaves to later ones."""
+    size_effect: Share = 0.0
+    """How much more volatile a small NAV is than one of half the commitment."""
+    tail: float = Field(0.0, ge=0, le=50)
+    """The weight of the tails of a year's own return: about a third of its excess kurtosis."""
+    skew: float = Field(0.0, ge=-0.95, le=0.95)
+    turbulence: Share = 0.0
+    """As that of a strategy: in wild years funds also move further apart."""
+
+
+class Strategy(Parameters):
+    """The shock to value that the funds of one strategy share, beyond the market's."""
+
+    volatility: float = Field(0.0, ge=0, le=2)
+    memory: float = Field(0.0, ge=0, le=0.95)
+    """The share of it that a quarter's report leaves to later ones."""
+    shared: Correlation = 0.0
+    """Its correlation with the shock that all strategies share."""
+    shared_venture: Correlation = 0.0
+    """And with a second one, which venture and the strategies that hold it share."""
+    level: float = Field(0.0, ge=-10, le=10)
+    """Its part in the last quarter's reported return, in standard deviations."""
+    level_error: Share = 1.0
+    turbulence: Share = 0.0
+    """How far its volatility swings between calm and wild years: the spread of its logarithm."""
+
+    def after(self, quarters: int) -> "Strategy":
+        """What is still known of the level on a date this far from the fit's."""
+        level, error = faded(self.level, self.level_error, self.memory, quarters)
+        return self.model_copy(update={"level": level, "level_error": error})
+
+
+class Errors(Parameters):
+    """The standard errors of the terms that drive risk. Each path draws its own values.
+
+    Those of rates and volatilities are relative. An offset is the share of a rate's error that
+    today's level of the cycle makes up for.
+    """
+
+    drawdown_rate: Rate = 0.0
+    drawdown_offset: Share = 0.0
+    distribution_rate: Rate = 0.0
+    distribution_offset: Share = 0.0
+    cycle_volatility: Rate = 0.0
+    alpha: Share = 0.0
+    beta: Rate = 0.0
+    idiosyncratic_volatility: Rate = 0.0
+    strategy_volatility: Rate = 0.0
+
+
+class Cycle(cycle.Cycle):
+    """A cycle of one strategy."""
+
+    shared: Correlation = 1.0
+    """The correlation of its own pushes with those that all strategies share."""
+
+
+class Segment(parts.Segment):
+    """The parameters of one type of fund."""
+
+    drawdown: Drawdowns
+    distribution: Distributions
+    value: Value
+    drawdown_cycle: Cycle = Cycle()
+    distribution_cycle: Cycle = Cycle()
+    strategy: Strategy = Strategy()
+    error: Errors = Errors()
+
+    def after(self, quarters: int, market: Floats | None) -> Self:
+        kept = (one.memory ** abs(quarters) for one in self.cycles)
+        offsets = zip(("drawdown_offset", "distribution_offset"), kept, strict=True)
+        fading = {term: getattr(self.error, term) * share for term, share in offsets}
+        own = {
+            "strategy": self.strategy.after(quarters),
+            "error": self.error.model_copy(update=fading),
+        }
+        return super().after(quarters, market).model_copy(update=own)
+
+    def timeless(self) -> Self:
+        """The segment with nothing known of today's levels, and no error in its parameters."""
+        unknown = {"level": 0.0, "level_error": 1.0}
+        names = (*parts.CYCLES, "strategy")
+        levels = {name: getattr(self, name).model_copy(update=unknown) for name in names}
+        return self.model_copy(update={**levels, "error": Errors()})
+
+
+class Market(parts.Market):
+    """The stock market that all funds share."""
+
+    turbulence: Share = 0.0
+    """As that of a strategy. Wild years are the same for all."""
+    mean_error: Share = 0.0
+    volatility_error: Share = 0.0
+    """The standard error of the mean, and the relative one of the volatility."""

@@ -1,0 +1,1 @@
+"""The fund model of Buchner (2017), and its extensions."""

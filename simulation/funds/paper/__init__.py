@@ -1,0 +1,1 @@
+"""Simulate the fund model of Buchner (2017)."""

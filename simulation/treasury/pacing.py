@@ -1,0 +1,24 @@
+"""Plan commitments: towards a NAV, or towards a share of total assets."""
+
+from jcurve.core.errors import InputError
+from jcurve.models.portfolio.allocation import Policy
+from jcurve.options.job import job
+from jcurve.options.treasury import Pace, Share
+from jcurve.simulation.funds.portfolio import assemble
+from jcurve.simulation.treasury.allocation import allocate
+from jcurve.simulation.treasury.paced import Pacing
+from jcurve.simulation.treasury.rule import towards_nav
+
+
+@job(Pace)
+def pacing(options: Pace) -> Pacing:
+    """Plan commitments towards the NAV `target`, from `funds` or from nothing.
+
+    With `total_assets` and `target_share` the aim is a share of the whole, and the result is an
+    `Allocation`.
+    """
+    policy = Policy.asked(options.keywords(Share))
+    if options.count is not None or (options.deals is not None and not policy):
+        raise InputError("Pacing plans commitments to new funds itself. Leave out count and deals.")
+    portfolio = assemble(options.model, options.funds, options)
+    return allocate(portfolio, policy, options) if policy else towards_nav(portfolio, options)

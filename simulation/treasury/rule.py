@@ -1,0 +1,188 @@
+"""The dynamic commitment strategy of Buchner (2017), section 6.2.
+
+Each quarter, on each path, the investor commits to one new fund the amount that, if kept up every
+quarter, would bring the expected NAV to its target at the end of a lookahead. A lookahead of one
+quarter is the paper's equation 6.6.
+
+A fund's flows are proportional to its commitment, so the simulator runs every future fund with a
+commitment of 1, and the rule scales them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from jcurve.core.arrays import Floats, Ints
+from jcurve.core.errors import InputError
+from jcurve.core.limits import check_levels
+from jcurve.core.workers import chunks
+from jcurve.data.funds.positions import new_positions
+from jcurve.models.funds.dynamics import STEP
+from jcurve.models.funds.model import FundModel
+from jcurve.options.treasury import LOOKAHEAD, Pace
+from jcurve.simulation.funds import tables
+from jcurve.simulation.funds.engine import CHUNK, Engine, check_paths
+from jcurve.simulation.funds.kernel import NAV, QUANTITIES, UNDRAWN
+from jcurve.simulation.funds.portfolio import Portfolio
+from jcurve.simulation.measures import thin_tail_warnings
+from jcurve.simulation.treasury.paced import Pacing, by_year
+
+_YEARS = 20
+_OVERSHOOT = 1.25
+# Paths that are worked on at once: each needs every fund's flows in every quarter.
+_SLICE = 64
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """`outlook[:, group, step]` is what a unit of NAV and of undrawn commitment should become."""
+
+    target: Floats
+    """By step, less what planned funds that have not started should add."""
+    yearly_limit: float
+    group: Ints
+    existing: int
+    """How many groups hold today's funds. Then follows one group for each quarter's new fund."""
+    outlook: Floats
+    build_up: float
+    """The NAV that a commitment of 1 in every quarter of the lookahead should build."""
+
+
+def towards_nav(portfolio: Portfolio, options: Pace) -> Pacing:
+    """The result of `pacing` towards a NAV."""
+    workers, paths, levels = options.workers, options.paths, check_levels(options.levels)
+    years, lookahead = options.years or _YEARS, options.lookahead
+    held, steps = portfolio.engine.positions.iloc[: 0 if options.from_nothing else None], 4 * years
+    aim = (float(held["nav"].sum()) or 100.0) if options.target is None else options.target
+    engine = _with_future_funds(portfolio.engine, held, steps, options.fund_type)
+    rule = _rule(engine, len(held), aim, options.most_in_a_year, round(lookahead / STEP))
+
+    tasks = chunks(check_paths(paths, steps), CHUNK)
+    kept = np.concatenate(
+        list(workers.map(partial(_follow, engine, rule), tasks, "Pacing")), axis=2
+    )
+    outcome, committed = engine.paths(kept[:-1]), kept[-1]
+    warnings = thin_tail_warnings(paths, levels) + _overshoot(outcome.nav, aim, lookahead)
+    return Pacing(
+        commitments=by_year(outcome, committed[1:]),
+        risk=tables.risk_table(outcome, held, range(years), (STEP, 1.0), levels),
+        bands=tables.band_table(outcome, workers),
+        profile=tables.profile_table(outcome, levels, workers, windows=["quarter"]),
+        target=aim,
+        level=tables.reference_level(levels),
+        **portfolio.record(*warnings, target=aim, years=years),
+    )
+
+
+def _with_future_funds(
+    engine: Engine, held: pd.DataFrame, steps: int, fund_type: str | None
+) -> Engine:
+    future = new_positions(steps, commitment=steps)
+    future = future.assign(
+        segment=engine.model.segment_of(fund_type), start=np.arange(steps), planned=True
+    )
+    count, book = len(held), engine.book
+    held = held.assign(start=book.start[:count], end=book.end[:count])
+    both = pd.concat([held, future.dropna(axis=1)]) if count else future
+    joined = Engine.of(engine.model, both.reset_index(drop=True), engine.seed, engine.currencies)
+    notified = np.pad(book.notified[:count], ((0, steps), (0, 0), (0, 0)))
+    return replace(joined, past=engine.past, book=joined.book._replace(notified=notified))
+
+
+def _rule(engine: Engine, held: int, target: float, limit: float, ahead: int) -> _Rule:
+    # Funds of one segment and age have the same outlook, so the rule needs only their sum.
+    model, book, new = engine.model, engine.book, engine.positions.index >= held
+    cohorts = engine.positions.assign(new=new, age=book.age, end=book.end)
+    grouped = cohorts.groupby(["new", "start", "segment", "age", "end"])
+    steps = len(cohorts) - held
+    by_segment = {segment: _outlook(model, segment, ahead) for segment in engine.members}
+    outlook, group = np.zeros((2, grouped.ngroups, steps)), np.asarray(grouped.ngroup())
+    for number, fund in enumerate(np.unique(group, return_index=True)[1]):
+        by_age, lived = (
+            by_segment[cohorts["segment"].iloc[fund]],
+            np.arange(steps) - book.start[fund],
+        )
+        alive = (lived >= 0) & (lived + ahead < engine.left[fund])
+        # A fund that has outlived the model's life is taken to go on as in its last years.
+        age = np.clip(book.age[fund] + lived, 0, max(by_age.shape[1] - ahead - 2, 0))
+        outlook[:, number] = by_age[:, age] * alive
+    build_up = model.population(cohorts["segment"].iloc[-1]).nav[: ahead + 1].mean(axis=1).sum()
+    if not build_up > 0:
+        raise InputError(
+            "A new fund builds no NAV within the lookahead, so no commitment can reach the target. "
+            "Check drawdown.rate and fund.life."
+        )
+    return _Rule(
+        target - _from_plans(engine, held, steps, ahead),
+        limit,
+        group,
+        grouped.ngroups - steps,
+        outlook,
+        build_up,
+    )
+
+
+def _from_plans(engine: Engine, held: int, steps: int, ahead: int) -> Floats:
+    """By step: the expected NAV, `ahead` quarters on, of the planned funds that start later."""
+    nav, book = np.zeros(steps), engine.book
+    for fund in np.flatnonzero(book.start[:held]):
+        curve = engine.model.population(engine.positions["segment"][fund]).nav.mean(axis=1)
+        waiting, ages = book.start[fund] + 1, np.arange(steps) + ahead - book.start[fund]
+        expected = np.interp(ages, np.arange(len(curve)), curve)
+        nav[:waiting] += book.commitment[fund] * expected[:waiting]
+    return nav
+
+
+def _outlook(model: FundModel, segment: str, ahead: int) -> Floats:
+    """By age: the expected NAV, `ahead` quarters on, from a unit of NAV and of undrawn."""
+    (called, paid), kept = model.population(segment).rates(), model.retention(segment)
+    from_nav, from_undrawn = np.ones(len(paid) + 1), np.zeros(len(paid) + 1)
+    for _ in range(ahead):
+        from_undrawn[:-1] = called * from_nav[1:] + (1 - called) * from_undrawn[1:]
+        from_nav[:-1] = kept * from_nav[1:]
+    return np.array([from_nav, from_undrawn])
+
+
+def _follow(engine: Engine, rule: _Rule, chunk: tuple[int, int]) -> Floats:
+    """The engine's quantities, the discount and the commitments, by step and path."""
+    steps, dice = rule.outlook.shape[2], engine.dice(chunk)
+    world = engine.world(dice, steps)
+    out = np.zeros((QUANTITIES + 2, steps + 1, len(world.paths)))
+    amounts = engine.book.nav, engine.book.undrawn
+    opening = np.array([np.bincount(rule.group, amount) for amount in amounts], float)
+    out[:QUANTITIES, 0] = engine.opening(world)
+    for columns in np.split(np.arange(len(world.paths)), range(_SLICE, len(world.paths), _SLICE)):
+        flows = engine.flows(world.select(columns), rule.group, np.arange(steps))
+        scale = _commit(rule, flows, opening[..., None])
+        out[:QUANTITIES, 1:, columns] = np.einsum("qgsp,gp->qsp", flows, scale)
+        out[-1][1:, columns] = scale[rule.existing :]
+    np.cumsum(out[:NAV], axis=1, out=out[:NAV])
+    out[QUANTITIES] = engine.discounts(dice, world)
+    return out
+
+
+def _commit(rule: _Rule, flows: Floats, opening: Floats) -> Floats:
+    """Each group's size on each path: 1 for today's funds, and the commitment for a new one."""
+    scale = np.zeros((flows.shape[1], flows.shape[3]))
+    scale[: rule.existing] = 1
+    for step in range(flows.shape[2]):
+        new = rule.existing + step
+        state = flows[NAV : UNDRAWN + 1, :new, step - 1] if step else opening[:, :new]
+        expected = (rule.outlook[:, :new, step, None] * state * scale[:new]).sum(axis=(0, 1))
+        room = rule.yearly_limit - scale[new - step % 4 : new].sum(axis=0)
+        wanted = (rule.target[step] - expected) / rule.build_up
+        scale[new] = np.maximum(np.minimum(wanted, room), 0)
+    return scale
+
+
+def _overshoot(nav: Floats, target: float, lookahead: float) -> tuple[str, ...]:
+    mean = nav.mean(axis=1)
+    if not target or mean.max() < _OVERSHOOT * max(target, mean[0]):
+        return ()
+    remedy = f" Try --lookahead {LOOKAHEAD:g}." if lookahead < LOOKAHEAD else ""
+    return (
+        f"The mean NAV peaks at {mean.max() / target:.1f} times the target: commitments go on "
+        f"being called after the rule has stopped, and it never sells.{remedy}",
+    )
