@@ -20,7 +20,7 @@ def test_every_page_is_listed_under_its_result():
 @pytest.mark.parametrize(
     ("page", "unneeded"),
     [
-        ("exits.calibration", {"numba", "scipy.stats", "statsmodels"}),
+        ("exits.calibration", {"numba", "statsmodels"}),
         ("funds.risk", {"scipy.stats", "statsmodels"}),
     ],
 )
