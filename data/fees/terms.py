@@ -127,7 +127,9 @@ def _as_decimals(
     bare = {name: most for name, most in _LARGEST_DECIMAL.items() if name not in with_units}
     percent = [name for name, most in bare.items() if (frame[name] > most).any()]
     for name in percent:
-        mixed = frame[name].between(0, bare[name], "right")
+        # Beside other terms in percent, a fee of 0.15 is one too.
+        most = HIGHEST_USUAL_FEE if "fee" in name and len(percent) > 1 else bare[name]
+        mixed = frame[name].between(0, most, "right")
         refuse(mixed, name, "this may be a decimal, and other rows are in percent. Add % signs.")
     for name in [name for name in ("fee", "later_fee") if name in bare and name not in percent]:
         high = frame[name] > HIGHEST_USUAL_FEE

@@ -38,6 +38,7 @@ def _page(result: Performance) -> Document:
     figures = {"tvpi": "{:.2f}×", "dpi": "{:.2f}×", "irr": "{:.1%}", "pme": "{:.2f}"}
     at_work = result.funds.filter(["opening_nav", "paid_in"]).sum(axis=1)
     largest = result.funds.loc[at_work.sort_values(ascending=False, kind="stable").index]
+    amounts = dict.fromkeys(_AMOUNTS[2:], ",.0f" if at_work.max() >= 10_000 else ",.2f")
     since = f"from {pooled['since'].min():%Y-%m-%d} " if "since" in pooled else ""
     columns = [name for name in _FUND_COLUMNS if name in largest]
     return Document(
@@ -53,18 +54,18 @@ def _page(result: Performance) -> Document:
             Section(
                 "The portfolio",
                 [
-                    Grid(pooled.filter(_AMOUNTS)),
+                    Grid(pooled.filter(_AMOUNTS), "", amounts),
                     Grid(pooled.filter(_RATIOS), _scope(pooled), _FORMATS),
                 ],
             ),
             Section(
                 "The funds",
                 [
-                    *([_spread(result.funds)] if result.funds["tvpi"].notna().any() else []),
+                    *([_spread(result.funds)] if result.funds["tvpi"].count() > 4 else []),
                     Grid(
                         largest[columns],
                         "The largest first. performance.csv has them all.",
-                        _FORMATS,
+                        _FORMATS | amounts,
                         25,
                     ),
                 ],

@@ -12,6 +12,7 @@ from jcurve.data.intake.context import Context
 from jcurve.data.intake.flows.book import post_rows
 from jcurve.data.intake.flows.histories import Histories
 from jcurve.data.intake.vocabulary.transaction_types import FLOWS
+from jcurve.data.reconciliation import names_of
 
 # A running total falls only by a re-booking; a flow per period falls about every other time.
 _FEW_FALLS, _MANY_FALLS = 0.1, 0.4
@@ -39,12 +40,26 @@ def per_period(
             "If they are per period, pass --per-period instead of --cumulative."
         )
     context.running_totals = "contribution" in totals
+    if context.running_totals:
+        _doubt_empty_totals(flows["contribution"], frame, histories, context)
     written = frame[totals].fillna(0)
     for name in totals:
         frame[name] = histories.restore(_differences(flows[name], histories))
     text = "Of running totals, only the latest count"
     post_rows("cumulative", frame, frame[totals] - written, text, context)
     context.note("cumulative", f"Running totals were turned into flows: {', '.join(totals)}.")
+
+
+def _doubt_empty_totals(
+    paid_in: Floats, frame: pd.DataFrame, histories: Histories, context: Context
+) -> None:
+    """A total counts as a fact, so one that is not stated must not pass for a stated 0."""
+    starts, nav = np.flatnonzero(histories.starts), frame["nav"].to_numpy()[histories.order]
+    held = np.fmax.reduceat(nav, starts)
+    empty = np.isnan(np.fmax.reduceat(paid_in, starts)) & (held > 0)
+    rows = frame.iloc[histories.order[starts[empty]]]
+    text = " has a NAV but no total paid in, which counts as 0."
+    context.warn("empty_flow", names_of(rows).astype(str) + text, rows.index, held[empty])
 
 
 def _steps_and_falls(values: Floats, histories: Histories) -> tuple[int, int]:

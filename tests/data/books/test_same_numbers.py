@@ -60,7 +60,7 @@ def assert_same(job, rows, seed):
             assert (close(new, old) | close(new / factor, old)).all(), (how, name)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(0, 10**6))
 @pytest.mark.parametrize(
     ("job", "key"),

@@ -128,4 +128,5 @@ def test_a_stated_running_total_is_a_fact_however_high_the_nav():
     table = jcurve.read_funds(rows.assign(vintage=2015))
     live = live_positions(histories(table))
     assert live.frame[["paid_in", "commitment"]].iloc[0].tolist() == [20, 25]
-    assert not live.warnings and slips(table).empty
+    assert not live.warnings and not table.notes
+    assert "no total paid in" in repr(jcurve.read_funds(rows.assign(cumulative_paid_in=np.nan)))

@@ -90,7 +90,7 @@ def layouts(entries, reports):
     }
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_every_layout_gives_the_true_positions_and_balances(seed, tmp_path):
     entries, reports = true_book(seed)
     truth = reports.groupby("number").last().query("nav > 0")

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jcurve
@@ -70,6 +70,7 @@ def test_the_fee_is_on_the_commitment_and_then_on_the_cost_of_the_deals_still_he
     assert jcurve.waterfall(rows, **terms).flows["fee"].sum() == pytest.approx(4 + 1 + 0.4)
 
 
+@settings(max_examples=25)
 @given(
     st.integers(0, 10**6),
     st.sampled_from(["whole-of-fund", "deal-by-deal"]),

@@ -80,6 +80,7 @@ def test_two_currencies_are_refused_or_converted_on_each_date():
     ("cells", "expected"),
     [
         ({"carry": 20, "hurdle": 8, "fee": 0.15}, 0.0015),
+        ({"fund_id": ["A", "B"], "carry": 20, "fee": [0.15, 1.5]}, 0.0015),
         ({"carry": 20, "hurdle": 8, "fee": 0.015}, 0.015),
         ({"carry": 20, "fee": "0.15%", "share": "0.8%"}, 0.0015),
         ({"carry": 0.2, "fee": 0.15}, "column fee"),
@@ -87,8 +88,9 @@ def test_two_currencies_are_refused_or_converted_on_each_date():
     ],
 )
 def test_a_small_rate_takes_its_unit_from_the_other_terms_or_is_questioned(cells, expected):
+    terms = pd.DataFrame({"fund_id": ["A"]} | cells)
     if isinstance(expected, str):
         with pytest.raises(InputError, match=f"{expected}.*% sign"):
-            jcurve.read_terms(pd.DataFrame([cells]))
+            jcurve.read_terms(terms)
     else:
-        assert jcurve.read_terms(pd.DataFrame([cells])).of_row(2).fee == pytest.approx(expected)
+        assert jcurve.read_terms(terms).of_row(2).fee == pytest.approx(expected)
