@@ -48,6 +48,15 @@ def check_seed(seed: object) -> int:
     return check_count("seed", seed, 0, 2**128)
 
 
+def check_returns(view: object) -> str | float:
+    """A view of returns by its name, or a yearly rate."""
+    if isinstance(view, str):
+        return check_choice("returns", view, ("history", "prudent"))
+    if not -0.5 <= (rate := check_number("returns", view, -math.inf, math.inf)) < 1:
+        raise InputError(f"returns must be from -0.5 to under 1, not {rate:g}. Write 8% as 0.08.")
+    return rate
+
+
 def check_levels(levels: Iterable[float] | float) -> tuple[float, ...]:
     """Distinct probabilities strictly between 0 and 1, in rising order."""
     values = _distinct("levels", levels)

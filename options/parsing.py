@@ -38,3 +38,11 @@ def setting(text: str) -> tuple[str, float]:
 def count_or_dates(text: str) -> int | list[str]:
     """Parse `10` or `2018Q4,2019Q4`."""
     return int(text) if text.isdecimal() else text.split(",")
+
+
+def word_or_rate(text: str) -> str | float:
+    """Parse `prudent`, `0.08` or `8%`."""
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        return text

@@ -46,6 +46,11 @@ class Deals:
     checks: pd.DataFrame
     file: str
 
+    def only_losses_are_known(self, chosen: pd.DataFrame) -> bool:
+        """Whether some of these deals' prices are undisclosed, and no known one is above 0."""
+        known = self.marks.loc[self.marks["deal"].isin(chosen.index), "multiple"]
+        return bool(chosen["undisclosed"].any() and not (known > 0).any())
+
 
 def deals_as_of(ledger: Table, as_of: pd.Timestamp) -> Deals:
     """Find each deal's entry, exit and valuations from the rows up to `as_of`."""

@@ -12,6 +12,7 @@ from jcurve.data.exits.accounts import reconcile_deals
 from jcurve.data.exits.deals import Deals, deals_as_of, watched_with
 from jcurve.data.exits.endings import settle_unpriced, written_off
 from jcurve.data.exits.held import Holdings, open_deals
+from jcurve.data.exits.panel import FEWEST_MOVES, quarterly
 from jcurve.data.exits.routes import route_column
 from jcurve.data.exits.rows import (
     deal_standing,
@@ -35,6 +36,23 @@ class Ledger(Table):
         """The end of the month of the latest row: the default as-of date."""
         dates = ["date"] if "date" in self.frame else ["entry_date", "exit_date"]
         return as_date(self.frame[dates].max().max()) + pd.offsets.MonthEnd(0)
+
+    @property
+    def has_marks(self) -> bool:
+        """Whether some deal has a NAV above zero on more than one date."""
+        if "date" not in self.frame:
+            return False
+        keys = self.frame.columns.intersection(["fund_id", "company_id"])
+        return bool(self.frame.loc[self.frame["nav"] > 0, keys].duplicated().any())
+
+    @property
+    def is_revalued(self) -> bool:
+        """Whether its marks move, and do not just carry the cost."""
+        if not self.has_marks:
+            return False
+        deals = self.deals()
+        rows = quarterly(deals, deals.frame.index)
+        return bool((rows["gain"] != 1)[rows["nav"] > 0].mean() >= FEWEST_MOVES)
 
     def deals(self, as_of: DateLike | None = None) -> Deals:
         """The deals as they were known on `as_of`."""

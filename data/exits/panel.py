@@ -8,6 +8,8 @@ from jcurve.data.exits.deals import Deals
 HISTORY = ["returned", "rounds", "since_round", "since_mark"]
 """What a deal's past adds to its NAV and paid-in: its distributions over its paid-in, its number
 of investments, and the quarters since the last of them and since its mark last moved."""
+FEWEST_MOVES = 0.02
+"""Marks that move in a smaller share of the quarters are taken to be at cost."""
 # Books are rounded, so a mark that differs from the rolled-forward one by less has not moved.
 _UNMOVED = 2e-3
 
