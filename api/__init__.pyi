@@ -15,7 +15,7 @@ from .data.funds.plans import read_facts as read_facts
 from .data.funds.reader import read_funds as read_funds
 from .data.market import read_market as read_market
 from .data.returns import read_returns as read_returns
-from .estimation.exits.fit import fit_exits as fit_exits
+from .estimation.deals.fit import fit_exits as fit_exits
 from .estimation.firms.fit import fit_firms as fit_firms
 from .estimation.funds.fit import fit_funds as fit_funds
 from .measurement.performance import fund_performance as fund_performance
@@ -24,9 +24,11 @@ from .models.exits.model import ExitModel as ExitModel
 from .models.files import load_model as load_model
 from .models.firms.model import FirmModel as FirmModel
 from .models.funds.model import FundModel as FundModel
+from .models.marks.model import MarksModel as MarksModel
 from .reports.writer import write_report as write_report
+from .simulation.deals.generate import generate_exits as generate_exits
+from .simulation.deals.predict import predict_exits as predict_exits
 from .simulation.deals.simulate import simulate_exits as simulate_exits
-from .simulation.exits.generate import generate_exits as generate_exits
 from .simulation.fees.waterfall import waterfall as waterfall
 from .simulation.firms.generate import generate_firms as generate_firms
 from .simulation.firms.simulate import simulate_firms as simulate_firms

@@ -24,6 +24,7 @@ _GROUPS = {
     "check": "Read a file, and show how it was understood.",
     "fit": "Fit a model to your data.",
     "simulate": "Simulate risk from a model.",
+    "predict": "Forecast each deal.",
     "generate": "Make synthetic input from a model.",
     "var": "Value-at-Risk from NAV returns or from cash flows.",
     "backtest": "Score a model's forecasts against what happened.",

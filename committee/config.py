@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -75,6 +75,10 @@ class DealTable(Options):
     holdings: Annotated[str, Input("The deals that are held.")]
     model: portfolio.DealModel = None
     ledger: Annotated[str | None, Input("Deals to fit the exit model on.")] = None
+    dynamics: Annotated[
+        Literal["paper", "marks"] | None,
+        Option("The model to fit: by default marks, if the NAVs move and no prior is set."),
+    ] = None
     type: portfolio.DealType = None
     terms: portfolio.DealTerms = None
     prior: Annotated[str | None, Input("A model that the fit on the ledger leans on.")] = None

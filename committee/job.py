@@ -21,7 +21,7 @@ from jcurve.data.notes import amount_text
 from jcurve.data.portfolio.rates import in_home_currency
 from jcurve.data.result import Result
 from jcurve.data.table import join_checks, local_path
-from jcurve.estimation.exits.fit import fit_exits
+from jcurve.estimation.deals.fit import fit_exits
 from jcurve.estimation.funds.fit import fit_funds
 from jcurve.measurement.performance import fund_performance
 from jcurve.measurement.var import var_nav
@@ -135,6 +135,13 @@ class _Steps:
     gaps: list[str] = field(default_factory=list)
     direct: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def _deal_fitting(self) -> dict[str, Any]:
+        """The marks model where the ledger allows, unless the settings ask for the paper's."""
+        ledger, prior, deals = self.inputs.ledger, self.inputs.deal_prior, self.config.deals
+        usual = "marks" if ledger and prior is None and ledger.is_revalued else "paper"
+        return {"dynamics": (deals and deals.dynamics) or usual, "prior": prior, **self._running}
+
     def portfolio(self) -> tuple[ModelSource, Portfolio]:
         """Fit what is not given, and set up the holdings."""
         inputs, fitting, deals = self.inputs, self.config.model, self.config.deals
@@ -145,9 +152,7 @@ class _Steps:
             fit = fit_funds(inputs.history, inputs.market, inputs.discounts, **options)
             self.parts["fit"], model = fit, fit.model
         if deal_model is None and inputs.ledger and inputs.market:
-            deal_fit = fit_exits(
-                inputs.ledger, inputs.market, prior=inputs.deal_prior, **self._running
-            )
+            deal_fit = fit_exits(inputs.ledger, inputs.market, **self._deal_fitting)
             self.parts["deal_fit"], deal_model = deal_fit, deal_fit.model
         self.direct = {"deals": inputs.deals, "deal_model": deal_model, "terms": inputs.terms}
         self.direct["deal_type"] = deals.type if deals else None
@@ -221,10 +226,7 @@ class _Steps:
         )
         if ledger and market:
             self.attempt(
-                "deal_backtest",
-                lambda: backtest_exits(
-                    ledger, market, prior=self.inputs.deal_prior, **self._running
-                ),
+                "deal_backtest", lambda: backtest_exits(ledger, market, **self._deal_fitting)
             )
 
     def warnings(self, general: tuple[str, ...]) -> tuple[str, ...]:

@@ -29,7 +29,7 @@ class Model(Parameters):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file, whole or not at all."""
-        target = Path(path)
+        target = Path(path).expanduser()
         draft = target.parent / f".{target.name}.{secrets.token_hex(4)}"
         try:
             try:

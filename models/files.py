@@ -21,6 +21,7 @@ M = TypeVar("M", bound=Model)
 PRESET = "preset:"
 # Imported on demand: opening one kind should not load the other families.
 _CLASSES = {"exits": "ExitModel", "funds": "FundModel", "firms": "FirmModel"}
+_DYNAMICS = {"marks": "MarksModel"}
 _STRINGS = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 
 
@@ -37,7 +38,10 @@ def load_model(source: str | os.PathLike[str]) -> Model:
             "Use the model.json that jcurve fit wrote.",
             file=name,
         )
-    family: type[Model] = getattr(import_module(f"jcurve.models.{kind}.model"), _CLASSES[kind])
+    folder = "marks" if (kind, document.get("dynamics")) == ("exits", "marks") else kind
+    family: type[Model] = getattr(
+        import_module(f"jcurve.models.{folder}.model"), (_CLASSES | _DYNAMICS)[folder]
+    )
     newest = family.model_fields["format_version"].default
     if version > newest:
         raise ModelFileError(
@@ -76,9 +80,9 @@ def _preset(name: str) -> bytes:
 
 def _content(name: str) -> bytes:
     try:
-        with Path(name).open("rb") as file:
+        with Path(name).expanduser().open("rb") as file:
             content = file.read(MAX_MODEL_BYTES + 1)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RuntimeError) as error:
         raise ModelFileError(
             f"cannot be opened ({getattr(error, 'strerror', error)}). "
             f"Give a model file, or {PRESET}NAME.",

@@ -17,6 +17,7 @@ from jcurve.options.shared import (
     Parallel,
     Paths,
     Reads,
+    Returns,
     Seed,
 )
 
@@ -29,7 +30,8 @@ if TYPE_CHECKING:
     from jcurve.models.files import ModelSource
 
 _Model = Annotated[
-    "ModelSource", Input("A model of jcurve fit exits, or preset:tausch-2022.", flag="MODEL")
+    "ModelSource",
+    Input("A fitted model, or a preset such as preset:tausch-2022.", flag="MODEL"),
 ]
 _Ledger = Annotated["LedgerSource", Input("Deal cash flows and valuations.", flag="LEDGER")]
 _Market = Annotated["MarketSource", MARKET]
@@ -88,6 +90,13 @@ class ExitChoices(PaperChoices):
     """Which model is fitted to a ledger."""
 
     _: KW_ONLY
+    dynamics: Annotated[
+        Literal["paper", "marks"],
+        Option(
+            "The paper's model of exits; or one that follows each deal's marks, follow-ons and "
+            "interim cash, for a ledger with a history of NAVs."
+        ),
+    ] = "paper"
     fund_type: Annotated[str | None, Option("Fit only this segment.")] = None
     pool: Annotated[bool | None, Option("Fit all fund types as one segment.")] = False
     formula: Annotated[
@@ -154,6 +163,7 @@ class HeldDeals(Parallel, Reads):
         Option("Today: by default the ledger's last date, or else the market's.", "DATE"),
     ] = None
     fund_type: Annotated[str | None, Option("The segment of holdings without a fund type.")] = None
+    returns: Returns = None
     draw_parameters: Annotated[
         bool | None, Option("Draw each path's parameters from their estimated covariance.")
     ] = False
@@ -174,6 +184,13 @@ class SimulateExits(HeldDeals):
     tail: Annotated[
         float, Option("The share of worst paths that is explained.", "SHARE", (1e-4, 0.5))
     ] = 0.05
+
+
+class PredictExits(HeldDeals):
+    """Forecast each deal: its chances of an exit and of a total loss, and its cash."""
+
+    _: KW_ONLY
+    paths: Annotated[int, Option("The number of Monte Carlo paths.", within=(100, 200_000))] = 5000
 
 
 class GenerateExits(Options):

@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, cast
 
-from jcurve.core.limits import MAX_PATHS, check_horizons, check_levels, check_seed
+from jcurve.core.limits import MAX_PATHS, check_horizons, check_levels, check_returns, check_seed
 from jcurve.options.declaration import Input, Option, Options
-from jcurve.options.parsing import count_or_dates, meaning, numbers
+from jcurve.options.parsing import count_or_dates, meaning, numbers, word_or_rate
 
 if TYPE_CHECKING:
     from jcurve.core.workers import Scheduler, Workers
@@ -33,6 +33,16 @@ Horizons = Annotated[
 Overrides = Annotated[
     Mapping[str, float] | None,
     Option("Parameters of the model to change, by their names.", "NAME=VALUE", flag="--set"),
+]
+Returns = Annotated[
+    Literal["history", "prudent"] | float | None,
+    Option(
+        "The mean return: history, the best estimate; prudent, without alpha; or a yearly rate "
+        "such as 0.08.",
+        "VIEW",
+        check=check_returns,
+        parse=word_or_rate,
+    ),
 ]
 MARKET = Input("An equity index, and a high-yield spread if there is one.", repeatable=True)
 Market = Annotated["MarketSource | None", MARKET]

@@ -23,8 +23,10 @@ PAGES = {
     "Actuals": "committee.actuals",
     "Committee": "committee.page",
     "ExitFit": "exits.calibration",
-    "ExitSimulation": "exits.risk",
-    "SyntheticLedger": "exits.synthetic",
+    "ExitSimulation": "deals.risk",
+    "ExitPredictions": "deals.predictions",
+    "MarksFit": "marks.calibration",
+    "SyntheticLedger": "deals.synthetic",
     "Waterfall": "fees.waterfall",
     "FirmFit": "firms.calibration",
     "FirmCapital": "firms.capital",
@@ -46,7 +48,22 @@ PAGES = {
 _ACRONYMS = {
     word.lower(): word
     for word in (
-        *("AIC", "CFaR", "CRD", "CRPS", "DPI", "ID", "IRR", "LGD", "LVaR", "MAE", "NAV", "PD"),
+        *(
+            "AIC",
+            "AUC",
+            "CFaR",
+            "CRD",
+            "CRPS",
+            "DPI",
+            "ID",
+            "IPO",
+            "IRR",
+            "LGD",
+            "LVaR",
+            "MAE",
+            "NAV",
+            "PD",
+        ),
         *("PIT", "PME", "RVPI", "TVPI", "VaR"),
     )
 }

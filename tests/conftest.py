@@ -1,6 +1,8 @@
 import gc
 import os
+from pathlib import Path
 
+import buyout_world
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,3 +65,26 @@ def flat_market():
         return pd.DataFrame({"date": dates, "equity_index": index, "hy_spread": 0.055})
 
     return make
+
+
+@pytest.fixture(scope="session")
+def world():
+    """A ledger of 400 buy-outs from a generator that is no model of jcurve's, its market, and the
+    true state of the deals held."""
+    return buyout_world.history(buyout_world.World(), 400, seed=3)
+
+
+@pytest.fixture(scope="session")
+def marks_fit(world):
+    return jcurve.fit_exits(*world[:2], dynamics="marks")
+
+
+@pytest.fixture(scope="session")
+def venture_model():
+    """A marks model with three routes and a sector, whose marks move only in rounds."""
+    return jcurve.load_model(Path(__file__).parent / "models/saved/exits-v2.json")
+
+
+@pytest.fixture(scope="session")
+def ventures(venture_model):
+    return jcurve.generate_exits(venture_model, deals=1500, years=14, seed=2)

@@ -94,7 +94,9 @@ def arguments(function: Callable[..., Any]) -> dict[str, list[str]]:
 def members(offered: Any) -> list[str]:
     """The public attributes of a class, or of what a function returns."""
     kind = offered if inspect.isclass(offered) else inspect.signature(offered).return_annotation
-    own = [base for base in getattr(kind, "__mro__", ()) if base.__module__.startswith("jcurve")]
+    # Of several kinds of result, the first is that of the default options.
+    bases = getattr(next(iter(typing.get_args(kind)), kind), "__mro__", ())
+    own = [base for base in bases if base.__module__.startswith("jcurve")]
     names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
     return sorted(name for name in names if not name.startswith(("_", "model_")))
 

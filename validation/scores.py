@@ -11,7 +11,7 @@ from jcurve.validation.cases import FITTED, KEYS, PORTFOLIO, pit_share
 
 SCORES = (
     *("coverage_90", "coverage_50", "inside_band_90", "var_breach_01", "var_breach_05"),
-    *("mae", "bias", "crps", "pinball", "brier", "concordance"),
+    *("mae", "bias", "crps", "pinball", "brier", "concordance", "auc"),
 )
 FEWEST_PERIODS = 3
 """With fewer independent periods, an error cannot be estimated well enough to decide anything."""

@@ -6,6 +6,7 @@ and by a half-normal prior on the volatility, which keeps a few deals from imply
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -27,6 +28,13 @@ class Shape(NamedTuple):
     gain: float
 
 
+@lru_cache(maxsize=4)
+def _priors(years: int) -> tuple[Floats, Floats]:
+    """The precision of the levels at each point of the grid, and its log determinant."""
+    priors = np.array([level_precision(size, lasting, years) for size, lasting in _GRID])
+    return priors, np.linalg.slogdet(priors)[1]
+
+
 def weigh_cycles(point: Floats, covariance: Floats, precision: Floats, years: int) -> Shape:
     """From a fit under the prior `precision`, whose first parameters are the `years` levels.
 
@@ -34,13 +42,11 @@ def weigh_cycles(point: Floats, covariance: Floats, precision: Floats, years: in
     """
     total = np.linalg.inv(covariance[:years, :years])
     information, pull = total - precision[:years, :years], total @ point[:years]
-    priors = np.array([level_precision(size, lasting, years) for size, lasting in _GRID])
+    priors, volumes = _priors(years)
     joined = information + priors
     fits = np.linalg.solve(joined, np.broadcast_to(pull[:, None], (len(_GRID), years, 1)))[:, :, 0]
     sign, volume = np.linalg.slogdet(joined)
-    marginal = np.where(
-        sign > 0, (fits @ pull + np.linalg.slogdet(priors)[1] - volume) / 2, -np.inf
-    )
+    marginal = np.where(sign > 0, (fits @ pull + volumes - volume) / 2, -np.inf)
     weights = np.exp(marginal - marginal.max() - (_GRID[:, 0] / _USUAL_VOLATILITY) ** 2 / 2)
     mean = np.average(_GRID, axis=0, weights=weights)
     error = np.sqrt(np.average((_GRID - mean) ** 2, axis=0, weights=weights))

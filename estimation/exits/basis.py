@@ -10,11 +10,11 @@ from jcurve.core.errors import FitError, InputError
 from jcurve.data.exits.deals import Deals
 from jcurve.data.market import Market, MonthlyMarket
 from jcurve.data.periods import month_name, month_of
+from jcurve.estimation.deals.segments import refuse_hindsight
 from jcurve.estimation.exits.prior import Prior
 from jcurve.estimation.exits.sample import (
     Accounts,
     multiple_sample,
-    refuse_hindsight,
     timing_sample,
 )
 from jcurve.estimation.exits.specification import Specification, Terms

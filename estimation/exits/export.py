@@ -1,6 +1,7 @@
 """From a segment's fit to its parameters in the model file and its rows in the tables."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ from jcurve.models.exits.model import (
 from jcurve.models.exits.terms import HELD_IN_RANGE, MULTIPLE_VARIABLES, RVPI
 from jcurve.models.files import as_model
 
+# A model repeats its warnings in every simulation, but these do not bear on one.
+_OF_THE_FIT = re.compile(r" is left out: |are not affected")
 _Z = 1.959963984540054
 
 
@@ -48,7 +51,7 @@ def parameters(name: str, fit: SegmentFit, choices: Specification) -> ExitSegmen
                 "ranges": _ranges(fit, choices.prior_of(name)),
                 "levels": fit.stages.terms.levels,
                 "covariance": {"names": names, "matrix": fit.covariance[drawn][:, drawn].tolist()},
-                "warnings": fit.warnings,
+                "warnings": [text for text in fit.warnings if not _OF_THE_FIT.search(text)],
             }
         )
     except ValidationError as error:

@@ -1,64 +1,47 @@
-"""Fit the exit model to a deal ledger."""
+"""Fit the model of Tausch, Buchner and Schlüchtermann (2022) to a deal ledger."""
 
 import pandas as pd
 
-from jcurve.core.errors import FitError, InputError, suggestion
+from jcurve.core.errors import FitError
 from jcurve.core.workers import Workers
-from jcurve.data.exits.columns import POOLED
 from jcurve.data.exits.deals import Deals
-from jcurve.data.exits.ledger import Ledger, read_ledger
-from jcurve.data.market import Market, read_market
-from jcurve.data.periods import DateLike
+from jcurve.data.exits.ledger import Ledger
+from jcurve.data.market import Market
 from jcurve.data.table import Checks, join_checks
+from jcurve.estimation.deals.segments import by_segment, segments_of
 from jcurve.estimation.exits import export
 from jcurve.estimation.exits.basis import fit_basis
-from jcurve.estimation.exits.diagnostics import Diagnostics, diagnose
+from jcurve.estimation.exits.diagnostics import diagnose
+from jcurve.estimation.exits.doubts import beyond_the_model, sample_doubts
 from jcurve.estimation.exits.leaning import fit_leaning
-from jcurve.estimation.exits.result import ExitFit, by_segment
-from jcurve.estimation.exits.sample import KNOWN_LATE, SEEN_LATE, Accounts
+from jcurve.estimation.exits.result import ExitFit
+from jcurve.estimation.exits.sample import Accounts
 from jcurve.estimation.exits.segment import SegmentFit, fit_segment, fit_stages
+from jcurve.estimation.exits.shock import fit_common
 from jcurve.estimation.exits.specification import Specification
-from jcurve.models.exits.model import ExitFitting, ExitModel
-from jcurve.options.exits import FitExits
-from jcurve.options.job import job
+from jcurve.models.deals.model import ExitFitting
+from jcurve.models.deals.strategies import strategy_for
+from jcurve.models.exits.model import ExitModel, ExitSegment
 
-_CLEARLY_WRONG = 0.01
 _SMALL_LEDGER = 400  # deals; see the study of small ledgers in the docs
-_MISFIT = {
-    "timing by age": "Exits by age depart from the fitted curve",
-    "timing by year": "Exits vary by calendar year more than the model allows; try --cycle",
-    "payout": "The shares that paid depart from the predicted ones",
-    "mean and dispersion": "The multiples do not have the fitted distribution's shape",
-}
 
 
-@job(FitExits)
-def fit_exits(options: FitExits) -> ExitFit:
-    """Fit when deals exit and for how much (Tausch, Buchner and Schlüchtermann 2022)."""
-    chosen = Specification.of(options, "resample")
-    ledger = read_ledger(options.ledger, **options.reading)
-    market = read_market(options.market, **options.reading)
-    return fit_specified(
-        ledger, market, chosen, options.as_of, options.workers, options.diagnostics
-    )
-
-
-def fit_specified(
+def fit_paper(
     ledger: Ledger,
     market: Market,
+    deals: Deals,
     choices: Specification,
-    as_of: DateLike | None,
     workers: Workers,
     diagnostics: bool = False,
 ) -> ExitFit:
-    """`fit_exits`, with its input read and checked."""
-    deals = ledger.deals(as_of)
+    """Fit each segment of the `deals` of a ledger."""
     choices = choices.for_prices(deals)
     method, seed = choices.method, choices.seed
     checks = Checks(ledger.name, deals.checks)
     fits: dict[str, SegmentFit] = {}
-    samples, failures, evidence = {}, {}, {}
-    for name, segment in _segments(deals, choices.fund_type, choices.pool, checks).items():
+    segments: dict[str, ExitSegment] = {}
+    samples, failures, evidence, estimates = {}, {}, {}, {}
+    for name, segment in segments_of(deals, choices.fund_type, choices.pool, checks).items():
         accounts, prior = Accounts(checks), choices.prior_of(name)
         try:
             basis = fit_basis(deals, segment, market, choices, accounts, prior)
@@ -68,7 +51,19 @@ def fit_specified(
                 fit = fit_segment(fit_stages(basis, choices.margin), choices, workers, diagnostics)
             if diagnostics:
                 evidence[name] = diagnose(fit, method, seed)
-            fit.warnings.extend(_doubts(accounts.frame(), evidence.get(name)))
+            fit.warnings.extend(sample_doubts(accounts.frame(), evidence.get(name)))
+            fit.warnings.extend(beyond_the_model(deals, segment, fit.estimates))
+            own, strategy = (
+                export.parameters(name, fit, choices),
+                strategy_for(*segment["segment"].unique()),
+            )
+            common, rows = fit_common(own, basis.rows, basis.market, strategy)
+            segments[name] = own.model_copy(update={"common": common})
+            table = export.estimates_table(name, fit, method)
+            rows = rows.assign(method=method)[
+                table.dropna(axis=1, how="all").columns.intersection([*rows, "method"])
+            ]
+            estimates[name] = pd.concat([table, rows], ignore_index=True)
             fits[name], samples[name] = fit, accounts.frame()
         except FitError as error:
             failures[name] = f"Segment {name} is not fitted. {error}{accounts.largest_loss()}"
@@ -81,7 +76,6 @@ def fit_specified(
     options = choices.record() | {"as_of": when}
     kept = {name: options[name] for name in ("method", "as_of", "min_age", "min_rvpi", "prior")}
     fitting = ExitFitting.model_validate(kept | drawn)
-    segments = {name: export.parameters(name, fit, choices) for name, fit in fits.items()}
     warnings = [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
     if not choices.prior and (
         small := [n for n, f in fits.items() if len(f.stages.timed) < _SMALL_LEDGER]
@@ -92,7 +86,7 @@ def fit_specified(
         )
     return ExitFit(
         model=ExitModel(segments=segments, fitting=fitting),
-        estimates=by_segment({n: export.estimates_table(n, f, method) for n, f in fits.items()}),
+        estimates=by_segment(estimates),
         sample=by_segment(samples),
         likelihood=by_segment({name: export.counts_table(fit) for name, fit in fits.items()}),
         dependence=by_segment({name: export.dependence_table(fit) for name, fit in fits.items()}),
@@ -105,44 +99,3 @@ def fit_specified(
         checks=join_checks([checks.frame(), market.checks]),
         warnings=(*failures.values(), *warnings),
     )
-
-
-def _segments(
-    deals: Deals, fund_type: str | None, pool: bool, checks: Checks
-) -> dict[str, pd.DataFrame]:
-    frame = deals.frame
-    if fund_type is not None:
-        wanted = frame["segment"].str.casefold() == str(fund_type).casefold()
-        if not wanted.any():
-            hint = suggestion(str(fund_type), frame["segment"])
-            raise InputError(f"has no deal of fund type {fund_type}. {hint}", file=checks.file)
-        message = f"Not of fund type {fund_type}: not used."
-        checks.add("other_fund_type", "info", frame.loc[~wanted, "row"], message)
-        frame = frame[wanted]
-    return {POOLED: frame} if pool else {str(name): g for name, g in frame.groupby("segment")}
-
-
-def _doubts(sample: pd.DataFrame, evidence: Diagnostics | None) -> list[str]:
-    """Warnings about the sample, and about parts that clearly do not fit it."""
-    doubts = []
-    counts = sample.groupby("step")["count"].sum()
-    used = sample.loc[(sample["part"] == "multiple") & (sample["step"] == "used"), "count"].sum()
-    if used and (undisclosed := int(counts.get("left out: proceeds undisclosed", 0))):
-        doubts.append(
-            f"{undisclosed:,} exits are left out of the multiple because their proceeds are "
-            "undisclosed. Quiet prices tend to be low, so the multiple may be too high."
-        )
-    if late := int(counts.get(SEEN_LATE, 0)):
-        doubts.append(
-            f"The market series does not cover the first part of {late:,} deals; they count only "
-            "from where it has every month."
-        )
-    if late := int(counts.get(KNOWN_LATE, 0)):
-        doubts.append(f"{late:,} deals count for timing only from when their covariates are given.")
-    if evidence is not None:
-        wrong = evidence.tests[evidence.tests["p_value"] < _CLEARLY_WRONG]
-        doubts += [
-            f"{_MISFIT[part]} (p {'< 0.001' if p < 0.001 else f'= {p:.3f}'})."
-            for part, p in zip(wrong["part"], wrong["p_value"], strict=True)
-        ]
-    return doubts

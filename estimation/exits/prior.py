@@ -14,6 +14,7 @@ import numpy as np
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError, suggestion
 from jcurve.data.table import Source
+from jcurve.models.deals.model import DealModel
 from jcurve.models.exits.model import BASELINE_TERMS, ExitModel, ExitSegment, Range
 from jcurve.models.exits.terms import EQUITY_MULTIPLE, INTERCEPT, RVPI, evaluate
 from jcurve.models.files import ModelSource, as_model
@@ -178,7 +179,9 @@ class PriorModel:
     @classmethod
     def open(cls, given: ModelSource) -> "PriorModel":
         """From a model, its file or a preset."""
-        model = as_model(given, ExitModel)
+        model = as_model(given, DealModel)
+        if not isinstance(model, ExitModel):
+            raise InputError("A prior must be a model of --dynamics paper, as the fit is.")
         return cls(model, Source.of_model(given, model))
 
     def for_segment(

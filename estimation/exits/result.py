@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from jcurve.data.result import Result, plain_table
+from jcurve.estimation.deals.segments import by_segment
 from jcurve.estimation.exits.diagnostics import Diagnostics
 from jcurve.models.base import Model
 from jcurve.models.exits.model import ExitModel
@@ -77,10 +78,3 @@ class ExitFit(Result):
                 plain_table(shown),
             ]
         return "\n".join(lines)
-
-
-def by_segment(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The segments' tables as one, with a `segment` column first."""
-    if not tables:
-        return pd.DataFrame({"segment": []})
-    return pd.concat(tables, names=["segment"]).reset_index("segment").reset_index(drop=True)

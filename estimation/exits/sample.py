@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from jcurve.core.errors import InputError
 from jcurve.data.exits.deals import Deals, watched_with
-from jcurve.data.exits.routes import route_column
 from jcurve.data.market import MonthlyMarket
 from jcurve.data.periods import month_of
 from jcurve.data.table import Checks, Severity
@@ -57,24 +55,6 @@ class Accounts:
     def frame(self) -> pd.DataFrame:
         """The counts as a table."""
         return pd.DataFrame(self.lines, columns=["part", "step", "unit", "count"])
-
-
-def refuse_hindsight(deals: Deals, segment: pd.DataFrame, variables: Collection[str]) -> None:
-    """Refuse a covariate that no deal has before its exit, such as the route or the buyer."""
-    states = deals.states.join(segment[["end", "exited"]], on="deal", how="inner")
-    before = states.loc[~states["exited"] | (states["month"] < states["end"]), "position"]
-    held = segment.loc[~segment["exited"], "latest"]
-    for name in sorted({*variables} & {*deals.covariates}):
-        # A route may be copied to the earlier rows of the deals that took it.
-        rows = held if name == route_column(deals.covariates.columns) else pd.concat([before, held])
-        values = deals.covariates[name]
-        if len(rows) and values.notna().any() and values.loc[rows].isna().all():
-            raise InputError(
-                "it is known only at the exit, so it cannot forecast one. Leave it out of the "
-                "formula. For exits by route, fit with --dynamics marks.",
-                file=deals.file,
-                column=name,
-            )
 
 
 def timing_sample(
@@ -129,6 +109,9 @@ def multiple_sample(
     exits = accounts.without(exits, young, "multiple.recent_entry", reason)
     reason = "proceeds undisclosed"
     exits = accounts.without(exits, exits["undisclosed"], "multiple.undisclosed", reason)
+    if deals.only_losses_are_known(timed):
+        everyone, reason = exits["exited"], "only losses are disclosed, which would bias the fit"
+        exits = accounts.without(exits, everyone, "multiple.undisclosed", reason)
     unvalued = ~exits.index.to_series().isin(deals.marks["deal"])
     exits = accounts.without(exits, unvalued, "multiple.no_valuation", "no quarter end before exit")
 

@@ -11,6 +11,7 @@ from jcurve.core.errors import InputError
 from jcurve.core.limits import check_choice
 from jcurve.data.exits.deals import Deals
 from jcurve.data.table import Source
+from jcurve.estimation.deals.segments import formulas_of
 from jcurve.estimation.exits.formula import terms_of
 from jcurve.estimation.exits.hazard import Shared
 from jcurve.estimation.exits.prior import Prior, PriorModel
@@ -81,9 +82,8 @@ class Specification:
     def of(cls, choices: ExitChoices, method: str) -> "Specification":
         """`method` is the job's default. With a prior, which keeps θ in hand, that is `joint`."""
         given = {name: x for name, x in choices.keywords(ExitChoices).items() if x is not None}
-        given["formulas"] = _formulas(given.get("formulas", {})) | _formulas(
-            given.pop("formula", {})
-        )
+        given = {name: x for name, x in given.items() if name not in ("formula", "dynamics")}
+        given["formulas"] = formulas_of(choices)
         if "prior" in given:
             given["prior"], method = PriorModel.open(given["prior"]), "joint"
         elif given.keys() & {"prior_type", "prior_spread"}:
@@ -102,8 +102,7 @@ class Specification:
 
     def for_prices(self, deals: Deals) -> "Specification":
         """These choices, or if no exit has a price, the same leaning on the published model."""
-        exits = deals.frame[deals.frame["exited"]]
-        if self.prior or exits.empty or not exits["undisclosed"].all():
+        if self.prior or not deals.only_losses_are_known(deals.frame):
             return self
         return replace(self, prior=PriorModel.open("preset:tausch-2022"), method="joint")
 
@@ -128,10 +127,8 @@ class Specification:
             raise InputError("Choose --cycle or --drift: both describe the same movement.")
         if self.prior and self.method == "resample":
             raise InputError("A prior needs one fit on all rows. Use --method joint or weighted.")
-        for part, formula in self.formulas.items():
+        for part in self.formulas:
             check_choice("A formula's part", part, list(DEFAULT_TERMS))
-            if not isinstance(formula, str) or not formula.strip():
-                raise InputError(f"The {part} formula must be text, such as '. + sector'.")
 
     def terms(self, covariates: pd.DataFrame, missing: Mapping[str, str]) -> Terms:
         """The terms, given the user's covariates and why some of the model's own are `missing`."""
@@ -152,16 +149,6 @@ class Specification:
         used = variables_of(term for terms in parts.values() for term in terms)
         notes = [f"{term} is left out: {reason}." for term, reason in left_out.items()]
         return Terms(parts, {name: levels[name] for name in text if name in used}, notes)
-
-
-def _formulas(given: object) -> dict[str, str]:
-    """Terms by part, from a mapping or from texts as the command takes them."""
-    if isinstance(given, Mapping):
-        return dict(given)
-    texts: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
-    if not all(isinstance(text, str) and "=" in text for text in texts):
-        raise InputError("formulas must map parts to terms, such as {'mean': '. + sector'}.")
-    return {part.strip(): terms for part, terms in (text.split("=", 1) for text in texts)}
 
 
 def _levels(values: "pd.Series[str]") -> tuple[str, ...]:

@@ -1,20 +1,23 @@
 """The parameters of the exit model, by segment."""
 
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from jcurve.core.errors import InputError, suggestion
-from jcurve.models.base import Model, Parameters
+from jcurve.models.base import Parameters
 from jcurve.models.deals.cycle import Cycle
+from jcurve.models.deals.model import DealModel
 from jcurve.models.exits.baseline import BaselineName
 from jcurve.models.exits.margins import MarginName
 from jcurve.models.exits.terms import (
+    HELD_IN_RANGE,
     MONTHLY_VARIABLES,
     MULTIPLE_VARIABLES,
     RVPI,
+    Variables,
     text_variables_of,
     variables_of,
 )
@@ -31,6 +34,19 @@ class Copula(Parameters):
     """The Joe copula rotated by 180°."""
 
     theta: float = Field(ge=1, le=MAX_THETA, strict=True)  # θ; 1 is independence
+
+
+class Common(Parameters):
+    """A lasting shock that all multiples share: a random walk in their log, with a mean of 1.
+
+    The paper has none, which is a volatility of 0.
+    """
+
+    volatility: float = Field(0.0, ge=0, le=2)
+    market_correlation: float = Field(0.0, ge=-1, le=1)
+    years: float = Field(18.0, ge=1)
+    """The span of the multiples behind the fit. The shock's mean in those years passed for part of
+    the multiple's own, so the walk has an unknown drift, of volatility / √years."""
 
 
 class Range(Parameters):
@@ -80,6 +96,7 @@ class ExitSegment(Parameters):
     dispersion: Coefficients
     """log σ. For the Gamma, Var Y = σ²μ²."""
     copula: Copula
+    common: Common = Common()
     cycle: Cycle | None = None
     baseline: BaselineName = "weibull"
     margin: MarginName = "gamma"
@@ -142,32 +159,36 @@ class ExitSegment(Parameters):
         """The variables that describe a deal: its fund's age and the user's own covariates."""
         return self.variables - {*MONTHLY_VARIABLES, *MULTIPLE_VARIABLES}
 
+    def held_in_range(self, variables: Variables) -> dict[str, Any]:
+        """The variables, with those that the log link would blow up kept to the fitted range."""
+        held = dict(variables)
+        for name in HELD_IN_RANGE:
+            if (known := self.ranges.get(name)) and (known.low, known.high) != (None, None):
+                held[name] = np.clip(variables[name], known.low, known.high)
+        return held
+
     def values(self) -> dict[str, float]:
         """Every parameter, by `part.term`."""
         parts = self.model_dump(include=set(PARTS))
         return {f"{part}.{term}": value for part in PARTS for term, value in parts[part].items()}
 
 
-class ExitFitting(Parameters):
-    """How the parameters were obtained."""
-
-    method: str
-    source: str = ""
-    as_of: str | None = None
-    resamples: int | None = None
-    seed: int | None = None
-    min_age: float | None = None
-    min_rvpi: float | None = None
-    prior: str | None = None
-
-
-class ExitModel(Model):
+class ExitModel(DealModel):
     """The deal-level exit model of Tausch, Buchner and Schlüchtermann (2022)."""
 
-    kind: Literal["exits"] = "exits"
     format_version: Literal[1] = 1
     segments: dict[str, ExitSegment] = Field(min_length=1)
-    fitting: ExitFitting
+
+    @property
+    def needs_spread(self) -> bool:
+        """Whether any term uses the high-yield spread."""
+        return any(s.variables & {"hy_spread", "hy_spread_at_exit"} for s in self.segments.values())
+
+    @property
+    def typical_spread(self) -> float | None:
+        """The mean spread in the data of the fit, if that is known."""
+        ranges = (s.ranges["hy_spread"] for s in self.segments.values() if "hy_spread" in s.ranges)
+        return next((known.typical for known in ranges), None)
 
 
 def is_monthly(term: str) -> bool:

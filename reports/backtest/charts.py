@@ -56,7 +56,7 @@ def var_record(result: Backtest) -> Chart:
 def track_record(result: Backtest) -> Chart:
     """The portfolio's forecast band at each origin, and what happened."""
     rows = result.portfolio[result.portfolio["horizon"] == result.portfolio["horizon"].min()]
-    targets = list(rows.groupby("target"))
+    targets = [(name, own) for name, own in rows.groupby("target") if FITTED in set(own["model"])]
     figure, grid = panels(min(len(targets), 2), -(-len(targets) // 2), height=2.7)
     for axes, (target, own) in zip(grid, targets, strict=False):
         fitted, realised = (own[own["model"] == name] for name in (FITTED, REALISED))
@@ -106,6 +106,7 @@ def stability(result: Backtest) -> Chart:
     names = rows["part"] + "." + rows["term"]
     if result.family == "funds" and names.nunique() > _MOST_PARAMETERS:
         rows = rows[names.str.contains(_MAIN_TERMS)]
+    rows = rows[rows["std_error"].notna()] if result.options.get("dynamics") == "marks" else rows
     groups = list(rows.groupby(names, sort=False))[:_MOST_PARAMETERS]
     figure, grid = panels(4, -(-len(groups) // 4), height=1.35)
     for axes, (name, own) in zip(grid, groups, strict=False):

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from jcurve.reports.backtest import charts
+from jcurve.reports.backtest import charts, deals
 from jcurve.reports.document import Document, Grid, Section, describe
 from jcurve.reports.funds.ages import by_age
 from jcurve.validation.cases import FITTED, PORTFOLIO, REALISED
@@ -20,6 +20,8 @@ _BASELINES = {
     "takahashi_alexander_median": "the same, fitted by least absolute errors",
     "historical_average": "draws from what positions of the same age did before",
     "plain_weibull": "the model with a Weibull exit time and no timing covariates",
+    "paper": "the paper's model of exits",
+    "marks": "the model that follows each deal's marks",
     "no_copula": "the model with θ = 1",
     "fund_level": "the fund model, fitted to the ledger's sums by fund",
     REALISED: "the fitted model, told the market as it turned out",
@@ -55,9 +57,10 @@ def _(result: Backtest) -> Document:
             ),
             Section("The six criteria", [Grid(result.criteria, "EVCA guidelines, section 1.2.")]),
             Section("Forecasts and what happened", [charts.track_record(result)]),
+            *deals.side_by_side(result),
             *_value_at_risk(result),
             *by_age(result.means_by_age),
-            Section("Scores", _score_grids(scores)),
+            Section("Scores", _score_grids(scores[scores["score"] != "auc"])),
             Section("Are the bands right?", [charts.pit_histograms(result), *_band_grids(result)]),
             Section(
                 "Stability",

@@ -77,7 +77,7 @@ def _findings(fit: ExitFit, name: str) -> list[str]:
     estimates = _of(fit.estimates, name)
     timing = _effects(estimates, "timing", _TIMING_STEPS, "The exit rate")
     mean = _effects(estimates, "mean", _MEAN_STEPS, "The mean multiple of a deal that pays")
-    weights, cycle = leaning.finding(estimates), _cycle(estimates)
+    weights, cycle = leaning.finding(estimates), f"{_cycle(estimates)} {_common(estimates)}".strip()
     if name not in fit.diagnostics:
         return [text for text in (weights, timing, mean, cycle) if text]
     found = fit.diagnostics[name]
@@ -96,6 +96,15 @@ def _findings(fit: ExitFit, name: str) -> list[str]:
     if not fit.options["prior"]:
         findings.append(_dependence(_of(fit.dependence, name)))
     return [text for text in (weights, *findings, cycle, _verdict(found.tests)) if text]
+
+
+def _common(estimates: pd.DataFrame) -> str:
+    common = estimates[estimates["part"] == "common"].set_index("term")["estimate"]
+    return (
+        f"All multiples share a lasting shock of {common['volatility']:.0%} a year, whose "
+        f"correlation with stocks is {common['market_correlation']:.2f}. Its size leans on real "
+        "funds and on published betas, because a ledger has too few years to show it."
+    )
 
 
 def _cycle(estimates: pd.DataFrame) -> str:
@@ -227,6 +236,10 @@ def _method(fit: ExitFit) -> list[str]:
         f"least {options['min_age']:g} years before the as-of date. A logit gives the chance that "
         f"it is above zero, and a {MARGINS[options['margin']].title} with log links its mean and "
         "dispersion. A Joe copula, rotated by 180°, ties it to the wait.",
+        "The part common is not the paper's. It is a random walk in the log of all multiples, with "
+        "a mean of 1. Its market part is what the fitted slope lacks of the strategy's beta, and "
+        "its own part is fitted to what the other parts leave over. --set common.volatility=0 "
+        "takes it out.",
     ]
     if options["prior"]:
         return [*model, leaning.method(options)]

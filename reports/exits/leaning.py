@@ -23,7 +23,9 @@ def finding(estimates: pd.DataFrame) -> str:
     weights = estimates.set_index(["part", "term"])["own_weight"].to_dict()
     first, second, third = (f"{weights[key]:.0%} in {name}" for key, name in _LEVELS.items())
     levels = ["intercept", "scale", "shape", "theta", "drift"]
-    slopes = estimates[~estimates["term"].isin(levels) & (estimates["part"] != "cycle")]
+    slopes = estimates[
+        ~estimates["term"].isin(levels) & ~estimates["part"].isin(["cycle", "common"])
+    ]
     effects = f" In the effects below it is {slopes['own_weight'].mean():.0%} on average."
     return (
         f"These deals have a weight of {first}, {second} and {third}.{effects * bool(len(slopes))} "

@@ -192,8 +192,9 @@ def _method(result: FundRisk) -> list[str]:
     beside = []
     if (result.shares["segment"] == DIRECT).any():
         beside.append(
-            "Direct deals follow the exit model on the same market path. Until it is sold, a deal "
-            "moves with the market, and its own gain or loss accrues in a straight line."
+            "Direct deals follow their own model on the same market path. A deal's value starts "
+            "from its NAV, and moves with the market and with a shock that all deals share. Its "
+            "follow-ons count as calls."
         )
     if "currency" in result.shares and result.shares["currency"].nunique() > 1:
         beside.append(

@@ -17,7 +17,6 @@ def _(result: Diversification) -> Document:
     table = result.concentration.set_index("dimension")
     effective, count = table["effective_number"], len(result.holdings)
     var, clustered = result.risk["value"]
-    curve = result.by_count
     formats = {"effective_number": ".1f", "largest_share": ".1%"}
     named = result.concentration.replace({"dimension": {"fund_type": "fund type"}})
     clusters = result.groups[result.groups["dimension"] == CLUSTER].drop(columns="dimension")
@@ -34,8 +33,7 @@ def _(result: Diversification) -> Document:
             f"By exposure, {counted(count, 'holding')} count as {effective[HOLDING]:,.1f} equal "
             f"ones, and as {effective[CLUSTER]:,.1f} clusters of similar ones. If each cluster "
             f"moved as one, VaR would be {money(clustered)} and not {money(var)}.",
-            f"One fund alone has a VaR of {curve['mean'].iloc[0]:.0%} of its exposure on average, "
-            f"and {curve['funds'].iloc[-1]:,} in equal parts have {curve['mean'].iloc[-1]:.0%}.",
+            *_by_count(result),
         ],
         sections=[
             Section(
@@ -57,6 +55,15 @@ def _(result: Diversification) -> Document:
     )
 
 
+def _by_count(result: Diversification) -> list[str]:
+    if (curve := result.by_count).empty:
+        return []
+    return [
+        f"One fund alone has a VaR of {curve['mean'].iloc[0]:.0%} of its exposure on average, "
+        f"and {curve['funds'].iloc[-1]:,} in equal parts have {curve['mean'].iloc[-1]:.0%}."
+    ]
+
+
 def _shares(result: Diversification) -> Chart:
     groups = [(name, rows) for name, rows in result.groups.groupby("dimension", sort=False)]
     groups = [(name, rows) for name, rows in groups if len(rows) > 1 and name != CLUSTER]
@@ -71,6 +78,7 @@ def _shares(result: Diversification) -> Chart:
         "Mean",
     )
     curve.set(title="VaR over exposure", xlabel="Number of funds", xscale="log")
+    curve.set_visible(len(counts) > 0)
     curve.set_xticks(counts["funds"][::2], [str(number) for number in counts["funds"][::2]])
     percent_axis(curve)
     for axes, (name, rows) in zip(grid, groups, strict=False):

@@ -35,6 +35,8 @@ def _(result: Budget) -> Document:
         sections.append(Section("By type of fund", [_by_type(result)]))
     if len(result.planned):
         sections.append(Section("What the planned commitments change", [_planned(result)]))
+    if len(result.look_through):
+        sections.append(Section("Funds seen through their deals", [_look_through(result)]))
     return Document(
         title="Budget",
         subtitle=subtitle(
@@ -180,3 +182,14 @@ def _planned(result: Budget) -> Grid:
         "What the planned commitments add to each mean, and to the reserve for 19 cases of 20."
     )
     return amounts_grid(table.rename(index=month).rename_axis("year to").reset_index(), caption, {})
+
+
+def _look_through(result: Budget) -> Grid:
+    rows = result.look_through.query("measure == 'distributions'")
+    spans = rows.assign(horizon=rows["horizon"].map("{}_year".format))
+    table = spans.pivot(index=["fund_id", "model", "nav"], columns="horizon", values="mean")
+    caption = (
+        "Mean distributions by the fund model, which the budget uses, and by the deal model. The "
+        "first are net of fees and include new deals; the second are gross, of today's deals alone."
+    )
+    return Grid(table.reset_index().rename_axis(columns=None), caption)

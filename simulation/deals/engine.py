@@ -1,44 +1,41 @@
 """Run a book of holdings through numbered paths.
 
-Path number p always reads the same stretch of one random stream. Its outcome therefore depends on
+Path number p always reads the same stretch of each random stream. Its outcome therefore depends on
 no chunk size or worker, and the worst paths can be run again to see which holdings made them so,
 in place of keeping paths × holdings numbers.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from jcurve.core.arrays import Floats, Ints
-from jcurve.core.limits import MAX_YEARS
-from jcurve.simulation.deals.futures import BLOCKS, Futures
-from jcurve.simulation.exits.book import UNIFORMS_PER_HOLDING, Book, Exits, by_quarter
+from jcurve.simulation.deals.book import CASH, Book, Chance, Grid, Hurdles, Played, Strain
+from jcurve.simulation.deals.futures import Future, Futures
 from jcurve.simulation.fees.netting import Netting
 
+NET, FEES = "net", "fees"
 # Small enough for the processor's cache, and large enough that threads seldom wait for the GIL.
 _DRAWS_PER_BLOCK = 100_000
 _BLOCKS_PER_TASK = 10
-_NEGLIGIBLE_HAZARD = 12.0  # a survival of 6e-6
+_MARKET = 1
 
 
 class Totals(NamedTuple):
     """What is kept of a run of paths."""
 
-    quarterly: Floats
-    """The portfolio's cash, paths × quarters."""
+    series: dict[str, Floats]
+    """The portfolio's flows and levels, paths × quarters. With terms, `NET` and `FEES` too."""
     sums: Floats
     """For each holding, the sum over paths of its cash by the horizon, and of its square."""
     exits: Ints
     """The number of exits in each quarter."""
-    capped: Ints
-    net: Floats
-    fees: Floats
-    """`quarterly` less fees and carry, and those fees. Without terms they have no rows."""
+    capped: Counter[str]
 
 
 @dataclass(frozen=True)
@@ -50,9 +47,8 @@ class Engine:
     seed: int
     months: int
     """How far each future runs, in whole quarters."""
-    horizon: int
+    horizon: int = 0
     """The number of quarters over which each holding's own cash is added up."""
-    draw_parameters: bool = False
     netting: Netting | None = None
 
     @property
@@ -70,41 +66,57 @@ class Engine:
         return [paths[first : first + size] for first in range(0, len(paths), size)]
 
     def run(self, paths: Ints) -> Totals:
-        """Simulate the paths with these numbers, which must be in rising order."""
-        quarterly, sums = [], np.zeros((2, len(self.book.frame)))
-        counts, capped = np.zeros(self.quarters, dtype=np.int64), np.zeros(2, dtype=np.int64)
-        net, fees = [np.empty((0, self.quarters))], [np.empty((0, self.quarters))]
-        for exits in self.blocks(paths):
-            quarterly.append(by_quarter(exits, self.quarters))
-            if self.netting:
-                taken = self.netting.take(exits.quarter, exits.cash, self.quarters)
-                fees.append(taken.fees[:, :, 0])
-                net.append(quarterly[-1] - taken.quarterly_carry - fees[-1])
-            cash = exits.cash
-            if self.horizon < self.quarters:
-                cash = cash * (exits.quarter < self.horizon)
-            sums += cash.sum(axis=0), np.einsum("ph,ph->h", cash, cash)
-            counts += np.bincount(exits.quarter.ravel(), minlength=self.quarters)
-            capped += exits.capped
-        return Totals(np.vstack(quarterly), sums, counts, capped, np.vstack(net), np.vstack(fees))
+        """Simulate the whole portfolio on the paths with these numbers, in rising order."""
+        holdings, netting = len(self.book.frame), self.netting
+        hurdles = Hurdles(*netting.hurdles(self.quarters)) if netting else None
+        grid = Grid(np.zeros(holdings, np.int64), np.arange(self.quarters), self.horizon, hurdles)
+        blocks, sums, counts = [], np.zeros((2, holdings)), np.zeros(self.quarters, dtype=np.int64)
+        capped: Counter[str] = Counter()
+        for played in self.blocks(paths, grid):
+            series = {name: flows[:, 0] for name, flows in played.flows.items()}
+            if netting:
+                taken = netting.take(played.quarter, played.paid, self.quarters, played.claims)
+                series[FEES] = taken.fees[:, :, 0]
+                series[NET] = series[CASH] - taken.quarterly_carry - series[FEES]
+            blocks.append(series)
+            sums += played.cash.sum(axis=0), np.einsum("ph,ph->h", played.cash, played.cash)
+            counts += np.bincount(played.quarter.ravel(), minlength=self.quarters)
+            capped.update(played.capped)
+        joined = {name: np.vstack([block[name] for block in blocks]) for name in blocks[0]}
+        return Totals(joined, sums, counts, capped)
 
-    def blocks(self, paths: Ints) -> Iterator[Exits]:
-        """Every holding's exit on these paths, a few paths at a time."""
-        holdings, segments = len(self.book.frame), len(self.book.groups)
-        covariances = [group.dynamics.segment.covariance for group in self.book.groups]
-        parameters = max(len(found.names) if found else 0 for found in covariances)
-        own = _Stream(self.seed, 0, UNIFORMS_PER_HOLDING * holdings)
-        market, model = _Stream(self.seed, 1, BLOCKS), _Stream(self.seed, 2, segments * parameters)
-        walk = _Stream(self.seed, 3, MAX_YEARS)
+    def blocks(self, paths: Ints, grid: Grid) -> Iterator[Played]:
+        """What happens on these paths, a few paths at a time."""
+        for _, chance, future in self._markets(paths):
+            yield self.book.play(chance, future, self.futures, grid, Strain())
+
+    def chances(self, paths: int) -> Floats | None:
+        """The book's closed forms up to the horizon, averaged over so many markets."""
+        total = np.zeros((2, len(self.book.frame), self.horizon))
+        for size, chance, future in self._markets(np.arange(paths)):
+            found = self.book.chances(chance, future, self.futures, self.horizon)
+            if found is None:
+                return None
+            total += found * size / paths
+        return total
+
+    def _markets(self, paths: Ints) -> Iterator[tuple[int, Chance, Future]]:
+        """A few paths at a time: their count, their random numbers and their market."""
+        streams: dict[int, _Stream] = {}
+
+        def read(block: Ints, key: int, width: int) -> Floats:
+            if key not in streams:
+                streams[key] = _Stream(self.seed, key, width)
+            return streams[key].read(block)
+
         for first in range(0, len(paths), self._block):
             block = paths[first : first + self._block]
-            future = self.futures.draw(market.read(block), self.months)
-            if self.book.drifts:
-                future = future._replace(drift=special.ndtri(walk.read(block)))
-            drawn = None
-            if self.draw_parameters:
-                drawn = model.read(block).reshape(len(block), segments, parameters)
-            yield self.book.exits(own.read(block).reshape(len(block), -1, holdings), future, drawn)
+            chance = partial(read, block)
+            yield (
+                len(block),
+                chance,
+                self.futures.draw(chance(_MARKET, self.futures.blocks), self.months),
+            )
 
 
 class _Stream:
@@ -124,21 +136,3 @@ class _Stream:
             self._next = int(paths[last - 1]) + 1
         uniforms *= 2.0**-32
         return uniforms[:, : self._width]
-
-
-def months_needed(book: Book, futures: Futures) -> int:
-    """How long a future must be for every holding to have all but surely exited."""
-    longest = 12 * MAX_YEARS
-    future = futures.average(longest)
-    monthly = {"equity_return": future.returns[0], "hy_spread": future.spreads[0]}
-    wanders = any(group.dynamics.segment.timing.get("drift") for group in book.groups)
-    needed = longest if wanders else 120
-    with np.errstate(all="ignore"):
-        for group in book.groups:
-            dynamics = group.dynamics
-            slowest = np.min(dynamics.multiplier(group.variables, False))
-            baseline = dynamics.baseline(group.ages.max() + longest)[0]
-            for age in (group.ages.min(), group.ages.max()):
-                hazard = baseline[age : age + longest] * dynamics.multiplier(monthly, True)
-                needed = max(needed, int(np.sum(slowest * hazard.cumsum() < _NEGLIGIBLE_HAZARD)))
-    return -(-needed // 3) * 3

@@ -8,6 +8,13 @@ import pandas as pd
 from jcurve.core.arrays import Floats
 from jcurve.data.result import Result, plain_table
 
+_TITLES = {
+    "multiple": "Cash received by each horizon, as a multiple of today's NAV:",
+    "net_multiple": "The same, net of fees and carry. Both are of the investor's share:",
+    "follow_on": "Follow-on money by each horizon. The high quantiles are the reserve:",
+    "var": "Value-at-Risk: the loss of value plus cash, less follow-ons. Below 0 is a gain:",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ExitSimulation(Result):
@@ -16,6 +23,8 @@ class ExitSimulation(Result):
     risk: pd.DataFrame
     cash_flows: pd.DataFrame
     """The mean and quantiles of the cash in each quarter, and of its running total."""
+    returns: pd.DataFrame
+    """The mean value, flows and return of each year; empty under the paper's model."""
     holdings: pd.DataFrame
     """Each holding's mean cash by the longest horizon, and its part of the tail's shortfall."""
     funds: pd.DataFrame
@@ -27,6 +36,11 @@ class ExitSimulation(Result):
     multiples: Floats
     """Each path's cash by the longest horizon, over today's NAV."""
     nav: float
+    implied_return: float
+    """The yearly rate at which the mean cash, less follow-ons, is worth today's NAV."""
+    dynamics: str
+    view: str
+    """Which view of returns was taken, in words."""
     market: str
     """Where the market futures came from."""
 
@@ -35,6 +49,7 @@ class ExitSimulation(Result):
         tables = {
             "risk": self.risk,
             "cash_flows": self.cash_flows,
+            "returns": self.returns,
             "holding_contributions": self.holdings,
             "fund_contributions": self.funds,
             "capped": self.capped,
@@ -54,17 +69,24 @@ class ExitSimulation(Result):
 
     def summary(self) -> str:
         """The multiple at each level and horizon."""
-        gross = (
+        digits = 0 if self.nav >= 1000 else 2
+        lines = [
             f"Exit cash of {len(self.holdings):,} holdings with a NAV of {self.nav:,.0f} as of "
-            f"{self.options['as_of']}, on {self.options['paths']:,} paths\n"
-            f"Cash received by each horizon, as a multiple of today's NAV:\n"
-            f"{plain_table(self.by_horizon('multiple'))}"
-        )
-        if self.terms.empty:
-            return gross
+            f"{self.options['as_of']}, on {self.options['paths']:,} paths"
+        ]
+        for measure, title in _TITLES.items():
+            if (self.risk["measure"] == measure).any():
+                lines += [
+                    title,
+                    plain_table(self.by_horizon(measure), 3 if "multiple" in measure else digits),
+                ]
+        return "\n".join([*lines, self.return_text()])
+
+    def return_text(self) -> str:
+        """The return that the figures imply, in a sentence."""
         return (
-            f"{gross}\nThe same, net of fees and carry. Both are of the investor's share:\n"
-            f"{plain_table(self.by_horizon('net_multiple'))}"
+            f"The mean cash implies a return of {self.implied_return:.1%} a year on today's NAV, "
+            f"gross of fees, under {self.view}."
         )
 
 

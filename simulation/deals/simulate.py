@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.core.errors import InputError
 from jcurve.core.limits import (
     MAX_KEPT_VALUES,
     MAX_PATHS,
@@ -15,137 +14,70 @@ from jcurve.core.limits import (
     check_levels,
 )
 from jcurve.core.workers import Workers
-from jcurve.data.exits.holdings import read_holdings
 from jcurve.data.fees.terms import read_terms
-from jcurve.data.market import read_market
-from jcurve.data.table import Source, join_checks
-from jcurve.models.exits.model import ExitModel
-from jcurve.models.exits.terms import HELD_IN_RANGE
-from jcurve.models.files import as_model
+from jcurve.data.table import join_checks
 from jcurve.options.exits import SimulateExits
 from jcurve.options.job import job
-from jcurve.simulation.deals.engine import Engine, Totals, months_needed
-from jcurve.simulation.deals.futures import futures_for
+from jcurve.simulation.deals import tables
+from jcurve.simulation.deals.book import CASH
+from jcurve.simulation.deals.engine import Engine
+from jcurve.simulation.deals.opening import Opened
 from jcurve.simulation.deals.result import ExitSimulation
-from jcurve.simulation.deals.tables import band_table, net_risk_table, risk_table
-from jcurve.simulation.exits.book import open_book
+from jcurve.simulation.deals.tally import Tally
 from jcurve.simulation.fees.netting import open_funds
-from jcurve.simulation.fees.standing import investors_part
 from jcurve.simulation.measures import thin_tail_warnings
 
-_BAND_PATHS, _BAND_QUARTERS = 50_000, 80
-_LEANS = (
-    "The model leans on a prior, so its parameters are far from certain. These figures take them "
-    "as known; --draw-parameters widens the bands accordingly."
-)
-_PLAUSIBLE = 4.0  # the published parameters give mean multiples of 1 to 2
+# Gross of fees. Even the best vintages of buy-outs, and all but a few of venture, lie inside.
+_CREDIBLE_RETURNS = (-0.1, 0.3)
+_MOST_SERIES = 6
 
 
 @job(SimulateExits)
 def simulate_exits(options: SimulateExits) -> ExitSimulation:
     """Simulate when today's holdings exit, and for how much."""
     levels, horizons = check_levels(options.levels), check_horizons(options.horizons)
-    model, terms, scenario, how = options.model, options.terms, options.scenario, options.reading
-    kept = len(horizons) * (1 if terms is None else 3)
-    paths = check_count("paths", options.paths, 10, min(MAX_PATHS, MAX_KEPT_VALUES // kept))
-    tail, seed, workers, fund_type = options.tail, options.seed, options.workers, options.fund_type
-    draw_parameters = options.draw_parameters
-    fitted = as_model(model, ExitModel, options.overrides)
-    history = read_market(options.market, **how)
-    if draw_parameters and not all(segment.covariance for segment in fitted.segments.values()):
-        raise InputError(
-            "--draw-parameters needs the covariance of the estimates, which only a fitted model "
-            "has. Fit one with jcurve fit exits, or leave the option out."
-        )
-    held = read_holdings(options.holdings, as_of=options.as_of, **how)
-    today = held.as_of or history.last_date
-    held, fixed = (
-        read_holdings(held, as_of=today),
-        None if scenario is None else read_market(scenario, **how),
-    )
-    futures = futures_for(fitted, history, today, fixed)
-    agreed = None if terms is None else read_terms(terms, **how)
-    held = investors_part(held, agreed) if agreed else held
-    book = open_book(fitted, held, today, futures.spread_today, fund_type)
-    netting = open_funds(book.frame, agreed, today) if agreed else None
+    most = min(MAX_PATHS, MAX_KEPT_VALUES // (len(horizons) * _MOST_SERIES))
+    paths, workers = check_count("paths", options.paths, 10, most), options.workers
+    terms = None if options.terms is None else read_terms(options.terms, **options.reading)
+    opened = Opened.of(options, terms)
+    book, futures = opened.book, opened.futures
+    netting = open_funds(book.frame, terms, opened.today) if terms else None
 
-    months = months_needed(book, futures)
+    months = book.months_needed(futures)
     reach = [int(min(4 * horizon, months // 3 + 1)) for horizon in horizons]
-    engine = Engine(book, futures, seed, months, reach[-1], bool(draw_parameters), netting)
-    received, net, totals = _run(engine, paths, reach, workers)
-    nav = float(book.frame["nav"].sum())
-    gross_only = replace(engine, netting=None)
-    by_holding = _contributions(gross_only, received[-1], totals.sums[0] / paths, tail, workers)
-    capped = pd.DataFrame(
-        {"variable": HELD_IN_RANGE, "share_of_draws": totals.capped / totals.exits.sum()}
-    )
-    tables = [held, history, *([fixed] if fixed else [])]
-    risks = [risk_table(received, nav, horizons, levels)]
-    if netting:
-        risks.append(net_risk_table(received, net, nav, horizons, levels))
+    engine = Engine(book, futures, options.seed, months, reach[-1], netting)
+    tally = Tally.of(engine, paths, reach, workers)
+    nav, received = float(book.frame["nav"].sum()), tally.outcomes[CASH][-1]
+    gross = replace(engine, netting=None)
+    by_holding = _contributions(gross, received, tally.holdings, options.tail, workers)
+    shares = [(name, count / tally.exits.sum()) for name, count in tally.capped.items()]
+    capped = pd.DataFrame(shares, columns=["variable", "share_of_draws"])
+    implied = tables.implied_return(tally.means, nav, book.quarter_ends(months) / 12)
     return ExitSimulation(
-        risk=pd.concat(risks, ignore_index=True),
-        cash_flows=band_table(totals, book.month, workers),
+        risk=tables.risk_table(tally.outcomes, nav, horizons, levels),
+        cash_flows=tables.band_table(tally.quarterly, book.month, workers),
+        returns=tables.return_table(tally.means, nav, book.quarter_ends(months) / 12),
         terms=netting.table() if netting else pd.DataFrame(),
         holdings=by_holding,
         funds=_by_fund(by_holding),
         capped=capped,
-        multiples=received[-1] / nav,
+        multiples=received / nav,
         nav=nav,
+        implied_return=implied,
+        dynamics=book.dynamics,
+        view=book.view,
         market=futures.description,
-        options={"as_of": f"{today:%Y-%m-%d}"},
-        sources=(
-            Source.of_model(model, fitted),
-            *(s for table in tables for s in table.sources),
-            *(agreed.sources if agreed else ()),
-        ),
-        checks=join_checks(
-            [
-                book.checks,
-                *(table.checks for table in tables[1:]),
-                *([netting.checks] if netting else []),
-            ]
-        ),
+        options={"as_of": f"{opened.today:%Y-%m-%d}"},
+        sources=opened.sources,
+        checks=join_checks([opened.checks, *([netting.checks] if netting else [])]),
         warnings=(
-            *_warnings(engine, totals, paths, capped),
-            *futures.warnings,
-            *[_LEANS] * bool(fitted.fitting.prior and not draw_parameters),
+            *_incredible(implied, book.remedy if options.scenario is None else None),
+            *_warnings(engine, tally, capped),
             *(netting.warnings if netting else ()),
             *thin_tail_warnings(paths, levels),
-            *book.warnings,
+            *opened.warnings,
         ),
     )
-
-
-def _run(
-    engine: Engine, paths: int, reach: list[int], workers: Workers
-) -> tuple[Floats, Floats, Totals]:
-    """Each path's gross cash by each horizon; its net cash and fees; and the totals.
-
-    The totals hold the quarterly cash of the first paths only.
-    """
-    kinds = 3 if engine.netting else 1
-    received = np.empty((kinds, len(reach), paths))
-    # Column by column in memory, because each quarter is sorted for its bands.
-    shape = min(paths, _BAND_PATHS), min(engine.quarters - 1, _BAND_QUARTERS)
-    quarterly, net = (
-        np.empty((rows, shape[1]), order="F") for rows in (shape[0], shape[0] * (kinds > 1))
-    )
-    tasks, within = (
-        engine.tasks(np.arange(paths)),
-        1.0 * (np.arange(engine.quarters)[:, None] < reach),
-    )
-    sums, exits, capped = (np.zeros(1, dtype=kind) for kind in (float, int, int))
-    for task, found in zip(tasks, workers.map(engine.run, tasks, "Simulating exits"), strict=True):
-        received[0][:, task] = found.quarterly.cumsum(axis=1)[:, np.array(reach) - 1].T
-        first = slice(task[0], task[-1] + 1)
-        kept = len(quarterly[first])
-        quarterly[first] = found.quarterly[:kept, : shape[1]]
-        if engine.netting:
-            received[1:, :, first] = (found.net @ within).T, (found.fees @ within).T
-            net[first] = found.net[:kept, : shape[1]]
-        sums, exits, capped = sums + found.sums, exits + found.exits, capped + found.capped
-    return received[0], received[1:], Totals(quarterly, sums, exits, capped, net, net[:0])
 
 
 def _contributions(
@@ -178,27 +110,33 @@ def _by_fund(holdings: pd.DataFrame) -> pd.DataFrame:
     return funds.sum().sort_values("contribution", ascending=False, kind="stable").reset_index()
 
 
-def _warnings(engine: Engine, totals: Totals, paths: int, capped: pd.DataFrame) -> list[str]:
+def _incredible(implied: float, remedy: str | None) -> list[str]:
+    """A scenario may give any return, and then there is no `remedy`."""
+    if remedy is None or _CREDIBLE_RETURNS[0] <= implied <= _CREDIBLE_RETURNS[1]:
+        return []
+    return [
+        f"These figures imply a return of {implied:.0%} a year on today's NAV, which is hard to "
+        "believe. Either the NAVs are far from fair value, or the deals behind the fit did "
+        f"{'better' if implied > 0 else 'worse'} than these will. {remedy}"
+    ]
+
+
+def _warnings(engine: Engine, tally: Tally, capped: pd.DataFrame) -> list[str]:
     """Where the figures rest on something other than the data."""
     warnings = [
         f"{name} left the model's range in {share:.0%} of the draws and was held at its edge."
         for name, share in zip(capped["variable"], capped["share_of_draws"], strict=True)
         if share >= 0.05
     ]
-    if (multiple := totals.sums[0].sum() / paths / engine.book.frame["nav"].sum()) > _PLAUSIBLE:
+    cash = tally.means[CASH] / max(tally.means[CASH].sum(), 1e-300)
+    if cash[-1] >= 0.01:
         warnings.append(
-            f"The model expects {multiple:.1f} times today's NAV back. Either the NAVs are far "
-            "below fair value, or the exits behind the fit were better than these deals' will be."
-        )
-    shares = totals.exits / totals.exits.sum()
-    if shares[-1] >= 0.001:
-        warnings.append(
-            f"{shares[-1]:.1%} of the exits lie over {engine.months // 12} years ahead; they are "
-            "valued at that date."
+            f"{cash[-1]:.1%} of the cash is from exits over {engine.months // 12} years ahead, "
+            "which are valued at that date."
         )
     if scenario := engine.futures.scenario:
         covered = scenario.returns.shape[1] // 3
-        if (later := shares[covered : engine.horizon].sum()) >= 0.001:
+        if (later := tally.exits[covered : engine.horizon].sum() / tally.exits.sum()) >= 0.001:
             warnings.append(
                 f"{later:.1%} of the exits come after the scenario ends. From there the market "
                 "follows its historical averages."

@@ -1,171 +1,203 @@
-"""Holdings matched to a model's segments, ready to be run through any market future."""
+"""Holdings under the paper's model, ready to be run through any market future."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from jcurve.core.arrays import Floats, Ints
-from jcurve.core.errors import InputError, suggestion
-from jcurve.data.exits.columns import POOLED
-from jcurve.data.exits.deals import fund_age, segments
+from jcurve.core.errors import InputError
+from jcurve.core.limits import MAX_YEARS
+from jcurve.data.exits.deals import fund_age
 from jcurve.data.exits.held import Holdings
-from jcurve.data.periods import month_of, quarter_of
+from jcurve.data.periods import month_of
 from jcurve.data.table import Checks
+from jcurve.models.deals.strategies import strategy_for
 from jcurve.models.exits.model import ExitModel, ExitSegment
-from jcurve.models.exits.terms import EQUITY_MULTIPLE, HELD_IN_RANGE
-from jcurve.simulation.exits.draws import Dynamics, exit_quarters
+from jcurve.models.exits.terms import HELD_IN_RANGE, variables_of
+from jcurve.simulation.deals.book import (
+    CASH,
+    VALUE,
+    Book,
+    Chance,
+    Grid,
+    Played,
+    Strain,
+    matched,
+    overlaps,
+)
+from jcurve.simulation.deals.futures import Future, Futures, Outlook
+from jcurve.simulation.exits.draws import Dynamics
+from jcurve.simulation.exits.group import Group, Shared
 
-UNIFORMS_PER_HOLDING = 4
-
-
-class Future(NamedTuple):
-    """The market in each month from today on, as paths × months, or 1 × months for all paths."""
-
-    returns: Floats
-    spreads: Floats
-    drift: Floats | None = None
-    """Standard normal steps of the exit rate's cycle or drift (paths × years), if it has one."""
-
-
-class Exits(NamedTuple):
-    """What happens to each holding on each path (paths × holdings)."""
-
-    quarter: Ints
-    """The quarter from today, counted from 0, in which the cash is booked. A holding that
-    outlasts the future gets the quarter after its end."""
-    cash: Floats
-    capped: Ints
-    """How many draws were held to the fitted range, for each of `HELD_IN_RANGE`."""
-
-
-@dataclass(frozen=True)
-class Group:
-    """The holdings of one segment."""
-
-    dynamics: Dynamics
-    columns: slice
-    ages: Ints
-    """Months from the start of the entry quarter to today."""
-    nav: Floats
-    variables: dict[str, Any]
-
-    def exits(self, uniforms: Floats, future: Future, lag: int, dynamics: Dynamics) -> Exits:
-        """One exit for each path and holding. `lag` months of today's quarter have passed."""
-        futures, months = future.returns.shape
-        log_v = np.log(uniforms[:, 0])
-        # Like the fit, an exit counts at the end of its calendar quarter.
-        monthly = {"equity_return": future.returns, "hy_spread": future.spreads}
-        multiplier = np.atleast_2d(dynamics.multiplier(monthly, True))
-        if future.drift is not None:
-            multiplier = multiplier * dynamics.drifted(future.drift, months)
-        market = np.zeros((len(multiplier), -(-(lag + months) // 3) * 3))
-        market[:, lag : lag + months] = multiplier
-        baseline = dynamics.baseline(self.ages.max() + market.shape[1])
-        targets = log_v / -dynamics.multiplier(self.variables, False)
-        quarter = exit_quarters(market, baseline, self.ages - lag, targets)
-        elapsed = 3 * quarter + (3 - lag)
-        at_exit = np.minimum(elapsed, months) + (months * np.arange(futures) - 1)[:, None]
-        variables = self.variables | {
-            "time_to_exit": elapsed / 12,
-            EQUITY_MULTIPLE: np.cumprod(1 + future.returns, axis=1).take(at_exit) - 1,
-        }
-        if "hy_spread_at_exit" in dynamics.segment.variables:
-            variables["hy_spread_at_exit"] = future.spreads.take(at_exit)
-        held = dynamics.held_in_range(variables)
-        capped = [np.count_nonzero(held[name] != variables[name]) for name in HELD_IN_RANGE]
-        cash = np.exp(dynamics.log_multiple(held, log_v, uniforms[:, 1], uniforms[:, 2]))
-        cash *= dynamics.pays(held, uniforms[:, 3])
-        cash *= self.nav
-        return Exits(np.minimum(quarter, months // 3), cash, np.array(capped))
+_UNIFORMS = 4
+_OWN, _PARAMETERS, _CYCLE, _COMMON, _DROUGHT = 0, 2, 3, 4, 5
+_NEGLIGIBLE_HAZARD = 12.0  # a survival of 6e-6
+_LEANS = (
+    "The model leans on a prior, so its parameters are far from certain. These figures take them "
+    "as known; --draw-parameters widens the bands accordingly."
+)
 
 
 @dataclass(frozen=True)
-class Book:
-    """A portfolio of deals on one date."""
+class PaperBook(Book):
+    """A portfolio under the paper's model, whose only cash is that of its exits."""
 
-    frame: pd.DataFrame
-    """The holdings in the order of the simulation's columns, with their `segment`."""
     groups: tuple[Group, ...]
-    month: int
-    """The number of the as-of month."""
-    warnings: tuple[str, ...]
-    checks: pd.DataFrame
+    draws_parameters: bool = False
+
+    dynamics = "paper"
+    remedy = "With a history of NAVs, fit --dynamics marks, which anchors the return."
 
     @property
-    def drifts(self) -> bool:
-        """Whether a future needs the steps of a cycle or a drift."""
-        return any(group.dynamics.segment.moves for group in self.groups)
+    def alike(self) -> list[str]:
+        """The columns of `frame` that decide a holding's hazard."""
+        terms = (term for group in self.groups for term in group.dynamics.segment.hazard_terms)
+        return ["segment", "age", *sorted(variables_of(terms))]
 
-    def exits(self, uniforms: Floats, future: Future, parameters: Floats | None = None) -> Exits:
-        """Run every holding through `future`.
+    def months_needed(self, futures: Futures) -> int:
+        """How long a future must be for every holding to have all but surely exited."""
+        longest = 12 * MAX_YEARS
+        future = futures.average(longest)
+        monthly = {"equity_return": future.returns[0], "hy_spread": future.spreads[0]}
+        wanders = any(group.dynamics.segment.timing.get("drift") for group in self.groups)
+        needed = longest if wanders else 120
+        with np.errstate(all="ignore"):
+            for group in self.groups:
+                dynamics = group.dynamics
+                slowest = np.min(dynamics.multiplier(group.variables, False))
+                baseline = dynamics.baseline(group.ages.max() + longest)[0]
+                for age in (group.ages.min(), group.ages.max()):
+                    hazard = baseline[age : age + longest] * dynamics.multiplier(monthly, True)
+                    needed = max(
+                        needed, int(np.sum(slowest * hazard.cumsum() < _NEGLIGIBLE_HAZARD))
+                    )
+        return -(-needed // 3) * 3
 
-        `uniforms` is paths × `UNIFORMS_PER_HOLDING` × holdings, inside (0, 1). With `parameters`
-        (paths × segments × enough uniforms), each path draws the model's parameters too.
-        """
-        parts = []
+    def part(self, first: int, last: int) -> Self:
+        """The book of these columns alone."""
+        groups = []
+        for group, own, columns in overlaps(self.groups, first, last):
+            variables = {k: x[own] if np.ndim(x) else x for k, x in group.variables.items()}
+            ages, nav = group.ages[own], group.nav[own]
+            groups.append(replace(group, columns=columns, ages=ages, nav=nav, variables=variables))
+        return replace(self, frame=self.frame.iloc[first:last], groups=tuple(groups))
+
+    def shared(self, chance: Chance, future: Future, outlook: Outlook) -> Iterator[Shared]:
+        """What the holdings of each group share on each path."""
+        segments = [group.dynamics.segment for group in self.groups]
+        cycle = special.ndtri(chance(_CYCLE, MAX_YEARS)) if any(s.moves for s in segments) else None
+        ends = self.quarter_ends(future.returns.shape[1])
+        years, walk = ends / 12, None
+        if any(segment.common.volatility for segment in segments):
+            normals = special.ndtri(chance(_COMMON, 4 * MAX_YEARS + 2)[:, : len(ends) + 1])
+            walk = np.cumsum(normals[:, 1:] * np.sqrt(np.diff(years, prepend=0)), axis=1)
+        if self.draws_parameters:
+            most = max(len(s.covariance.names) if s.covariance else 0 for s in segments)
+            drawn = chance(_PARAMETERS, len(segments) * most).reshape(-1, len(segments), most)
         for number, group in enumerate(self.groups):
-            own = group.dynamics
-            if parameters is not None:
-                own = own.redrawn(parameters[:, number])
-            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                lag = (self.month + 1) % 3
-                parts.append(group.exits(uniforms[:, :, group.columns], future, lag, own))
-        quarter, cash, capped = zip(*parts, strict=True)
-        exits = (
-            parts[0]
-            if len(parts) == 1
-            else Exits(np.hstack(quarter), np.hstack(cash), np.sum(capped, axis=0))
+            common, dynamics = segments[number].common, group.dynamics
+            dynamics = dynamics.redrawn(drawn[:, number]) if self.draws_parameters else dynamics
+            if walk is None:
+                yield Shared(dynamics, cycle, None)
+                continue
+            beta = common.volatility * common.market_correlation / outlook.volatility
+            own = common.volatility * np.sqrt(1 - common.market_correlation**2)
+            drift = common.volatility * years / np.sqrt(common.years)
+            logs = own * walk + drift * normals[:, :1] - (own**2 * years + drift**2) / 2
+            yield Shared(dynamics, cycle, np.exp(future.surprise(outlook, beta, ends) + logs), logs)
+
+    def play(
+        self, chance: Chance, future: Future, outlook: Outlook, grid: Grid, strain: Strain
+    ) -> Played:
+        """Draw each holding's exit and its multiple."""
+        holdings, shared = len(self.frame), list(self.shared(chance, future, outlook))
+        uniforms = chance(_OWN, _UNIFORMS * holdings).reshape(-1, _UNIFORMS, holdings)
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            parts = [
+                group.exits(uniforms[:, :, group.columns], future, self.lag, own)
+                for group, own in zip(self.groups, shared, strict=True)
+            ]
+        quarters, amounts, capped = zip(*parts, strict=True)
+        quarter, cash = (
+            parts[0][:2] if len(parts) == 1 else (np.hstack(quarters), np.hstack(amounts))
         )
-        if not exits.cash.max() < 1e100:
+        if not cash.max() < 1e100:
             raise InputError(
                 "The model gives an infinite or undefined exit value for these holdings. Check any "
                 "--set value, and that NAV, paid-in and covariates are in the units of the fit."
             )
-        return exits
+        if strain != Strain():
+            quarter = np.maximum(quarter + strain.delay, strain.earliest)
+            span, share = strain.drought
+            quarter += span * ((quarter < span) & (chance(_DROUGHT, holdings) < share))
+            quarter = np.minimum(quarter, len(grid.slot) - 1)
+            cash = cash * np.exp(strain.return_change * (quarter + 1) / 4)
+        flows = {CASH: grid.totals(quarter, cash)}
+        if grid.valued:
+            flows[VALUE] = self._values(quarter, future, outlook, grid, shared)
+        return Played(
+            flows=flows,
+            quarter=quarter,
+            cash=cash * (quarter < grid.horizon) if grid.horizon < len(grid.slot) else cash,
+            paid=cash,
+            capped=dict(zip(HELD_IN_RANGE, np.sum(capped, axis=0).tolist(), strict=True)),
+        )
 
-    def cash_by_quarter(self, rng: np.random.Generator, future: Future) -> Floats:
-        """The portfolio's exit cash in each whole quarter of `future` (paths × quarters)."""
-        paths, months = future.returns.shape
-        uniforms = np.maximum(rng.random((paths, UNIFORMS_PER_HOLDING, len(self.frame))), 1e-16)
-        if self.drifts:
-            future = future._replace(drift=rng.standard_normal((paths, months // 12 + 1)))
-        return by_quarter(self.exits(uniforms, future), months // 3 + 1)[:, : months // 3]
+    def _values(
+        self, quarter: Ints, future: Future, outlook: Outlook, grid: Grid, shared: list[Shared]
+    ) -> Floats:
+        """What the unsold holdings are worth at the end of each slot."""
+        closing = np.searchsorted(grid.slot, np.arange(grid.shape[1]), "right") - 1
+        ends, values = (
+            self.quarter_ends(future.returns.shape[1]),
+            np.zeros((len(quarter), *grid.shape)),
+        )
+        for group, own in zip(self.groups, shared, strict=True):
+            nav = np.zeros(quarter.shape)
+            nav[:, group.columns] = group.nav
+            # Summed from the last slot back, so that nothing is left once all are sold.
+            leaving = grid.totals(quarter, nav)[:, :, :0:-1].cumsum(axis=2)[:, :, ::-1]
+            values[:, :, :-1] += (
+                leaving * group.growth(future, outlook, ends, own)[:, None, closing[:-1]]
+            )
+        return values
 
-
-def by_quarter(exits: Exits, quarters: int) -> Floats:
-    """The sum over holdings in each quarter (paths × quarters)."""
-    paths = len(exits.cash)
-    cells = exits.quarter + quarters * np.arange(paths)[:, None]
-    totals = np.bincount(cells.ravel(), exits.cash.ravel(), paths * quarters)
-    return np.asarray(totals.reshape(paths, quarters), dtype=float)
+    def chances(self, chance: Chance, future: Future, outlook: Outlook, quarters: int) -> Floats:
+        """Given a path's market and cycle, the hazard and the logit give them exactly."""
+        pairs = zip(self.groups, self.shared(chance, future, outlook), strict=True)
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            return np.hstack([g.chances(future, self.lag, own, quarters) for g, own in pairs])
 
 
 def open_book(
     model: ExitModel,
     holdings: Holdings,
     as_of: pd.Timestamp,
-    spread: float,
+    futures: Futures,
     fund_type: str | None = None,
-) -> Book:
-    """Match holdings to segments. `spread` is today's; `fund_type` serves holdings without one."""
+    draw_parameters: bool = False,
+) -> PaperBook:
+    """Match holdings to segments. `fund_type` serves holdings without one."""
+    if draw_parameters and not all(segment.covariance for segment in model.segments.values()):
+        raise InputError(
+            "--draw-parameters needs the covariance of the estimates, which only a fitted model "
+            "has. Fit one with jcurve fit exits, or leave the option out."
+        )
     checks = Checks(holdings.name, holdings.checks)
     month = int(month_of(as_of.to_datetime64()))
-    frame = holdings.frame.assign(row=holdings.frame.index).reset_index(drop=True)
-    start = 3 * quarter_of(frame["entry_date"])
+    frame = matched(model, holdings, month, fund_type)
     frame = frame.assign(
-        segment=_segment_names(model, frame, fund_type, holdings.name),
-        age=month + 1 - start,
-        holding_period=np.maximum(month - 2 - start, 0) / 12,
+        holding_period=np.maximum(frame["age"] - 3, 0) / 12,
         rvpi_minus_1=frame["nav"] / frame["paid_in"] - 1,
-        hy_spread=spread,
+        hy_spread=futures.spread_today,
     )
     if "vintage" in frame and frame["vintage"].notna().any():
-        frame["fund_age"] = fund_age(frame, start // 12, checks)
-    names = frame.columns.intersection(["company_id", "fund_id"]).sort_values()
-    frame = frame.sort_values(["segment", "age", *names], ignore_index=True)
-    groups, warnings = [], []
+        frame["fund_age"] = fund_age(frame, frame["entry_date"].dt.year.to_numpy(), checks)
+    groups, warnings = [], [_LEANS] * bool(model.fitting.prior and not draw_parameters)
     for name, rows in frame.groupby("segment"):
         segment = model.segments[str(name)]
         notes = list(segment.warnings)
@@ -178,32 +210,13 @@ def open_book(
         variables = _variables(segment, rows, checks, notes)
         columns = slice(rows.index[0], rows.index[-1] + 1)
         ages, nav = rows["age"].to_numpy(), rows["nav"].to_numpy()
-        groups.append(Group(Dynamics.of(segment), columns, ages, nav, variables))
-        warnings += [f"{name}: {note}" for note in notes]
-    return Book(frame, tuple(groups), month, tuple(warnings), checks.frame())
-
-
-def _segment_names(
-    model: ExitModel, frame: pd.DataFrame, fund_type: str | None, file: str
-) -> "pd.Series[str]":
-    known = list(model.segments)
-    if known == [POOLED]:
-        return pd.Series(POOLED, frame.index)
-    given = segments(frame)
-    if default := fund_type or (known[0] if len(known) == 1 else None):
-        given = given.replace(POOLED, default)
-    matches = {name.casefold(): name for name in known}
-    names = given.where(given.isin(known), given.str.casefold().map(matches))
-    if names.isna().any():
-        kind, row = given[names.isna()].iloc[0], int(frame.loc[names.isna(), "row"].iloc[0])
-        problem = (
-            f"this holding has no fund type. Add one, or pass --fund-type {' or '.join(known)}."
-            if kind == POOLED
-            else f"the model has no segment {kind}. {suggestion(kind, known)} "
-            "Or fit one model for all types with --pool."
+        groups.append(
+            Group(Dynamics.of(segment), columns, ages, nav, variables, strategy_for(str(name)).beta)
         )
-        raise InputError(problem, file=file, row=row, column="fund_type")
-    return names
+        warnings += [f"{name}: {note}" for note in notes]
+    return PaperBook(
+        frame, month, tuple(warnings), checks.frame(), (), tuple(groups), draw_parameters
+    )
 
 
 def _variables(

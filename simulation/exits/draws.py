@@ -13,7 +13,7 @@ from jcurve.models.exits.baseline import monthly_hazard
 from jcurve.models.exits.copula import draw_log_u
 from jcurve.models.exits.margins import MARGINS
 from jcurve.models.exits.model import PARTS, ExitSegment, is_monthly
-from jcurve.models.exits.terms import HELD_IN_RANGE, Variables, linear_predictor
+from jcurve.models.exits.terms import Variables, linear_predictor
 
 
 @dataclass(frozen=True)
@@ -64,17 +64,13 @@ class Dynamics:
         levels = cycle.levels(steps) if cycle else drift * steps.cumsum(axis=1)
         return np.asarray(np.repeat(np.exp(levels), 12, axis=1)[:, :months])
 
-    def held_in_range(self, variables: Variables) -> dict[str, Any]:
-        """The variables, with those that the log link would blow up kept to the fitted range."""
-        held = dict(variables)
-        for name in HELD_IN_RANGE:
-            if (known := self.segment.ranges.get(name)) and (known.low, known.high) != (None, None):
-                held[name] = np.clip(variables[name], known.low, known.high)
-        return held
+    def log_odds(self, variables: Variables) -> Any:
+        """Those of an exit's paying anything."""
+        return linear_predictor(self.values["payout"], variables)
 
     def pays(self, variables: Variables, uniform: Floats) -> Flags:
         """Whether each exit pays anything."""
-        odds_against = np.exp(-linear_predictor(self.values["payout"], variables))
+        odds_against = np.exp(-self.log_odds(variables))
         return np.asarray(uniform * (1 + odds_against) < 1)
 
     def log_multiple(

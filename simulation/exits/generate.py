@@ -1,103 +1,24 @@
-"""A synthetic ledger and market, drawn from an exit model."""
+"""A synthetic ledger, drawn from the paper's model."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.core.errors import InputError
-from jcurve.core.limits import check_choice
-from jcurve.core.workers import chunk_rng
-from jcurve.data.periods import as_date, month_end, quarter_end, quarter_of
-from jcurve.data.result import Result
-from jcurve.data.table import Source
-from jcurve.models.exits.model import ExitModel, ExitSegment
+from jcurve.data.periods import quarter_end
+from jcurve.models.exits.model import ExitSegment
 from jcurve.models.exits.terms import EQUITY_MULTIPLE, RVPI
-from jcurve.models.files import as_model
-from jcurve.options.exits import GenerateExits
-from jcurve.options.job import job
 from jcurve.simulation.exits.draws import Dynamics, exit_quarters
 
-_PAPER_DEALS, _USUAL_DEALS = {"BO": 2191, "VC": 3067}, 2200
 _DEALS_PER_FUND, _INVESTING_QUARTERS = 15, 20
-_MONTHS_AHEAD = 600  # the open deals' NAVs look forward to exits that the ledger does not show
+MONTHS_AHEAD = 600  # the open deals' NAVs look forward to exits that the ledger does not show
 # Deals that will pay nothing lose this much a year, times the payout model's RVPI coefficient.
 _WRITE_DOWN = 0.1
 _CUT_OFF = 0.1  # the fit's default lowest RVPI
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SyntheticLedger(Result):
-    """Synthetic input for `fit_exits` and `simulate_exits`."""
-
-    ledger: pd.DataFrame
-    market: pd.DataFrame
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The two input files."""
-        return {"ledger": self.ledger, "market": self.market}
-
-    def summary(self) -> str:
-        """Their size."""
-        return (
-            f"Synthetic ledger of {self.ledger['company_id'].nunique():,} deals in "
-            f"{len(self.ledger):,} rows, with a synthetic market, up to {self.options['as_of']}"
-        )
-
-
-@job(GenerateExits)
-def generate_exits(options: GenerateExits) -> SyntheticLedger:
-    """Draw a ledger from a model, on a synthetic market.
-
-    One row per deal follows the paper's model exactly. Quarterly rows follow it nearly, because no
-    NAV path can make its payout true at every quarter at once.
-    """
-    fitted, seed = as_model(options.model, ExitModel, options.overrides), options.seed
-    fund_type, form = options.fund_type, options.form
-    names = list(fitted.segments)
-    chosen = names if fund_type is None else [check_choice("fund_type", fund_type, names)]
-    quarters = 4 * options.years
-    first = int(quarter_of(as_date(options.as_of).to_datetime64())) + 1 - quarters
-    index, spread = _market(chunk_rng(seed, 0), 3 * quarters + _MONTHS_AHEAD)
-    ledgers = []
-    for name in chosen:
-        size = options.deals or _PAPER_DEALS.get(name, _USUAL_DEALS)
-        rng = chunk_rng(seed, 1, names.index(name))
-        try:
-            # An overflow only makes a chance 0 or 1, but an undefined value spoils the data.
-            with np.errstate(over="ignore", divide="ignore", invalid="raise"):
-                drawn = _Draw(
-                    fitted.segments[name], name, size, first, quarters, index, spread, rng
-                )
-                ledgers.append(drawn.long() if form == "long" else drawn.per_deal())
-        except FloatingPointError as error:
-            raise InputError(
-                f"The model gives undefined values for segment {name}. Check its coefficients, "
-                "and any --set value."
-            ) from error
-    months = np.arange(3 * quarters + 1)
-    market = {"equity_index": index[months], "hy_spread": spread[months]}
-    return SyntheticLedger(
-        ledger=pd.concat(ledgers, ignore_index=True),
-        market=pd.DataFrame({"date": month_end(3 * first - 1 + months), **market}),
-        options={"as_of": str(quarter_end(first + quarters - 1))[:10]},
-        sources=(Source.of_model(options.model, fitted),),
-    )
-
-
-def _market(rng: np.random.Generator, months: int) -> tuple[Floats, Floats]:
-    """A lognormal index, and a mean-reverting log spread that rises when the index falls."""
-    equity, credit = rng.standard_normal((2, months))
-    gap = np.zeros(months + 1)
-    for month, shock in enumerate(0.1 * (0.7 * credit - 0.7 * equity)):
-        gap[month + 1] = 0.96 * gap[month] + shock
-    index = 1000 * np.exp(np.r_[0, np.cumsum(0.005 + 0.043 * equity)])
-    return index.round(4), (0.052 * np.exp(gap)).round(5)
-
-
-class _Draw:
+class Draw:
     """One segment's deals. Times are quarters from the start of the history."""
 
     def __init__(
@@ -155,8 +76,8 @@ class _Draw:
             walk = self.dynamics.drifted(self.rng.standard_normal((1, len(market))), len(market))[0]
             # With a drift, the parameters describe the ledger's last year.
             market *= walk if self.dynamics.segment.cycle else walk / walk[3 * self.quarters - 1]
-        windows = market[3 * np.arange(self.quarters)[:, None] + np.arange(_MONTHS_AHEAD)]
-        baseline = self.dynamics.baseline(_MONTHS_AHEAD)
+        windows = market[3 * np.arange(self.quarters)[:, None] + np.arange(MONTHS_AHEAD)]
+        baseline = self.dynamics.baseline(MONTHS_AHEAD)
         targets = -np.log(self.uniforms[0]) / self.multiplier
         wait = np.empty(len(targets), dtype=np.int64)
         for entry in np.unique(self.entry):
@@ -164,7 +85,7 @@ class _Draw:
             ages = np.zeros(cohort.sum(), dtype=np.int64)
             wait[cohort] = exit_quarters(windows[[entry]], baseline, ages, targets[None, cohort])[0]
         cumulative = np.cumsum(windows * baseline, axis=1)[:, 2::3]
-        return self.entry + np.minimum(wait, _MONTHS_AHEAD // 3 - 1), cumulative
+        return self.entry + np.minimum(wait, MONTHS_AHEAD // 3 - 1), cumulative
 
     def _seen_from(self, deal: Any, quarter: Any) -> tuple[Floats, Any]:
         """log Y of each deal as seen from a quarter's end, if it pays; and whether it does."""
@@ -177,7 +98,7 @@ class _Draw:
             "hy_spread": self.spread[now],
             "hy_spread_at_exit": self.spread[then],
         }
-        held = self.dynamics.held_in_range(variables)
+        held = self.dynamics.segment.held_in_range(variables)
         timing, first, second, payout = self.uniforms[:, deal]
         spent = self.multiplier[deal] * self.hazard[self.entry[deal], quarter - self.entry[deal]]
         log_v = np.log(timing) + np.where(now < then, spent, 0)

@@ -58,13 +58,32 @@ class Netting:
     checks: pd.DataFrame
     warnings: tuple[str, ...]
 
-    def take(self, quarter: Ints, cash: Floats, quarters: int, by_fund: bool = False) -> Taken:
-        """From each holding's exit quarter and cash (paths × holdings). Fees end with a fund."""
+    def take(
+        self,
+        quarter: Ints,
+        cash: Floats,
+        quarters: int,
+        claims: Floats | None = None,
+        by_fund: bool = False,
+    ) -> Taken:
+        """From each holding's exit quarter and cash (paths × holdings). Fees end with a fund.
+
+        Flows before an exit are settled with it. `claims` holds three such arrays: the interim
+        cash, the follow-ons, and what both add to the hurdle's claim, at its value today.
+        """
         carry, quarterly = np.zeros(cash.shape), np.zeros((len(cash), quarters))
         fees = np.zeros((len(cash), quarters, len(self.standings) if by_fund else 1))
         taken = Taken(carry, quarterly, fees)
-        _take(np.ascontiguousarray(quarter), np.ascontiguousarray(cash), *self.funds, *taken)
+        cash, added = (
+            (cash, np.empty((0, 0, 0))) if claims is None else (cash + claims[0], claims[1:])
+        )
+        quarter, cash = np.ascontiguousarray(quarter), np.ascontiguousarray(cash)
+        _take(quarter, cash, np.ascontiguousarray(added), *self.funds, *taken)
         return taken
+
+    def hurdles(self, quarters: int) -> tuple[Ints, Floats]:
+        """Each holding's fund; and by fund, today's value of 1 at the end of each quarter."""
+        return self.funds.fund_of, np.ascontiguousarray(self.funds.accrued[:, 1 : quarters + 1, 1])
 
     def table(self) -> pd.DataFrame:
         """The terms as they were applied, and where each waterfall starts."""
@@ -116,6 +135,7 @@ def open_funds(held: pd.DataFrame, agreed: Terms, today: pd.Timestamp) -> Nettin
 def _take(
     quarter: Ints,
     cash: Floats,
+    added: Floats,
     members: Ints,
     fund_of: Ints,
     cost: Floats,
@@ -167,9 +187,14 @@ def _take(
                 state[k, _FEE_SHARE] += fee / held
                 state[k, _FEE_SHARE_TODAY] += fee_today / held
 
-                capital, owed = state[k, _CAPITAL] + fee, state[k, _OWED] + fee_today
                 own_capital = cost[sold] * (1 + state[k, _FEE_SHARE])
                 own_owed = owed_today[sold] + cost[sold] * state[k, _FEE_SHARE_TODAY]
+                if len(added):
+                    # Like a fee, a follow-on is capital that must come back with its hurdle.
+                    more, more_today = added[0, path, sold], added[1, path, sold]
+                    fee, fee_today = fee + more, fee_today + more_today
+                    own_capital, own_owed = own_capital + more, own_owed + more_today
+                capital, owed = state[k, _CAPITAL] + fee, state[k, _OWED] + fee_today
                 # Weights of 0 and 1, as a branch on each fund's basis would be mispredicted.
                 by_deal, whole = terms[k, 2], 1 - terms[k, 2]
                 capital = by_deal * own_capital + whole * capital

@@ -1,48 +1,52 @@
 """Co-investments and direct deals beside the funds, on the funds' market path.
 
-The exit model says when each deal is sold and for how much, but not what it is worth meanwhile. So
-a deal's value follows the market, and its own gain or loss accrues in a straight line to its exit.
-With terms, that exit is net of carry, and the fees are calls.
+A deal's NAV here is its true value, which starts from its reported NAV. Its follow-ons are calls.
+With terms its cash is net of carry, and the fees are calls too.
 """
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
+from jcurve.core.workers import chunk_rng
 from jcurve.data.exits.held import Holdings
 from jcurve.data.fees.terms import Terms
 from jcurve.data.market import Market
-from jcurve.models.exits.model import ExitModel
-from jcurve.models.funds.dynamics import STEP, monthly_returns
-from jcurve.simulation.deals.futures import futures_for
-from jcurve.simulation.exits.book import UNIFORMS_PER_HOLDING, Book, Future, open_book
+from jcurve.models.deals.model import DealModel
+from jcurve.models.funds.dynamics import monthly_returns
+from jcurve.models.portfolio.scenarios import Scenario
+from jcurve.simulation.deals.book import CASH, FOLLOW_ON, VALUE, Book, Grid, Hurdles, Strain
+from jcurve.simulation.deals.futures import Future, Lognormal, futures_for
+from jcurve.simulation.deals.opening import open_book
 from jcurve.simulation.fees.netting import Netting, open_funds
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
 
 QUARTERS = 60
 """A deal that the model has not sold by then is sold in the last of these quarters."""
+_WORST_MONTH = -0.9
 
 
 class Sales(NamedTuple):
-    """Each deal's exit step and cash (deals × paths), and the market index (steps × paths)."""
+    """All that decides the deals' fates on some of a chunk's paths."""
 
-    step: Ints
-    cash: Floats
-    market: Floats
-    fees: Floats
-    """Steps × the funds of the terms × paths."""
+    future: Future
+    outlook: Lognormal
+    seed: int
+    paths: int
+    columns: Ints
 
     def select(self, columns: Ints) -> "Sales":
         """Some of the paths."""
-        return Sales(
-            self.step[:, columns],
-            self.cash[:, columns],
-            self.market[:, columns],
-            self.fees[..., columns],
-        )
+        future = Future(*(series[columns] for series in self.future))
+        return self._replace(future=future, columns=self.columns[columns])
+
+    def chance(self, key: int, width: int) -> Floats:
+        """The same uniform numbers, however often they are asked for."""
+        return chunk_rng(self.seed, key).random((self.paths, width))[self.columns].clip(min=1e-16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,27 +60,22 @@ class Deals:
     spread_range: tuple[float, float]
     currency: Ints
     spot: Floats
-    return_change: float = 0.0
-    delay: int = 0
-    """Stresses: a change in the yearly return, and quarters added to every exit."""
-    earliest: int = 0
-    """A stress: the first step in which any deal is sold."""
-    drought: tuple[int, float] = (0, 0.0)
-    """A stress: for so many steps, this share of the sales is put off by as many."""
+    strain: Strain = field(default_factory=Strain)
     netting: Netting | None = None
 
     @classmethod
     def of(
         cls,
-        model: ExitModel,
+        model: DealModel,
         holdings: Holdings,
         market: Market,
         as_of: pd.Timestamp,
         deal_type: str | None,
+        returns: str | float = "prudent",
     ) -> tuple["Deals", tuple[str, ...]]:
-        """The deals in their own currencies, and the exit model's warnings about them."""
+        """The deals in their own currencies, and their model's warnings about them."""
         history = futures_for(model, market, as_of)
-        book = open_book(model, holdings, as_of, history.spread_today, deal_type)
+        book = open_book(model, holdings, as_of, history, deal_type, returns)
         level = np.log(history.spreads.clip(min=1e-4))
         design = np.column_stack([np.ones(len(level) - 1), level[:-1], history.returns[1:]])
         slopes = np.linalg.lstsq(design, level[1:])[0]
@@ -90,66 +89,78 @@ class Deals:
         netting = open_funds(self.book.frame, terms, as_of)
         return replace(self, netting=netting), netting
 
+    def under_stress(self, scenario: Scenario) -> "Deals":
+        """The deals with lower returns and later exits."""
+        strain = Strain(
+            return_change=-scenario.lower_returns,
+            delay=round(4 * scenario.longer_life),
+            earliest=math.floor(4 * scenario.delayed_repayments),
+            drought=(math.ceil(4 * scenario.drought), scenario.drought_depth),
+        )
+        return replace(self, strain=strain)
+
     @property
     def steps(self) -> int:
         """The number of quarters until every deal is sold."""
-        return max(QUARTERS + self.delay, self.earliest + 1, 2 * self.drought[0])
+        strain = self.strain
+        return max(QUARTERS + strain.delay, strain.earliest + 2, 2 * strain.drought[0])
 
     @property
     def nav(self) -> Floats:
         """Each deal's value today, in the reporting currency."""
         return np.asarray(self.book.frame["nav"] * self.spot)
 
-    def sales(self, returns: Floats, volatility: float, rng: np.random.Generator) -> Sales:
-        """Sell every deal on each path of quarterly market `returns` (`steps` × paths)."""
-        paths = returns.shape[1]
-        months = monthly_returns(
-            returns[:QUARTERS].T, volatility, rng.standard_normal((paths, QUARTERS, 3))
-        )
-        future = Future(months, self._spreads(months, rng.standard_normal(months.shape)))
-        if self.book.drifts:
-            future = future._replace(drift=rng.standard_normal((paths, QUARTERS // 4 + 1)))
-        uniforms = rng.random((paths, UNIFORMS_PER_HOLDING, len(self.spot))).clip(min=1e-16)
-        exits = self.book.exits(uniforms, future)
-        step = np.maximum(np.minimum(exits.quarter.T, QUARTERS - 1) + self.delay, self.earliest)
-        if quarters := self.drought[0]:
-            step = step + quarters * (
-                (step < quarters) & (rng.random(step.shape) < self.drought[1])
-            )
-        cash = exits.cash.T * np.exp(self.return_change * STEP * (step + 1))
-        fees = np.empty((self.steps, 0, paths))
-        if self.netting:
-            taken = self.netting.take(step.T, cash.T, self.steps, by_fund=True)
-            cash, fees = cash - taken.carry.T, taken.fees.transpose(1, 2, 0)
-        market = np.cumprod((1 + returns).clip(min=0.01), axis=0)
-        return Sales(step, cash * self.spot[:, None], market, fees)
+    def sales(
+        self, returns: Floats, market: tuple[float, float], rng: np.random.Generator
+    ) -> Sales:
+        """From quarterly market `returns` (`steps` × paths), whose yearly mean and volatility are
+        usually those of `market`."""
+        (mean, volatility), paths = market, returns.shape[1]
+        seed, noise = int(rng.integers(2**62)), rng.standard_normal((self.steps, 2, paths, 3))
+        months = monthly_returns(returns[: self.steps].T, volatility, noise[:, 0].swapaxes(0, 1))
+        months = months.clip(min=_WORST_MONTH)
+        spreads = self._spreads(months, noise[:, 1].swapaxes(0, 1).reshape(months.shape))
+        outlook = Lognormal(mean - volatility**2 / 2, max(volatility, 1e-9))
+        return Sales(Future(months, spreads), outlook, seed, paths, np.arange(paths))
 
     def add_flows(
         self, sales: Sales, exchange: Floats, group: Ints, slot: Ints, out: Floats
     ) -> None:
         """Add the deals to `out`, as `advance` adds the funds."""
-        nav = self.nav[:, None]
-        own_gain = sales.cash / np.take_along_axis(sales.market, sales.step, axis=0) - nav
-        fund, part = self._fee_shares()
-        for step, target in enumerate(slot):
-            price = exchange[self.currency, step]
-            if self.netting and step < len(sales.fees):
-                np.add.at(out[CALLS, :, target], group, sales.fees[step, fund] * part * price)
-            np.add.at(
-                out[DISTRIBUTIONS, :, target], group, sales.cash * (sales.step == step) * price
+        quarters, steps = min(len(slot), self.steps - 1), min(len(slot), self.steps)
+        # Deals that are booked and converted alike are added up first.
+        kinds, unit = np.unique(np.c_[group, self.currency, self.spot], axis=0, return_inverse=True)
+        hurdles = Hurdles(*self.netting.hurdles(quarters + 1)) if self.netting else None
+        grid = Grid(unit.ravel(), np.arange(quarters + 1), 0, hurdles, valued=True)
+        future = Future(*(series[:, : 3 * quarters] for series in sales.future))
+        played = self.book.play(sales.chance, future, sales.outlook, grid, self.strain)
+        cash = played.flows[CASH]
+        calls = played.flows.get(FOLLOW_ON, np.zeros(cash.shape))
+        if self.netting:
+            taken = self.netting.take(
+                played.quarter, played.paid, quarters + 1, played.claims, True
             )
-            if step + 1 == len(slot) or slot[step + 1] != target:
-                value = sales.market[step] * (nav + own_gain * (step + 1) / (sales.step + 1))
-                np.add.at(out[NAV, :, target], group, value * (sales.step > step) * price)
+            cash = cash - grid.totals(played.quarter, taken.carry)
+            calls = calls + np.einsum("pqf,fu->puq", taken.fees, self._fee_shares(grid))
+        closes = np.append(np.diff(slot) > 0, True)[:steps]
+        value = played.flows[VALUE][:, :, :steps] * closes
+        for number, (target, currency, spot) in enumerate(kinds):
+            price = spot * exchange[int(currency), :steps]
+            for quantity, amounts in ((CALLS, calls), (DISTRIBUTIONS, cash), (NAV, value)):
+                np.add.at(
+                    out[quantity, int(target)], slot[:steps], amounts[:, number, :steps].T * price
+                )
 
-    def _fee_shares(self) -> tuple[Ints, Floats]:
-        """Each deal's fund, and its part of that fund's fees, by cost and at today's rate."""
-        cost = self.book.frame["paid_in"].to_numpy()
-        fund, part = np.zeros(len(cost), np.int64), np.zeros(len(cost))
-        for number, standing in enumerate(self.netting.standings if self.netting else ()):
-            own = standing.members
-            fund[own], part[own] = number, cost[own] / cost[own].sum()
-        return fund, (part * self.spot)[:, None]
+    def _fee_shares(self, grid: Grid) -> Floats:
+        """Each unit's part of each fund's fees, by cost."""
+        cost, standings = (
+            self.book.frame["paid_in"].to_numpy(),
+            self.netting.standings if self.netting else (),
+        )
+        parts = [
+            np.bincount(grid.unit[s.members], cost[s.members], grid.shape[0]) for s in standings
+        ]
+        return np.array([part / part.sum() for part in parts])
 
     def _spreads(self, returns: Floats, noise: Floats) -> Floats:
         constant, persistence, slope, deviation = self.spread_model

@@ -167,7 +167,7 @@ class Engine:
         if self.deals:
             shocks = self.market(dice, max(steps, self.deals.steps))
             returns = market_returns(shocks, *self.market_terms)
-            sales = self.deals.sales(returns, self.market_terms[1], dice.rng("deals"))
+            sales = self.deals.sales(returns, self.market_terms, dice.rng("deals"))
         whole = np.vstack([dice.past(self.past, HISTORY + behind), market])
         climates = self.simulator.climates(dice, self.members, whole, behind, steps)
         ahead, steering = (
@@ -188,7 +188,7 @@ class Engine:
         out = np.empty((QUANTITIES, group.max() + 1, slot[-1] + 1, len(world.paths)))
         sums, book = np.empty((0, 0, 0)) if sums is None else sums, self.book
         loops = {segment: self.simulator.loop(segment) for segment in self.members}
-        shared = self.left, ~book.key.min(), self.strain
+        shared = self.left, ~book.key.min(initial=~np.uint64(0)), self.strain
         for cut in (slice(first, first + WIDTH) for first in range(0, len(world.paths), WIDTH)):
             paths, market = world.paths[cut], world.market[:, cut].copy()
             exchange, part = world.exchange[..., cut].copy(), np.zeros(out[..., cut].shape)

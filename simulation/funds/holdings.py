@@ -1,7 +1,7 @@
-"""Read what a portfolio holds: its funds, the commitments that are planned, and direct deals."""
+"""Read what a portfolio holds: its funds, and the commitments that are planned."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -10,15 +10,10 @@ from jcurve.data.funds.histories import Histories, histories
 from jcurve.data.funds.plans import read_commitments
 from jcurve.data.funds.positions import live_positions, new_positions
 from jcurve.data.funds.reader import LABELS, FundsSource, read_funds
-from jcurve.data.market import Market
 from jcurve.data.periods import as_date, nearest_quarter, quarter_end, quarter_of
 from jcurve.data.table import Source, Table
 from jcurve.options.portfolio import Setup
-from jcurve.simulation.funds.engine import DIRECT
 from jcurve.simulation.funds.plans import planned_positions
-
-if TYPE_CHECKING:
-    from jcurve.simulation.funds.deals import Deals
 
 T = TypeVar("T", bound=Table)
 
@@ -61,7 +56,9 @@ def read_held(funds: FundsSource | None, setup: Setup, trail: Trail) -> Held:
         trail.add(table, checks)
         trail.warnings += warnings
     else:
-        positions = new_positions(setup.count or 1).iloc[: setup.count or int(plans is None)]
+        # With nothing else to look at, a job shows one new fund.
+        alone = plans is None and setup.deals is None
+        positions = new_positions(setup.count or 1).iloc[: setup.count or int(alone)]
         if plans is not None and plans.frame.empty:
             raise InputError("has no commitment above 0, and there are no funds.", file=plans.name)
         if setup.as_of is not None:
@@ -88,50 +85,8 @@ def joined(held: pd.DataFrame, planned: pd.DataFrame) -> pd.DataFrame:
     return both.assign(planned=both["planned"].eq(True), start=both["start"].fillna(0))
 
 
-def read_deals(
-    setup: Setup, market: Market | None, as_of: pd.Timestamp, trail: Trail
-) -> tuple["Deals | None", pd.DataFrame]:
-    """Any direct deals, and their rows among the positions."""
-    if setup.deals is None and setup.terms is not None:
-        raise InputError("--terms is for --deals. The flows of funds are already net.")
-    if setup.deals is None and setup.deal_model is None:
-        return None, pd.DataFrame()
-    if setup.deals is None or setup.deal_model is None or market is None:
-        raise InputError("Direct deals need all three of --deals, --deal-model and --market.")
-    # Most portfolios have no deals, and need not load the exit model.
-    from jcurve.data.exits.holdings import read_holdings
-    from jcurve.data.fees.terms import read_terms
-    from jcurve.models.exits.model import ExitModel
-    from jcurve.models.files import as_model
-    from jcurve.simulation.fees.standing import investors_part
-    from jcurve.simulation.funds.deals import Deals
-
-    model = as_model(setup.deal_model, ExitModel)
-    holdings = read_holdings(setup.deals, as_of=as_of, **setup.reading)
-    terms = None if setup.terms is None else read_terms(setup.terms, **setup.reading)
-    holdings = investors_part(holdings, terms) if terms else holdings
-    deals, warnings = Deals.of(model, holdings, market, as_of, setup.deal_type)
-    trail.add(holdings, deals.book.checks)
-    trail.sources.append(Source.of_model(setup.deal_model, model))
-    trail.warnings += (f"Direct deals: {text}" for text in warnings)
-    if terms:
-        deals, netting = deals.under(terms, as_of)
-        trail.add(terms, netting.checks)
-        trail.warnings += netting.warnings
-    return deals, _deal_rows(deals.book.frame, as_of)
-
-
-def _deal_rows(held: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
-    rows = held.reindex(columns=LABELS).astype(object).where(lambda labels: labels.notna(), None)
-    return rows.assign(
-        fund_id=held["company_id"],
-        vintage=held["entry_date"].dt.year.astype(float),
-        fund_type=DIRECT,
-        segment=DIRECT,
-        date=as_of,
-        age=held["age"] / 12,
-        commitment=held["paid_in"],
-        paid_in=held["paid_in"],
-        distributed=0.0,
-        nav=held["nav"],
-    )
+def joined_rows(funds: pd.DataFrame, deals: pd.DataFrame) -> pd.DataFrame:
+    """The funds, and after them the deals. Either may have no rows."""
+    parts = [part.dropna(axis=1, how="all") for part in (funds, deals) if len(part)]
+    both = pd.concat(parts, ignore_index=True)
+    return both.reindex(columns=funds.columns.union(both.columns, sort=False))

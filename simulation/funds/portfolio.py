@@ -21,7 +21,7 @@ from jcurve.models.portfolio.currencies import Currencies
 from jcurve.options.portfolio import Setup
 from jcurve.simulation.funds.beside import in_one_currency, spot_rates
 from jcurve.simulation.funds.engine import Engine, currency_numbers, known_shocks
-from jcurve.simulation.funds.holdings import Held, Trail, joined, read_deals, read_held
+from jcurve.simulation.funds.holdings import Held, Trail, joined, joined_rows, read_held
 from jcurve.simulation.funds.nowcast import Nowcast, rolled_forward
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.plans import plans_note, with_facts
@@ -49,6 +49,8 @@ class Portfolio:
     warnings: tuple[str, ...]
     known: Histories | None = None
     nowcast: Nowcast | None = None
+    inside: "Deals | None" = None
+    """The deals that are known to lie inside its funds."""
 
     @property
     def quarter(self) -> int | None:
@@ -92,9 +94,16 @@ def assemble(source: ModelSource, funds: FundsSource | None, setup: Setup) -> Po
     positions, warnings = modelled(model, held.positions, setup.fund_type, setup.strategies)
     trail.warnings += (*simulator_of(model).cautions(positions, bool(held.known)), *warnings)
     count, today = len(positions), held.date or (market.last_date if market else pd.Timestamp.max)
-    deals, rows = read_deals(setup, market, today, trail)
-    if deals:
-        positions = pd.concat([positions.dropna(axis=1, how="all"), rows], ignore_index=True)
+    deals = inside = None
+    if setup.deals is not None or setup.deal_model is not None:
+        # Most portfolios have no deals, and need not load their models.
+        from jcurve.simulation.funds.direct import read_deals
+
+        today, deals, rows, inside = read_deals(setup, market, held, trail)
+        held = held._replace(date=today)
+        positions = joined_rows(positions, rows)
+    elif setup.terms is not None:
+        raise InputError("--terms is for --deals. The flows of funds are already net.")
     positions, currencies, warnings = in_one_currency(
         positions, rates, setup.currency, market, today
     )
@@ -107,7 +116,7 @@ def assemble(source: ModelSource, funds: FundsSource | None, setup: Setup) -> Po
     trail.warnings += plans_note(engine)
     if deals:
         engine = _with_deals(engine, deals, positions.iloc[count:])
-    currency = currencies.home if currencies else positions["currency"].iloc[0]
+    currency = currencies.home if currencies else next(iter(positions["currency"].dropna()), None)
     options = {"as_of": held.date, "currency": currency, "shocks": model.shocks}
     return Portfolio(
         engine=engine,
@@ -119,6 +128,7 @@ def assemble(source: ModelSource, funds: FundsSource | None, setup: Setup) -> Po
         warnings=(*trail.warnings, *warnings),
         known=held.known,
         nowcast=nowcast,
+        inside=inside,
     )
 
 
@@ -156,7 +166,7 @@ def _with_facts(engine: Engine, facts: Facts, date: pd.Timestamp | None, trail: 
 
 def _with_deals(engine: Engine, deals: "Deals", rows: pd.DataFrame) -> Engine:
     numbers, spot = currency_numbers(engine.currencies, rows), spot_rates(engine.currencies, rows)
-    positions = pd.concat([engine.positions, rows.dropna(axis=1, how="all")])
+    positions = joined_rows(engine.positions, rows)
     return replace(engine, positions=positions, deals=replace(deals, currency=numbers, spot=spot))
 
 

@@ -51,7 +51,7 @@ def modelled(
             f"those funds follow segment {segments[strangers[0]]}. Choose another with "
             f'--strategy "{strangers[0]}=SEGMENT".'
         )
-    alpha = max(model.segments[name].value.alpha for name in segments.values())
+    alpha = max((model.segments[name].value.alpha for name in segments.values()), default=0.0)
     if model.calibration and alpha > _HIGH_ALPHA:
         warnings.append(
             f"An alpha of {alpha:.1%} a year is carried into the future. Dividends missing from "

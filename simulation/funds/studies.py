@@ -73,7 +73,11 @@ def run_studies(engine: Engine, base: Paths, level: float, workers: Workers) -> 
         return profile.assign(**key)[[*key, *profile.columns]]  # type: ignore[arg-type]
 
     sensitivity = [quarterly(base, LOSSES, case=BASE)]
-    segment = max(engine.members, key=lambda name: len(engine.members[name]))
+    segment = max(
+        engine.members,
+        key=lambda name: len(engine.members[name]),
+        default=engine.model.segment_of(None),
+    )
     terms = engine.model.terms(segment)
     for case, measure, change in _cases():
         if change(terms).keys() <= terms.keys():

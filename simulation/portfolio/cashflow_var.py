@@ -12,23 +12,20 @@ from scipy.optimize import brentq
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
 from jcurve.core.limits import check_horizons, check_levels
-from jcurve.data.exits.holdings import read_holdings
-from jcurve.data.market import read_market
-from jcurve.data.periods import as_date
 from jcurve.data.portfolio.cashflows import read_scenarios, value_scenarios
 from jcurve.data.result import Result, plain_table
-from jcurve.data.table import Source, Table, join_checks
+from jcurve.data.table import Table
 from jcurve.models.base import Model
-from jcurve.models.exits.model import ExitModel
-from jcurve.models.files import PRESET, ModelSource, as_model, load_model
+from jcurve.models.files import PRESET, ModelSource, load_model
 from jcurve.models.funds.dynamics import STEP, expected_return
 from jcurve.models.portfolio.present_value import fund_growth_value, time_series_value
+from jcurve.options.exits import HeldDeals
 from jcurve.options.job import job
 from jcurve.options.portfolio import Setup, VarCashflow
 from jcurve.options.shared import Parallel, Reads
 from jcurve.simulation.deals import engine as exits
-from jcurve.simulation.deals.futures import futures_for
-from jcurve.simulation.exits.book import open_book
+from jcurve.simulation.deals.book import CASH, FOLLOW_ON
+from jcurve.simulation.deals.opening import Opened
 from jcurve.simulation.funds.engine import Engine, check_paths
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, assemble
@@ -127,7 +124,7 @@ def of_portfolio(portfolio: Portfolio, paths: Paths, question: Question) -> Cash
 
 def _implied_rate(engine: Engine, paths: Paths) -> float:
     """The funds' expected return. At this rate the fair value is the NAV: no skill is priced in."""
-    if engine.model.return_ages:
+    if engine.model.return_ages or not engine.members:
         # Then only the mean flows tell it.
         net = [paths.net_cash(step).mean() for step in range(paths.steps + 1)]
         flows, years = np.diff(net, prepend=paths.nav[0].mean()), STEP * np.arange(len(net))
@@ -137,6 +134,8 @@ def _implied_rate(engine: Engine, paths: Paths) -> float:
 
         if gap(_RATES[0]) > 0 > gap(_RATES[1]):
             return float(brentq(gap, *_RATES))
+    if not engine.members:
+        return _ASSUMED_RATE
     exposure = engine.book.nav + engine.book.undrawn
     rates = [expected_return(engine.model.terms(segment)) for segment in engine.members]
     rate = np.average(rates, weights=[exposure[at].sum() for at in engine.members.values()])
@@ -144,34 +143,35 @@ def _implied_rate(engine: Engine, paths: Paths) -> float:
 
 
 def _of_deals(source: ModelSource, deals: Any, question: Question, setup: Setup) -> CashflowRisk:
-    as_of, seed, paths, workers = setup.as_of, setup.seed, setup.paths, setup.workers
+    seed, paths, workers = setup.seed, setup.paths, setup.workers
     if deals is None or setup.market is None:
         raise InputError("An exit model needs the holdings and --market.")
-    model = as_model(source, ExitModel, setup.overrides)
-    market = read_market(setup.market, **setup.reading)
-    held = read_holdings(deals, as_of=as_of, **setup.reading)
-    today = held.as_of or (market.last_date if as_of is None else as_date(as_of))
-    futures = futures_for(model, market, today)
-    book = open_book(
-        model, read_holdings(held, as_of=today), today, futures.spread_today, setup.fund_type
+    own: dict[str, Any] = {"as_of": setup.as_of, "overrides": setup.overrides}
+    own |= setup.keywords(Reads)
+    opened = Opened.of(
+        HeldDeals(source, deals, setup.market, fund_type=setup.fund_type, returns="prudent", **own)
     )
+    book, today = opened.book, opened.today
     if "currency" in book.frame and book.frame["currency"].nunique() > 1:
-        raise InputError("is in several currencies. Give it as --deals, with --fx.", file=held.name)
-    engine = exits.Engine(book, futures, seed, exits.months_needed(book, futures), 1)
+        raise InputError(
+            "is in several currencies. Give it as --deals, with --fx.", file=opened.sources[1].name
+        )
+    engine = exits.Engine(book, opened.futures, seed, book.months_needed(opened.futures))
     rate, warnings = question.rate_or_assumed()
     years = STEP * (np.arange(engine.quarters) + 1) - (today.month % 3) / 12
     values, lives = [], []
     for totals in workers.map(
         engine.run, engine.tasks(np.arange(check_paths(paths, 1))), "Simulating"
     ):
-        so_far = totals.quarterly.cumsum(axis=1)
-        values.append((totals.quarterly / (1 + rate) ** years).sum(axis=1))
+        so_far = totals.series[CASH].cumsum(axis=1)
+        net = totals.series[CASH] - totals.series.get(FOLLOW_ON, 0.0)
+        values.append((net / (1 + rate) ** years).sum(axis=1))
         lives.append(years[(so_far < _LIFE_SHARE * so_far[:, -1:]).sum(axis=1)])
     record = {
         "options": {"as_of": today},
-        "sources": (Source.of_model(source, model), *held.sources, *market.sources),
-        "checks": join_checks([book.checks, market.checks]),
-        "warnings": futures.warnings + book.warnings + warnings,
+        "sources": opened.sources,
+        "checks": opened.checks,
+        "warnings": opened.warnings + warnings,
     }
     outcomes = np.concatenate(values)[None], np.concatenate(lives)[None]
     return _measure(*outcomes, None, book.frame["nav"].sum(), rate, question, record)

@@ -142,6 +142,8 @@ def _as_one(engine: Engine, numbers: Ints) -> Engine:
 
 
 def _by_count(engine: Engine, paths: int, level: float, workers: Workers) -> pd.DataFrame:
+    if not engine.members:
+        return pd.DataFrame(columns=["funds", "mean", "q10", "q90"], dtype=float)
     rng, book = chunk_rng(engine.seed, _SUBSETS), engine.book
     chosen = np.isin(np.arange(len(book.age)), rng.permutation(len(book.age))[:_MOST_FUNDS])
     count, exposure = int(chosen.sum()), (book.nav + book.undrawn)[chosen]

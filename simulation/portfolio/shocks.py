@@ -86,13 +86,7 @@ def _under(portfolio: Portfolio, scenario: Scenario) -> Engine:
         # Two funds meet the same draw only if both take it.
         herding=math.sqrt(scenario.higher_dependency),
     )
-    deals = engine.deals and replace(
-        engine.deals,
-        return_change=-scenario.lower_returns,
-        delay=round(scenario.longer_life / STEP),
-        earliest=math.floor(scenario.delayed_repayments / STEP),
-        drought=(math.ceil(scenario.drought / STEP), scenario.drought_depth),
-    )
+    deals = engine.deals and engine.deals.under_stress(scenario)
     engine = replace(engine, model=scenario.acting_on(engine.model), strain=strain, deals=deals)
     if not (scenario.replay or scenario.market_fall):
         return engine

@@ -31,6 +31,7 @@ from jcurve.simulation.treasury.lines import (
     fund_paths,
     run_lines,
 )
+from jcurve.simulation.treasury.look_through import look_through
 from jcurve.simulation.treasury.past import past_of
 
 COLUMNS = ["period_end", "frequency", "group", "name", "measure", *FIGURES]
@@ -55,11 +56,13 @@ class Budget(Result):
     """By year: the portfolio without and with its planned commitments. Empty if it has none."""
     past: pd.DataFrame
     """The last quarters as they were."""
+    look_through: pd.DataFrame
+    """For each fund whose deals were given: its forecast by the fund model, and by the deals'."""
     calendar: Calendar
     nowcast: Nowcast | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = ("budget", "to_date", "opening", "cash_need", "planned", "past")
+        names = ("budget", "to_date", "opening", "cash_need", "planned", "past", "look_through")
         own = {name: getattr(self, name) for name in names if len(getattr(self, name))}
         return own | (self.nowcast.tables() if self.nowcast else {})
 
@@ -109,6 +112,7 @@ def budget_of(portfolio: Portfolio, terms: BudgetTerms, paths: int, workers: Wor
     found |= {(KIND, kind): lines.figures(amounts) for kind, amounts in kinds.items()}
     table = _tidy(found, calendar)
     so_far = table["frequency"] == TO_DATE
+    inside = portfolio.inside
     before = total - kinds[PLANNED] if PLANNED in kinds else None
     return Budget(
         budget=table[~so_far & (table["group"] != KIND)].reset_index(drop=True),
@@ -117,6 +121,7 @@ def budget_of(portfolio: Portfolio, terms: BudgetTerms, paths: int, workers: Wor
         cash_need=_cash_need(total, calendar),
         planned=pd.DataFrame() if before is None else _change(before, total, calendar),
         past=past_of(portfolio),
+        look_through=look_through(engine, inside, paths, workers) if inside else pd.DataFrame(),
         calendar=calendar,
         nowcast=portfolio.nowcast,
         **portfolio.record(

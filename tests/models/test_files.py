@@ -70,3 +70,11 @@ def test_a_value_is_set_in_every_segment_or_in_the_one_named():
 def test_an_error_keeps_its_place_through_pickling():
     error = pickle.loads(pickle.dumps(jcurve.InputError("bad.", file="a.csv", row=3, column="nav")))
     assert (str(error), error.row) == ("a.csv, row 3, column nav: bad.", 3)
+
+
+def test_a_model_is_saved_and_opened_under_a_tilde(monkeypatch, tmp_path, buyouts):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    jcurve.load_model("preset:tausch-2022").save("~/model.json")
+    found = jcurve.simulate_exits("~/model.json", buyouts.ledger, buyouts.market, paths=10)
+    assert found.sources[0].path == (tmp_path / "model.json").resolve()

@@ -1,19 +1,22 @@
 """Forecasts of each group of deals: from an exit model, and from history."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jcurve.core.arrays import Floats, Ints
+from jcurve.core.arrays import Floats
 from jcurve.core.workers import chunk_rng, chunks
 from jcurve.data.exits.deals import Deals
+from jcurve.simulation.deals.book import CASH, FOLLOW_ON, NAV, Book, Grid, Played
 from jcurve.simulation.deals.engine import Engine
 from jcurve.simulation.deals.futures import Futures
-from jcurve.simulation.exits.book import Book
-from jcurve.validation.exits.outcomes import Held
+from jcurve.validation.exits.outcomes import Held, route_key
 
+_TARGETS = {"exits": "exits", CASH: "distribution", FOLLOW_ON: "contribution", NAV: "nav"}
 _FEWEST_AT_RISK, _LOWEST_RVPI = 30, 0.1
 
 
@@ -24,54 +27,89 @@ class Forecast:
     targets: dict[str, Floats]
     chances: Floats | None = None
     """Each holding's chance of an exit, by horizon."""
+    events: dict[str, Floats] = field(default_factory=dict)
+    """The same for each route and for a follow-on, if the model tells them apart."""
+
+
+class Disclosure(NamedTuple):
+    """The chance that an exit's price is disclosed: of any exit, and by route."""
+
+    share: float
+    by_route: Mapping[str, float]
+
+    @classmethod
+    def of(cls, known: Deals, final: Deals) -> "Disclosure":
+        """From past exits. Before the first, prices count as disclosed unless none ever is."""
+        exits = known.frame[known.frame["exited"]]
+        seen = final if exits.empty else known
+        if (hidden := seen.only_losses_are_known(seen.frame)) or exits.empty:
+            return cls(float(not hidden), {})
+        # Large exits are disclosed more often. One row per deal has no size that was known then.
+        size = exits["paid_in"].clip(lower=1e-300) ** (not known.quarters.empty)
+        sums = pd.DataFrame({"told": size * ~exits["undisclosed"], "all": size})
+        by_route = sums.groupby(exits["route"].map(route_key, "ignore")).sum()
+        share = float(sums["told"].sum() / sums["all"].sum())
+        return cls(
+            share, dict(zip(by_route.index, by_route["told"] / by_route["all"], strict=True))
+        )
+
+
+def grid_of(held: Held, steps: Sequence[int]) -> Grid:
+    """A slot for each horizon, and one for what comes later."""
+    return Grid(held.unit, np.searchsorted(steps, np.arange(steps[-1] + 1), "right"), 0)
 
 
 def by_unit(
-    draws: Iterable[tuple[Ints, Floats]],
-    held: Held,
-    steps: Sequence[int],
-    disclosed: float,
-    seed: int,
+    draws: Iterable[Played], grid: Grid, disclosure: Disclosure, routes: Sequence[str], seed: int
 ) -> Forecast:
-    """Add up blocks of (exit quarter, cash), each paths × holdings.
+    """Add up blocks of paths.
 
-    Only disclosed proceeds can be scored, so each simulated exit is disclosed with the same chance.
-    If none is, there is no forecast of cash.
+    Only disclosed proceeds can be scored, so each simulated exit is disclosed as often as past ones
+    were. If none was, there is no forecast of cash.
     """
-    rng = chunk_rng(seed, 1)
-    units, slots, holdings = len(held.units), len(steps) + 1, np.arange(len(held.frame))
-    slot_of = np.searchsorted(steps, np.arange(steps[-1] + 1), "right")
-    exits, received, counts = [], [], np.zeros(len(holdings) * slots)
-    for quarter, cash in draws:
-        slot, shape = slot_of[quarter], (len(cash), units, slots)
-        cells = (slot + slots * (held.unit + units * np.arange(len(cash))[:, None])).ravel()
-        shown = cash if disclosed == 1 else cash * (rng.random(cash.shape) < disclosed)
-        exits.append(np.bincount(cells, None, np.prod(shape)).reshape(shape))
-        received.append(np.bincount(cells, shown.ravel(), np.prod(shape)).reshape(shape))
-        counts += np.bincount((slot + slots * holdings).ravel(), None, len(counts))
+    rng, horizons = chunk_rng(seed, 1), np.arange(grid.shape[1] - 1)
+    shares = [disclosure.by_route.get(route_key(route), disclosure.share) for route in routes]
+    blocks, counts = defaultdict(list), defaultdict(list)
+    for played in draws:
+        quarter, flows = played.quarter, dict(played.flows)
+        share = disclosure.share if played.route is None else np.array([*shares, 1])[played.route]
+        if disclosure.share < 1:
+            flows[CASH] = flows[CASH] - grid.totals(
+                quarter, played.paid * (rng.random(quarter.shape) >= share)
+            )
+        flows["exits"] = grid.totals(quarter, np.ones(quarter.shape))
+        for name in flows.keys() & _TARGETS.keys():
+            blocks[_TARGETS[name]].append(
+                flows[name] if name == NAV else flows[name].cumsum(axis=2)
+            )
+        gone = grid.slot[quarter][:, :, None] <= horizons
+        counts[""].append(gone.sum(axis=0))
+        if played.route is not None and played.follow_on is not None:
+            for number, route in enumerate(routes):
+                counts[route].append((gone & (played.route == number)[:, :, None]).sum(axis=0))
+            first = grid.slot.take(played.follow_on, mode="clip")
+            counts[FOLLOW_ON].append((first[:, :, None] <= horizons).sum(axis=0))
     targets = {
-        name: np.concatenate(blocks).cumsum(axis=2, dtype=float)[:, :, :-1].transpose(1, 2, 0)
-        for name, blocks in (("exits", exits), ("distribution", received))
-        if disclosed or name == "exits"
+        name: np.concatenate(blocks[name])[:, :, :-1].transpose(1, 2, 0)
+        for name in _TARGETS.values()
+        if name in blocks and (disclosure.share or name != "distribution")
     }
-    chances = counts.reshape(-1, slots).cumsum(axis=1)
-    return Forecast(targets, chances[:, :-1] / chances[:, -1:])
+    chances = {name: sum(found) / targets["exits"].shape[2] for name, found in counts.items()}
+    return Forecast(targets, chances.pop(""), chances)
 
 
 def model_draws(
-    book: Book, futures: Futures, quarters: int, paths: int, seed: int, draw_parameters: bool
-) -> Iterator[tuple[Ints, Floats]]:
-    """Exits from an exit model. Models share their random numbers, so they differ only in kind."""
-    engine = Engine(book, futures, seed, 3 * quarters, quarters, draw_parameters)
-    for block in engine.blocks(np.arange(paths)):
-        yield block.quarter, block.cash
+    book: Book, futures: Futures, grid: Grid, paths: int, seed: int
+) -> Iterator[Played]:
+    """Paths of a model. Like models share their random numbers, so they differ only in kind."""
+    return Engine(book, futures, seed, 3 * (len(grid.slot) - 1)).blocks(np.arange(paths), grid)
 
 
 def historical_draws(
-    known: Deals, held: Held, quarters: int, paths: int, seed: int
-) -> Iterator[tuple[Ints, Floats]]:
+    known: Deals, held: Held, grid: Grid, paths: int, seed: int
+) -> Iterator[Played]:
     """Exits at the past rate of deals of the same age in years, with a past exit's multiple."""
-    deals, rng = known.frame, chunk_rng(seed, 2)
+    deals, rng, quarters = known.frame, chunk_rng(seed, 2), len(grid.slot) - 1
     first, last = ((deals[name] - deals["start"]).to_numpy() // 3 for name in ("watched", "end"))
     age = held.frame["age"].to_numpy() // 3
     size = 4 * ((max(last.max(), age.max()) + quarters) // 4 + 1)
@@ -89,7 +127,8 @@ def historical_draws(
     for _, block in chunks(paths, max(100_000 // len(age), 1)):
         uniform = rng.random((block, len(age), 1))
         drawn = multiples[rng.integers(len(multiples), size=(block, len(age)))]
-        yield (survival > uniform).sum(axis=2), drawn * held.frame["nav"].to_numpy()
+        quarter, cash = (survival > uniform).sum(axis=2), drawn * held.frame["nav"].to_numpy()
+        yield Played({CASH: grid.totals(quarter, cash)}, quarter, cash, cash)
 
 
 def past_multiples(known: Deals) -> pd.DataFrame:

@@ -1,8 +1,17 @@
 """Scores of exit probabilities when some deals stop reporting. Times are quarters from today."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from jcurve.core.arrays import Flags, Floats, Ints
+from jcurve.estimation.deals.ranking import auc
+from jcurve.simulation.deals.book import FOLLOW_ON
+from jcurve.validation.exits.forecasts import Forecast
+from jcurve.validation.exits.outcomes import Fates, route_key
+
+BY_ROUTE = "exit_"
+"""The start of the name of a target that is the exit by one route."""
 
 
 def brier(chance: Floats, time: Ints, exited: Flags, horizon: int) -> float:
@@ -34,3 +43,29 @@ def concordance(chance: Floats, time: Ints, exited: Flags, horizon: int) -> floa
         agree += (below + np.searchsorted(staying, chance[leaving], "right")).sum() / 2
         pairs += len(staying) * leaving.sum()
     return agree / pairs if pairs else np.nan
+
+
+def timing_scores(
+    forecast: Forecast, fates: Fates, step: int, quarters: int, routes: Iterable[str]
+) -> list[dict[str, object]]:
+    """By target: how well one horizon's chances told who exits, how, and who raises money.
+
+    A model without routes ranks each of them by its chance of any exit.
+    """
+    if forecast.chances is None or quarters > fates.last:
+        return []
+    chance = forecast.chances[:, step]
+    seen = chance, fates.time, fates.exited, quarters
+    scores: list[dict[str, object]] = [
+        {"target": "timing", "brier": brier(*seen), "concordance": concordance(*seen)}
+    ]
+    if routes:
+        watched, left_by, raised = fates.events(quarters)
+        for route in routes:
+            own = forecast.events[route][:, step] if route in forecast.events else chance
+            came = (left_by == route_key(route)).to_numpy()
+            scores.append({"target": f"{BY_ROUTE}{route}", "auc": auc(own[watched], came[watched])})
+        if FOLLOW_ON in forecast.events:
+            own = forecast.events[FOLLOW_ON][watched, step]
+            scores.append({"target": FOLLOW_ON, "auc": auc(own, raised[watched])})
+    return scores

@@ -31,7 +31,7 @@ def test_the_joint_fit_recovers_the_parameters_and_two_steps_understate_theta():
     model = jcurve.load_model(PRESET).with_values({"copula.theta": 1.6})
     drawn = jcurve.generate_exits(model, fund_type="BO", deals=20_000, form="deals", seed=1)
     fit = quick(drawn.ledger, drawn.market, method="joint")
-    table = by_name(fit)
+    table = by_name(fit).query("part != 'common'")
     truth = pd.Series(model.segments["BO"].values())[table.index]
     assert ((table["estimate"] - truth).abs() < 3.5 * table["std_error"]).all()
     two_step, joint = fit.dependence.itertuples()
@@ -66,7 +66,9 @@ def test_the_model_names_no_deal_and_the_fit_pickles(exit_fit):
     assert "SYN-" not in exit_fit.model.to_json()
     assert pickle.loads(pickle.dumps(exit_fit)).model == exit_fit.model
     covariance = exit_fit.model.segments["BO"].covariance
-    np.testing.assert_allclose(np.diag(covariance.matrix) ** 0.5, exit_fit.estimates["std_error"])
+    np.testing.assert_allclose(
+        np.diag(covariance.matrix) ** 0.5, exit_fit.estimates.query("part != 'common'")["std_error"]
+    )
 
 
 def test_every_deal_and_valuation_is_accounted_for(exit_fit):

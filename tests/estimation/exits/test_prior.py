@@ -64,6 +64,7 @@ def test_a_ledger_without_proceeds_fits_timing_borrows_the_rest_and_is_back_test
     fit = jcurve.fit_exits(ledger, market, prior=PRESET)
     rest = fit.estimates.query("part != 'timing'")
     assert (rest["status"] == "borrowed").all() and (rest["own_weight"] == 0).all()
+    rest = rest.query("part != 'common'")
     assert rest["estimate"].tolist() == pytest.approx(rest["published"].tolist())
     assert "borrowed whole" in (jcurve.write_report(fit, tmp_path) / "report.html").read_text()
     plan = {"origins": 2, "horizons": 1, "paths": 100, "jobs": 1}
@@ -75,7 +76,7 @@ def test_a_ledger_without_proceeds_fits_timing_borrows_the_rest_and_is_back_test
 @given(st.integers(1, 30), st.integers(0, 1000), st.sampled_from(["long", "deals"]))
 def test_any_small_ledger_gives_a_model_no_less_certain_than_its_prior(deals, seed, form):
     fit = jcurve.fit_exits(*drawn(deals, seed, form), prior=PRESET)
-    rest = fit.estimates.query("term not in ['scale', 'shape', 'theta']")
+    rest = fit.estimates.query("term not in ['scale', 'shape', 'theta'] and part != 'common'")
     assert fit.estimates[["estimate", "std_error", "own_weight"]].notna().all(axis=None)
     assert (rest["std_error"] <= 1.01 * rest["prior_sd"]).all()
 

@@ -56,7 +56,7 @@ def test_a_portfolio_has_the_distribution_that_scipy_and_pyvinecopulib_give(buyo
     market = jcurve.read_market(buyouts.market)
     held = jcurve.read_holdings(jcurve.read_ledger(buyouts.ledger).holdings().frame.head(6))
     futures = futures_for(model, market, TODAY)
-    book = open_book(model, held, TODAY, futures.spread_today)
+    book = open_book(model, held, TODAY, futures)
     history = futures.returns, futures.spreads, 420
     expected = peers.library_simulation(model.segments["BO"], book.frame, *history, 20_000, 1)
     result = jcurve.simulate_exits(model, held, market, paths=20_000)

@@ -106,3 +106,45 @@ def test_deals_have_a_share_of_the_risk_and_feel_the_stresses():
     assert shares["var_share"].sum() == pytest.approx(1) and shares["var_es_share"].min() > 0
     stressed = jcurve.stress(PRESET, fund(), paths=500, horizons=1, **deals()).at(1)
     assert stressed.set_index("scenario").loc["delayed_repayments", "distributions"] == 0
+
+
+def test_a_deal_inside_a_fund_is_counted_once_and_forecast_beside_it():
+    setup = deals()
+    setup["deals"] = setup["deals"].assign(fund_id=[" a"] * 5 + ["Elsewhere", None, None])
+    mixed = jcurve.forecast(PRESET, fund(), paths=500, **setup)
+    outside = jcurve.forecast(PRESET, fund(), paths=500, **setup | {"deals": setup["deals"][5:]})
+    assert mixed.budget.equals(outside.budget) and mixed.options["currency"] is None
+    assert "5 deals with a NAV of 60" in " ".join(mixed.warnings)
+    first = mixed.look_through.query("horizon == 1 and measure == 'distributions'").set_index(
+        "model"
+    )
+    assert first["nav"].to_dict() == {"funds": 70, "deals": 60}
+    own = mixed.to_date.query("name == 'A' and measure == 'distributions'")["mean"].iloc[3]
+    assert first.loc["funds", "mean"] == pytest.approx(own, rel=1e-4)
+    # The deals are all alike, so five pay what five thirds of three do.
+    three = mixed.to_date.query(
+        "group == 'kind' and name == 'direct' and measure == 'distributions'"
+    )
+    assert first.loc["deals", "mean"] == pytest.approx(three["mean"].iloc[3] * 5 / 3, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "job", [jcurve.simulate_funds, jcurve.diversification, jcurve.var_cashflow]
+)
+def test_deals_alone_get_no_fund_beside_them(job, tmp_path):
+    result = job("preset:funds-2021", paths=200, **deals())
+    assert jcurve.write_report(result, tmp_path).exists()
+    assert assemble(PRESET, None, **deals()).engine.positions["nav"].tolist() == [12] * 8
+
+
+@pytest.mark.parametrize("model", [EXITS, "preset:marks-example"])
+def test_a_direct_deals_var_starts_from_its_nav_though_its_exit_is_rich(model):
+    rich = {"mean.intercept": 1.3} if model == EXITS else {"proceeds_sale.multiple": 4.0}
+    held = pd.DataFrame({"company_id": range(200), "entry_date": "2023-05-01", "nav": 4e7})
+    setup = deals() | {"deals": held.assign(paid_in=4e7), "deal_type": "BO"}
+    setup["deal_model"] = jcurve.load_model(model).with_values(rich)
+    paths = assemble("preset:funds-2021", None, **setup).engine.run(1000, Workers(), 4)
+    loss = paths.loss("var", 0, 4) / paths.nav[0, 0]
+    assert np.quantile(loss, 0.99) > 0.15
+    assert np.corrcoef(loss, paths.nav[4])[0, 1] < -0.3
+    assert (paths.calls[4].mean() > 0) == ("marks" in model)

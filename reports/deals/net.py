@@ -30,7 +30,8 @@ def sections(result: ExitSimulation) -> list[Section]:
     wide = result.risk.fillna({"level": -1}).pivot(
         index=["horizon", "level"], columns="measure", values="value"
     )
-    table = wide[["cash", "net_cash", "cfar", "net_cfar", "fees", "carry"]].reset_index()
+    shown = ["cash", "net_cash", "cfar", "net_cfar", "fees", "carry"]
+    table = wide[shown].dropna(subset="cash").reset_index()
     table["horizon"] = table["horizon"].map(horizon_name)
     table["level"] = ["mean" if level < 0 else f"{100 * level:g}%" for level in table["level"]]
     rates = dict.fromkeys(["share", "carry", "hurdle", "catch_up", "fee"], ".1%")
@@ -48,7 +49,8 @@ def method(result: ExitSimulation) -> list[str]:
     text = (
         "Every amount is the investor's share of its fund. On each path, each fund's exits run "
         "through its waterfall from where it stands today. Fees are paid each quarter until the "
-        "fund's last exit, when any clawback is settled. The contributions to the tail are gross."
+        "fund's last exit, when any clawback is settled. A deal's follow-ons and interim cash are "
+        "settled at its exit. The contributions to the tail are gross."
     )
     return [] if result.terms.empty else [text]
 

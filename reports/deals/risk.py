@@ -14,11 +14,29 @@ from jcurve.reports.charts import (
     percent_axis,
     ranked_bars,
 )
+from jcurve.reports.deals import net, values
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
-from jcurve.reports.exits import net
 from jcurve.simulation.deals.result import ExitSimulation, horizon_name
 
 _SHOWN = 10
+_MODELS = {
+    "paper": "Each holding's exit date is drawn from its hazard, given that it is held today, "
+    "and its multiple from the hurdle model given that date (Tausch, Buchner and Schlüchtermann "
+    "2022, section 5.2). Cash is booked at the end of the exit quarter, and is not discounted. "
+    "Follow-on investments, interim distributions and fees are not in the gross figures.",
+    "marks": "Each holding is followed quarter by quarter. Its value moves with the market, with a "
+    "shock that all deals share, and with news of its own. It may raise a follow-on, pay out part "
+    "of its value, or exit by one of the routes. Cash includes what follow-ons bring back, and is "
+    "not discounted. The return of the whole portfolio is anchored, so a boom in the ledger is not "
+    "carried on.",
+}
+_SHARED = {
+    "paper": "Holdings share any cycle in exits, and a lasting shock to all multiples. A model "
+    "whose common.volatility is 0, such as the paper's own, has no such shock, and understates a "
+    "large portfolio's risk.",
+    "marks": "Holdings share the cycles in exits and rounds. Each path draws the errors of the "
+    "mean return, the shared volatility, each hazard's level and each route's multiple.",
+}
 
 
 @describe.register
@@ -30,6 +48,7 @@ def _(result: ExitSimulation) -> Document:
     table = _risk_table(result.risk)
     longest = table[table["horizon"] == horizon_name(last)].set_index("level").to_dict("index")
     mean, low = longest["mean"], longest[f"{100 * level:g}%"]
+    gross = ", before follow-ons" * bool(len(result.returns))
     return Document(
         title="Exit cash flows: risk",
         subtitle=f"{len(result.holdings):,} holdings · as of {options['as_of']} · "
@@ -39,11 +58,13 @@ def _(result: ExitSimulation) -> Document:
             (f"{mean['multiple']:.2f}×", f"mean multiple, {horizon_name(last)}"),
             (f"{low['multiple']:.2f}×", f"{100 * level:g}% quantile, {horizon_name(last)}"),
             (money(low["cfar"]), f"CFaR at {100 * level:g}%, {horizon_name(last)}"),
+            (f"{result.implied_return:.1%}", "implied yearly return"),
         ],
         findings=[
             *(_finding(table, horizon, level) for horizon in dict.fromkeys([first, last])),
-            f"{np.mean(result.multiples < 1):.1%} of the paths return less than today's NAV "
-            f"({horizon_name(last)}).",
+            f"{result.return_text()} {np.mean(result.multiples < 1):.1%} of the paths return less "
+            f"than today's NAV ({horizon_name(last)}{gross}).",
+            *values.findings(result, level),
             _concentration(result),
             *net.findings(result, last, level),
         ],
@@ -60,6 +81,7 @@ def _(result: ExitSimulation) -> Document:
                     ),
                 ],
             ),
+            *values.sections(result),
             *net.sections(result),
             Section("Who makes the tail", _contributions(result)),
         ],
@@ -68,6 +90,7 @@ def _(result: ExitSimulation) -> Document:
 
 
 def _risk_table(risk: pd.DataFrame) -> pd.DataFrame:
+    risk = risk[risk["measure"].isin(["multiple", "cash", "cfar"])]
     wide = risk.fillna({"level": -1}).pivot(index=["horizon", "level"], columns="measure")
     table = pd.DataFrame(
         {
@@ -157,23 +180,16 @@ def _contributions(result: ExitSimulation) -> list[str | Chart | Grid]:
 
 
 def _method(result: ExitSimulation) -> list[str]:
-    capped = ", and ".join(
-        f"{name} in {share:.1%}" for name, share in result.capped.itertuples(index=False)
-    )
-    uncertainty = (
+    texts = [_MODELS[result.dynamics], *net.method(result)]
+    texts.append(f"The market future is {result.market}. {_SHARED[result.dynamics]}")
+    if result.capped.empty:
+        return texts
+    capped = (f"{name} in {share:.1%}" for name, share in result.capped.itertuples(index=False))
+    return [
+        *texts,
         "Each path draws the parameters from their estimated covariance."
         if result.options["draw_parameters"]
-        else "The parameters are taken as known; --draw-parameters adds their uncertainty."
-    )
-    return [
-        "Each holding's exit date is drawn from its hazard, given that it is still held today, and "
-        "its multiple from the hurdle model given that date (Tausch, Buchner and Schlüchtermann "
-        "2022, section 5.2). Cash is booked at the end of the exit quarter, and is not discounted. "
-        "Follow-on investments, interim distributions and fees are not in the gross figures.",
-        *net.method(result),
-        f"The market future is {result.market}. Holdings depend on each other only through it and "
-        "any drift, so a large portfolio's risk is understated if they share anything else. "
-        + uncertainty,
+        else "The parameters are taken as known; --draw-parameters adds their uncertainty.",
         "A log link explodes outside the data, so two variables are held to the model's range. "
-        f"That affected {capped} of the draws.",
+        f"That affected {', and '.join(capped)} of the draws.",
     ]

@@ -2,7 +2,7 @@
 
 from jcurve.reports.charts import ORANGE, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
-from jcurve.simulation.exits.generate import SyntheticLedger
+from jcurve.simulation.deals.generate import SyntheticLedger
 
 
 @describe.register

@@ -1,0 +1,180 @@
+"""Set one segment's fit against its ledger: tables for the report, and what deserves a warning."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from jcurve.data.exits.panel import FEWEST_MOVES
+from jcurve.data.periods import quarter_end
+from jcurve.estimation.deals.ranking import auc
+from jcurve.estimation.influence import largest_shifts
+from jcurve.estimation.marks.amounts import multiples_of
+from jcurve.estimation.marks.prices import HEAVIEST_TAIL, STALEST
+from jcurve.estimation.marks.priors import WORTH
+from jcurve.estimation.marks.segment import SegmentFit
+
+_Z = 1.959963984540054
+_BORROWED = 0.05  # an own weight below this is the prior's figure
+_FAR = 3.0  # standard deviations of the prior
+_AGE_BANDS = np.array([0, 1, 2, 3, 4, 6, 8, 10])
+_MANY_UNDISCLOSED, _BUNCHED = 0.1, 0.8
+_MISFIT = 0.001
+_NEAR = 0.03
+
+
+def estimates(fit: SegmentFit) -> pd.DataFrame:
+    """Every estimate with its 95% interval, and how far it leans on the prior."""
+    table = pd.DataFrame(
+        [(name, term, *found) for name, part in fit.parts.items() for term, found in part.items()],
+        columns=["part", "term", "estimate", "std_error", "own_weight", "prior"],
+    )
+    margin, term = _Z * table["std_error"], table["term"]
+    shares = term.isin(
+        ["pays", "persistence", "staleness", "revalued", "revalued_in_round", "mean"]
+    )
+    positive = shares | term.isin(["volatility", "multiple", "dispersion", "step_up"])
+    unclear = [f"cycle_{name}" for name, found in fit.hazards.items() if not found.cycle.is_clear]
+    status = np.select(
+        [
+            ((term == "staleness") & (table["estimate"] > STALEST - _NEAR))
+            | ((term == "tail") & (table["estimate"] == HEAVIEST_TAIL)),
+            table["own_weight"] < _BORROWED,
+            table["part"].isin(unclear),
+        ],
+        ["on bound", "borrowed", "not identified"],
+        "fitted",
+    )
+    return table.assign(
+        lower_95=(table["estimate"] - margin).clip(lower=np.where(positive, 0, -np.inf)),
+        upper_95=(table["estimate"] + margin).clip(upper=np.where(shares, 1, np.inf)),
+        status=status,
+    )[
+        [
+            "part",
+            "term",
+            "estimate",
+            "std_error",
+            "lower_95",
+            "upper_95",
+            "own_weight",
+            "prior",
+            "status",
+        ]
+    ]
+
+
+def events(fit: SegmentFit) -> pd.DataFrame:
+    """For each event: its count, its yearly rate, and how well the hazard ranks and fits it."""
+    lines, ages = [], by_age(fit).set_index("event")
+    for name, (came, exposure) in fit.sample.events().items():
+        at_risk = exposure > 0
+        hazard = fit.hazards[name].fitted[at_risk] / exposure[at_risk]
+        bands = ages.loc[[name]].query("expected >= 5")
+        misfit = ((bands["observed"] - bands["expected"]) ** 2 / bands["expected"]).sum()
+        p_value = special.chdtrc(len(bands) - 2, misfit) if len(bands) > 2 else np.nan
+        ranked = auc(hazard, came[at_risk] > 0)
+        lines.append((name, int(came.sum()), 4 * came.mean(), ranked, p_value))
+    return pd.DataFrame(lines, columns=["event", "count", "yearly_rate", "auc", "p_value_by_age"])
+
+
+def by_age(fit: SegmentFit) -> pd.DataFrame:
+    """Observed and expected events by band of age, which starts at `age` years."""
+    bands = _AGE_BANDS[np.searchsorted(_AGE_BANDS, fit.sample.rows["age"] / 4, "right") - 1]
+    return _observed(fit, pd.Series(bands, name="age"), "fitted")
+
+
+def by_year(fit: SegmentFit) -> pd.DataFrame:
+    """Observed events by calendar year, and those expected without the cycle."""
+    return _observed(fit, (fit.sample.rows["quarter"] // 4).rename("year"), "usual")
+
+
+def _observed(fit: SegmentFit, groups: "pd.Series[int]", expected: str) -> pd.DataFrame:
+    tables = {
+        name: pd.DataFrame(
+            {
+                "years_at_risk": 0.25,
+                "observed": came,
+                "expected": getattr(fit.hazards[name], expected),
+            }
+        )
+        .groupby(groups)
+        .sum()
+        for name, (came, _) in fit.sample.events().items()
+    }
+    return pd.concat(tables, names=["event"]).reset_index()
+
+
+def returns(fit: SegmentFit) -> pd.DataFrame:
+    """By quarter: the return on all marks, that of stocks, and the shock that prices shared."""
+    totals = fit.anchor.by_quarter
+    at = (totals.index - totals.index.min()).to_numpy(int)
+    return pd.DataFrame(
+        {
+            "date": quarter_end(totals.index),
+            "opening_nav": totals["nav"].to_numpy(),
+            "ledger_return": totals["gain"].to_numpy() - 1,
+            "market_return": np.expm1(fit.stocks[at]),
+            "shared_shock": fit.prices.shocks[at],
+        }
+    )
+
+
+def influence(fit: SegmentFit, companies: "pd.Series[str]") -> pd.DataFrame:
+    """Each exit's part in its route's mean multiple: a few large ones decide it."""
+    shifts, errors = {}, []
+    for route in fit.sample.routes:
+        found = fit.parts[f"proceeds_{route}"]["multiple"]
+        paid = multiples_of(fit.prices, route, fit.anchor.reported)
+        parts = paid["weight"] * (paid["multiple"] - found.value) / (paid["weight"].sum() + WORTH)
+        shifts[f"proceeds_{route}.multiple"] = parts.groupby(paid["deal"].map(companies)).sum()
+        errors.append(found.std_error)
+    return largest_shifts(pd.DataFrame(shifts, dtype=float).fillna(0.0), np.array(errors))
+
+
+def doubts(fit: SegmentFit, tested: pd.DataFrame) -> list[str]:
+    """What a user of this segment's forecasts must know."""
+    rows, anchor, found = fit.sample.rows, fit.anchor, []
+    exits = rows[rows["route"].notna()]
+    sold = exits[~(exits["multiple"] == 0)]
+    if (hidden := int(sold["multiple"].isna().sum())) == len(sold):
+        found.append(
+            "No exit has a known price above zero, so proceeds are borrowed from the prior: a "
+            "little above the last mark. The mean return is mostly the prior's too."
+        )
+    elif hidden > _MANY_UNDISCLOSED * len(sold):
+        found.append(
+            f"{hidden:,} of {len(exits):,} exits have no disclosed price, and are taken to pay "
+            "like the others of their route. Quiet prices tend to be low, so early cash may be "
+            "too high."
+        )
+    if (rows["gain"] != 1)[rows["route"].isna()].mean() < FEWEST_MOVES:
+        found.append(
+            "The marks hardly ever move, but this model takes NAV for fair value. For deals that "
+            "are held at cost, use --dynamics paper."
+        )
+    if fit.prices.staleness[0] > STALEST - _NEAR:
+        found.append(
+            f"marks.staleness sits on its bound of {STALEST:g}: the marks follow the market very "
+            "slowly, so beta rests on the prior, and today's true value is uncertain."
+        )
+    if hidden < len(sold) and abs(anchor.ledger - anchor.rate) > _FAR * anchor.error:
+        found.append(
+            f"In a usual market these deals would have earned {np.expm1(anchor.ledger):.0%} a "
+            "year. So few years cannot show that this lasts, and the model expects "
+            f"{np.expm1(anchor.rate):.0%}. Set your own view with --returns."
+        )
+    if unseen := int(np.isnan(fit.stocks).sum()):
+        found.append(
+            f"The market series lacks the ledger's first {unseen} quarters, in which stocks are "
+            "taken to have earned their mean. A longer series measures beta better."
+        )
+    for name in (
+        n for n in fit.sample.routes if fit.hazards[n].cycle.parameters.volatility > _BUNCHED
+    ):
+        found.append(
+            f"The dates of {name} bunch in a few years. If they were booked late, the forecast of "
+            "their timing is poor."
+        )
+    if misfit := list(tested.loc[tested["p_value_by_age"] < _MISFIT, "event"]):
+        found.append(f"By age, the fitted hazard departs from the ledger for {', '.join(misfit)}.")
+    return found

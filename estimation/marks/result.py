@@ -1,0 +1,60 @@
+"""The result of fitting the marks model."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from jcurve.data.result import Result, plain_table
+from jcurve.models.base import Model
+from jcurve.models.marks.model import MarksModel
+
+_SHOWN = ["part", "term", "estimate", "std_error", "own_weight", "status"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MarksFit(Result):
+    """A fitted marks model, with the evidence for it. Every table has a `segment` column."""
+
+    model: MarksModel
+    estimates: pd.DataFrame
+    sample: pd.DataFrame
+    """The deals and quarters used, and those left out."""
+    events: pd.DataFrame
+    """For each route, follow-ons and interim cash: the count, and how well the hazard does."""
+    by_age: pd.DataFrame
+    by_year: pd.DataFrame
+    """Observed and expected events."""
+    returns: pd.DataFrame
+    """By quarter: the return on all marks, that of stocks, and the shared shock."""
+    influence: pd.DataFrame
+    """The companies that move a route's mean multiple most, in standard errors."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The estimates first."""
+        names = ("estimates", "sample", "events", "by_age", "by_year", "returns", "influence")
+        return {name: getattr(self, name) for name in names}
+
+    def of(self, segment: str) -> dict[str, pd.DataFrame]:
+        """One segment's rows of every table."""
+        tables = self.tables().items()
+        return {name: t[t["segment"] == segment].drop(columns="segment") for name, t in tables}
+
+    def models(self) -> dict[str, Model]:
+        """The fitted model."""
+        return {"model": self.model}
+
+    def summary(self) -> str:
+        """By segment: the events, and the estimates that decide the money."""
+        lines = [f"Marks model as of {self.model.fitting.as_of}"]
+        for name in self.model.segments:
+            tables = self.of(name)
+            counts, rows = tables["sample"].set_index("step")["count"], tables["estimates"]
+            main = rows["term"].isin(["beta", "mean_return", "staleness", "multiple"])
+            routes = self.model.segments[name].routes.items()
+            main &= ~rows["part"].isin([f"proceeds_{n}" for n, r in routes if not r.proceeds.pays])
+            lines += [
+                f"\n{name}: {counts['used']:,} deals in {counts['at risk']:,} quarters",
+                plain_table(tables["events"].drop(columns="p_value_by_age")),
+                plain_table(rows.loc[main | (rows["part"] == "common"), _SHOWN]),
+            ]
+        return "\n".join(lines)

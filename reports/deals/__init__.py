@@ -1,0 +1,1 @@
+"""The reports of the jobs that run either model of deals."""

@@ -1,0 +1,75 @@
+"""A synthetic ledger, drawn from the marks model."""
+
+import numpy as np
+import pandas as pd
+
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
+from jcurve.data.periods import quarter_end
+from jcurve.data.table import Checks
+from jcurve.models.marks.model import MarksSegment
+from jcurve.simulation.deals.futures import Future, Outlook
+from jcurve.simulation.marks import kernel
+from jcurve.simulation.marks.laws import LONGEST_YEARS, Draws, View, climate_of, laws_of
+from jcurve.simulation.marks.start import own_factors
+
+_SIZE_SPREAD = 0.8
+
+
+def draw_ledger(
+    segment: MarksSegment,
+    name: str,
+    size: int,
+    first: int,
+    market: tuple[Floats, Outlook],
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Quarterly rows from quarter number `first`, for as long as the market's monthly returns."""
+    returns, outlook = market
+    quarters, view = len(returns) // 3, View("history")
+    if quarters > 4 * LONGEST_YEARS:
+        raise InputError(f"The marks model draws at most {LONGEST_YEARS} years.")
+    entry, none = rng.integers(quarters, size=size), np.zeros(size, np.int64)
+    cost = segment.typical.paid_in * rng.lognormal(0, _SIZE_SPREAD, size)
+    facts = pd.DataFrame({"company_id": [f"SYN-{name}-C{n + 1:04d}" for n in range(size)]})
+    facts = facts.assign(fund_type=name, row=np.arange(size))
+    for column, known in segment.covariates.items():
+        numbers = rng.normal(known.centre, known.scale, size)
+        facts[column] = rng.choice(known.levels, size) if known.levels else numbers
+    own = own_factors(segment, facts, Checks(name), [])
+    counts = np.arange(size), entry + 1, none, none, none + 1
+    start = kernel.Start(*counts, cost, cost, 0 * cost, cost, 0 * cost, own)
+
+    draws = Draws.of(lambda _, width: rng.random((1, width)), quarters, len(segment.rates))
+    # The parameters are the truth here, so they have no error.
+    draws = draws._replace(once=0 * draws.once)
+    future = Future(returns[None], np.empty((1, 0)))
+    climate = climate_of(
+        segment, view, draws, (returns[:0], future, outlook), 3 * np.arange(1, quarters + 1)
+    )
+    places = kernel.Places(np.arange(size), np.arange(quarters + 1), 0, none, np.empty((0, 0)))
+    flows = np.zeros((4, 1, size, quarters + 1))
+    lives = kernel.Lives(np.empty((3, 1, size), np.int64), np.empty((5, 1, size)))
+    laws = laws_of(segment, view, 0, segment.typical.paid_in)
+    kernel.follow(laws, start, climate, places, flows, lives)
+
+    cash, added, _, nav = flows[:, 0]
+    added[np.arange(size), entry] = nav[np.arange(size), entry] = cost
+    last, route, when = (
+        lives.when[kernel.QUARTER, 0],
+        lives.when[kernel.ROUTE, 0],
+        np.arange(quarters),
+    )
+    deal, quarter = np.nonzero((when >= entry[:, None]) & (when <= last[:, None]))
+    routes = np.array([*segment.routes, None], dtype=object)
+    return (
+        facts.drop(columns="row")
+        .iloc[deal]
+        .assign(
+            date=quarter_end(first + quarter),
+            contribution=added[deal, quarter],
+            distribution=cash[deal, quarter],
+            nav=nav[deal, quarter],
+            exit_route=routes[np.where(quarter == last[deal], route[deal], -1)],
+        )
+    )

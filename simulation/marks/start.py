@@ -1,0 +1,118 @@
+"""Where each holding stands today: its past, its covariates, and how far its mark lags."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
+from jcurve.data.exits.panel import HISTORY
+from jcurve.data.table import Checks
+from jcurve.models.marks.model import MarksSegment
+from jcurve.models.marks.terms import LAGS
+from jcurve.simulation.marks.kernel import Start
+from jcurve.simulation.marks.laws import View
+
+_OTHER_UNIT = 30.0  # holdings so many times the ledger's size, or so many times less
+_MANY_ROUNDS = 0.15  # a year
+
+
+def with_history(
+    segment: MarksSegment, rows: pd.DataFrame, history: pd.DataFrame | None, notes: list[str]
+) -> pd.DataFrame:
+    """Each holding's `age` in quarters and its `HISTORY`: its own, or that usual at its age."""
+    age = np.maximum(rows["age"] // 3 - 1, 0)
+    if history is not None:
+        keys = list(history.columns.drop(HISTORY))
+        found = rows[keys].merge(history, "left", keys).set_axis(rows.index)
+        return found[HISTORY].fillna({"returned": 0.0}).assign(age=age)
+    rate, marks = segment.typical.rounds_per_year / 4, segment.marks
+    if segment.typical.rounds_per_year > _MANY_ROUNDS:
+        notes.append(
+            "The holdings have no history, so each has the rounds that are usual at its age. "
+            "Give the ledger in their place for a sharper forecast."
+        )
+
+    def since_last(chance: float) -> Any:
+        chance = min(max(chance, 1e-9), 1.0)
+        return (1 - chance) * (1 - (1 - chance) ** age) / chance
+
+    moves = rate * marks.revalued_in_round + (1 - rate) * marks.revalued
+    usual = 0.0, 1 + rate * age, since_last(rate), since_last(moves)
+    return pd.DataFrame(dict(zip(HISTORY, usual, strict=True))).round().assign(age=age)
+
+
+def typical_paid_in(segment: MarksSegment, rows: pd.DataFrame, notes: list[str]) -> float:
+    """The ledger's typical paid-in, unless the holdings must be in another unit."""
+    own, fitted = float(np.exp(np.log(rows["paid_in"]).mean())), segment.typical.paid_in
+    if max(own / fitted, fitted / own) < _OTHER_UNIT:
+        return fitted
+    notes.append(
+        f"The typical holding has {own:.3g} paid in, and the typical deal of the fit had "
+        f"{fitted:.3g}. That is taken for another unit, so sizes are compared among the holdings."
+    )
+    return own
+
+
+def start_of(
+    segment: MarksSegment,
+    rows: pd.DataFrame,
+    facts: pd.DataFrame,
+    view: View,
+    past: Floats,
+    checks: Checks,
+    notes: list[str],
+) -> Start:
+    """`past` are the market's monthly log returns up to today."""
+    age, wait, rounds, stale = (
+        facts[name].to_numpy(np.int64, copy=True)
+        for name in ("age", "since_round", "rounds", "since_mark")
+    )
+    nav, paid_in = (rows[name].to_numpy(float, copy=True) for name in ("nav", "paid_in"))
+    value, staleness = segment.value, segment.marks.staleness
+    # Of each past quarter's news: all since the mark last moved, and a fading share of the rest.
+    lags, moves = np.arange(LAGS), segment.marks.revalued
+    earlier = staleness ** (1 + moves * (lags - stale[:, None]).clip(0))
+    unshown = np.where(lags < stale[:, None], 1.0, earlier) * (lags < age[:, None])
+    months = np.pad(past[::-1][: 3 * LAGS] - value.market_return / 12, (0, 3 * LAGS))[: 3 * LAGS]
+    gaps = value.price_beta * unshown @ months.reshape(LAGS, 3).sum(axis=1)
+    # A smoothed mark also lacks some of the usual growth. A mark that has not moved may have none.
+    smoothed = (unshown * (lags >= stale[:, None])).sum(axis=1)
+    gaps += segment.marks.growth / 4 * smoothed
+    return Start(
+        number=rows.index.to_numpy(np.int64, copy=True),
+        first=np.zeros(len(rows), np.int64),
+        age=age,
+        wait=wait,
+        rounds=rounds,
+        nav=nav,
+        paid_in=paid_in,
+        distributed=facts["returned"].to_numpy(float) * paid_in,
+        value=nav * np.exp(view.pending(gaps)),
+        unreported=segment.common.volatility * np.sqrt((unshown**2).sum(axis=1) / 4),
+        own=own_factors(segment, rows, checks, notes),
+    )
+
+
+def own_factors(
+    segment: MarksSegment, rows: pd.DataFrame, checks: Checks, notes: list[str]
+) -> Floats:
+    """What each holding's covariates do to each hazard. One that is not known counts as typical."""
+    events = list(segment.rates.values())
+    logs = np.zeros((len(rows), len(events) + 1))
+    for name, column in segment.covariates.items():
+        if name not in rows:
+            notes.append(f"The holdings have no column {name}, so each counts as typical in that.")
+            continue
+        values = rows[name] if column.levels else pd.to_numeric(rows[name], errors="coerce")
+        if (wrong := values.isna() & rows[name].notna()).any():
+            problem = f"the model cannot use the value {str(rows.loc[wrong, name].iloc[0])!r}."
+            row = int(rows.loc[wrong, "row"].iloc[0])
+            raise InputError(f"{problem} Give a number.", file=checks.file, row=row, column=name)
+        coded, unknown = column.coded(values.to_numpy())
+        message = f"Its {name} is empty, or is none that the model knows: it counts as typical."
+        checks.add("typical_covariate", "info", rows.loc[unknown, "row"], message)
+        slopes = [[event.terms.get(term, 0.0) for event in events] for term in column.terms(name)]
+        logs[:, : len(events)] += coded @ np.array(slopes)
+    return np.exp(logs)
