@@ -22,7 +22,6 @@ from jcurve.estimation.exits.sample import Accounts
 from jcurve.estimation.exits.segment import fit_stages
 from jcurve.estimation.exits.specification import Specification
 from jcurve.estimation.exits.timing import fit_timing
-from jcurve.simulation.deals.engine import months_needed
 from jcurve.simulation.deals.futures import futures_for
 from jcurve.simulation.exits.book import open_book
 
@@ -88,8 +87,8 @@ def simulation() -> list[Row]:
 
     model, today = jcurve.load_model(PRESET), market.last_date
     futures = futures_for(model, market, today)
-    book = open_book(model, holdings, today, futures.spread_today)
-    history = futures.returns, futures.spreads, months_needed(book, futures)
+    book = open_book(model, holdings, today, futures)
+    history = futures.returns, futures.spreads, book.months_needed(futures)
     chunk = delayed(partial(peers.library_simulation, model.segments["BO"], book.frame, *history))
     pool = Parallel(2, backend="threading")
     theirs, cash = timed(lambda: np.concatenate(pool(chunk(500, seed) for seed in range(20))))

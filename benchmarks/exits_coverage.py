@@ -34,7 +34,7 @@ def study(design: str) -> None:
         data = jcurve.read_ledger(drawn.ledger), jcurve.read_market(drawn.market)
         for method in methods:
             fit = jcurve.fit_exits(*data, method=method, resamples=200, diagnostics=False, jobs=1)
-            estimates.append(fit.estimates)
+            estimates.append(fit.estimates.query("part != 'common'"))
         rejections.append(fit.dependence.set_index("estimator")["p_value"] < 0.05)
 
     table = pd.concat(estimates, ignore_index=True)

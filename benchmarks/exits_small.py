@@ -60,8 +60,8 @@ def as_assumed(seed: int) -> jcurve.ExitModel:
 def outcomes(model, holdings, market, seed: int) -> np.ndarray:
     """Each path's multiple within three years, and over the lifetime."""
     futures = futures_for(model, market, TODAY)
-    book = open_book(model, holdings, TODAY, futures.spread_today)
-    cash = Engine(book, futures, seed, 360, 1).run(np.arange(PATHS)).quarterly
+    book = open_book(model, holdings, TODAY, futures)
+    cash = Engine(book, futures, seed, 360, 1).run(np.arange(PATHS)).series["cash"]
     return np.sort([cash[:, :12].sum(axis=1), cash.sum(axis=1)]) / len(book.frame)
 
 
@@ -98,6 +98,7 @@ def study(design: str, deals: int) -> dict:
         leaning = jcurve.fit_exits(*data, prior=PRESET, **quick)
         # A quarterly ledger follows the payout model only at entry, so that part has no truth.
         table = leaning.estimates.query("part != 'payout' or @form == 'deals'")
+        table = table[table["part"] != "common"]
         names = table["part"] + "." + table["term"]
         true = names.map(truth.segments["BO"].values())
         covered.append(true.between(table["lower_95"], table["upper_95"]).set_axis(names))

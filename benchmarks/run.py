@@ -10,7 +10,17 @@ from importlib import import_module
 
 from harness import show
 
-BENCHMARKS = ("exits", "funds", "budget", "firms", "portfolio", "backtests", "reading", "startup")
+BENCHMARKS = (
+    "exits",
+    "marks",
+    "funds",
+    "budget",
+    "firms",
+    "portfolio",
+    "backtests",
+    "reading",
+    "startup",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
