@@ -32,7 +32,9 @@ def estimates(fit: SegmentFit) -> pd.DataFrame:
     shares = term.isin(
         ["pays", "persistence", "staleness", "revalued", "revalued_in_round", "mean"]
     )
-    positive = shares | term.isin(["volatility", "multiple", "dispersion", "step_up"])
+    positive = shares | term.isin(
+        ["volatility", "multiple", "dispersion", "step_up", "concentration"]
+    )
     unclear = [f"cycle_{name}" for name, found in fit.hazards.items() if not found.cycle.is_clear]
     status = np.select(
         [
@@ -139,7 +141,9 @@ def doubts(fit: SegmentFit, tested: pd.DataFrame) -> list[str]:
     if (hidden := int(sold["multiple"].isna().sum())) == len(sold):
         found.append(
             "No exit has a known price above zero, so proceeds are borrowed from the prior: a "
-            "little above the last mark. The mean return is mostly the prior's too."
+            "little above the last mark. Without proceeds the marks cannot show the mean return "
+            f"(alone they give {np.expm1(anchor.ledger):.0%} a year), so the model's "
+            f"{np.expm1(anchor.rate):.0%} is mostly the prior's too. Set your own with --returns."
         )
     elif hidden > _MANY_UNDISCLOSED * len(sold):
         found.append(

@@ -67,6 +67,11 @@ def _findings(segment: MarksSegment, tables: dict[str, pd.DataFrame]) -> list[st
         else f"A mark moves in {marks.revalued:.0%} of quarters, and then closes "
         f"{1 - marks.staleness:.0%} of its gap to true value"
     )
+    payouts = (
+        f"{100 * rate[INTERIM]:.1f} payouts before the exit"
+        if rate[INTERIM]
+        else "no payout before the exit"
+    )
     return [
         f"The portfolio is expected to return {value.mean_return:.1%} a year before fees, give or "
         f"take {value.return_error * (1 + value.mean_return):.1%}. The ledger has a weight of "
@@ -75,8 +80,7 @@ def _findings(segment: MarksSegment, tables: dict[str, pd.DataFrame]) -> list[st
         f"If stocks fall 20%, true values fall {-math.expm1(value.beta * math.log(0.8)):.0%}. "
         f"Beyond that, all deals share a shock of {segment.common.volatility:.0%} a year. {lag}.",
         f"Of the deals held, each year these exit: {'; '.join(routes)}.",
-        f"In a year, 100 deals have {100 * rate[FOLLOW_ON]:.0f} follow-ons, and pay out before "
-        f"their exit {100 * rate[INTERIM]:.0f} times.",
+        f"In a year, 100 deals have {100 * rate[FOLLOW_ON]:.0f} follow-ons and {payouts}.",
     ]
 
 

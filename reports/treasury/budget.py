@@ -189,7 +189,7 @@ def _look_through(result: Budget) -> Grid:
     spans = rows.assign(horizon=rows["horizon"].map("{}_year".format))
     table = spans.pivot(index=["fund_id", "model", "nav"], columns="horizon", values="mean")
     caption = (
-        "Mean distributions by the fund model, which the budget uses, and by the deal model. The "
-        "first are net of fees and include new deals; the second are gross, of today's deals alone."
+        "Mean distributions. The deal model's are gross, of today's deals alone. The fund model's, "
+        "which the budget uses, are net of fees and include new deals."
     )
     return Grid(table.reset_index().rename_axis(columns=None), caption)

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from jcurve.simulation.funds.deals import Deals
 
 _YEARS = np.array([1, 3, 5])
-_MOST_PATHS = 4 * CHUNK
+# With many funds, fewer paths are run than for the budget, so that memory stays bounded.
+_MOST_FUND_PATHS = 1_000_000
 
 
 def look_through(engine: Engine, deals: "Deals", paths: int, workers: Workers) -> pd.DataFrame:
@@ -34,7 +35,7 @@ def look_through(engine: Engine, deals: "Deals", paths: int, workers: Workers) -
     deals = replace(deals, spot=spot[owner], currency=currency[owner])
     both = replace(engine.only(place >= 0), deals=deals)
     group = np.r_[place.clip(0), len(names) + owner]
-    tasks = chunks(min(paths, _MOST_PATHS), CHUNK)
+    tasks = chunks(min(paths, max(_MOST_FUND_PATHS // len(names), CHUNK)), CHUNK)
     flows = np.concatenate(
         list(workers.map(partial(_chunk, both, group), tasks, "Looking through")), -1
     )
