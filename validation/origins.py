@@ -1,6 +1,6 @@
 """Roll the origin: fit on what was known at each date, and forecast from there."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
@@ -54,8 +54,8 @@ class Forecasts:
     """`age, width`: the width of the 90% band of the final outcome, per unit of size."""
     timing: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
-    var: Sequence[tuple[object, ...]] = ()
-    """Rows of the VaR history of a fund model."""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """This origin's rows of further tables of the result, by their names."""
     model: Model | None = None
 
 

@@ -16,6 +16,10 @@ from jcurve.validation.origins import Forecasts, Plan
 from jcurve.validation.scores import age_table, comparison_table, pit_table, score_table
 
 _FORECAST = ["origin", "model", "target", "horizon", "unit", "mean", "p05", "p50", "p95", "outcome"]
+_OF_FUNDS = (
+    *("var_breaches", "var_history", "means_by_age", "totals", "total_scores"),
+    *("nowcasts", "plans", "lifetimes"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,6 +51,16 @@ class Backtest(Result):
     """The VaR and the loss at each origin, as shares of NAV."""
     means_by_age: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Mean NAV and distributions per 100 committed, real beside the last origin's model."""
+    totals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """For funds: the portfolio's flows and NAV by quarter, over the NAV at the origin."""
+    total_scores: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Their errors and coverage by horizon. That of 0.25 is for each quarter of the first year."""
+    nowcasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The NAV a quarter after each origin, as estimated and as reported, over the origin's."""
+    plans: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The NAV that `pacing` expected, and what real vintages made of its plan, over the target."""
+    lifetimes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """By segment: the median multiple and the share of losses of mature funds, and the model's."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The scores first."""
@@ -54,10 +68,7 @@ class Backtest(Result):
         tables = {
             name: getattr(self, name) for name in (*names, "portfolio", "stability", "movers")
         }
-        more = {
-            name: getattr(self, name) for name in ("var_breaches", "var_history", "means_by_age")
-        }
-        return tables | {name: table for name, table in more.items() if len(table)}
+        return tables | {name: table for name in _OF_FUNDS if len(table := getattr(self, name))}
 
     def summary(self) -> str:
         """The verdict, the main scores and the cautions."""
@@ -73,9 +84,25 @@ class Backtest(Result):
                 f"At the {main['horizon'].min():g}-year horizon:",
                 plain_table(table.rename_axis(columns=None)),
                 *self.var_record(),
+                *self.cash_record(),
                 *self.cautions,
             ]
         )
+
+    def cash_record(self) -> list[str]:
+        """How well the whole portfolio's net cash was forecast, in a sentence."""
+        if self.total_scores.empty:
+            return []
+        rows = self.total_scores.query("target == 'net_cash' and horizon >= 1")
+        errors = rows.pivot(index="horizon", columns="model", values="error")
+        if errors.empty:
+            return []
+        best = errors.drop(columns=FITTED).mean().idxmin()
+        own, other = (", ".join(f"{x:.0%}" for x in errors[n].dropna()) for n in (FITTED, best))
+        return [
+            f"Over 1 to {errors.index[-1]:g} years, the mean forecast missed the portfolio's net "
+            f"cash by {own} of NAV. The best simple rule, {best}, missed by {other}."
+        ]
 
     def var_record(self) -> list[str]:
         """How the whole portfolio's VaR did at the shortest horizon, in a sentence."""
@@ -132,15 +159,23 @@ def assemble(
         by_age=evidence.by_age,
         forecasts=forecasts,
         portfolio=frame.loc[whole, _FORECAST].drop(columns="unit").reset_index(drop=True),
-        stability=pd.concat(estimates, names=["origin"])
-        .reset_index("origin")
-        .reset_index(drop=True),
+        stability=_stacked(estimates),
+        **{
+            name: _stacked({origin: found.tables[name] for origin, found in by_origin.items()})
+            for name in last.tables
+        },
         movers=last.movers,
         options={**plan.options(), **options},
         sources=tuple(source for table in tables for source in table.sources),
         checks=join_checks(table.checks for table in tables),
         warnings=(*warnings, *notes, *_unseen(forecasts, plan)),
     )
+
+
+def _stacked(by_origin: Mapping[pd.Timestamp, pd.DataFrame]) -> Any:
+    if not (filled := {origin: table for origin, table in by_origin.items() if len(table)}):
+        return pd.DataFrame()
+    return pd.concat(filled, names=["origin"]).reset_index("origin").reset_index(drop=True)
 
 
 def _unseen(forecasts: pd.DataFrame, plan: Plan) -> list[str]:

@@ -12,6 +12,8 @@ from jcurve.validation.scores import FEWEST_PERIODS, Average
 MET, FAILED, PARTLY, BY_DESIGN = "met", "not met", "partly met", "met by design"
 _LEVEL = 0.05
 _GOOD_COVERAGE = (0.85, 0.95)
+# With fewer, bands that hold only 80% of outcomes would often pass.
+_FEWEST_CASES = 30
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,7 @@ def cautions(evidence: Evidence) -> list[str]:
 def verdict(evidence: Evidence, judged: pd.DataFrame) -> str:
     """One sentence on the model."""
     covers = [cover for _, cover in evidence.fitted("coverage_90") if cover.enough_data]
-    if not covers:
+    if max((cover.cases for cover in covers), default=0) < _FEWEST_CASES:
         return "There is too little data to accept or reject the model."
     values = sorted(cover.value for cover in covers)
     span = " to ".join(dict.fromkeys(f"{value:.0%}" for value in (values[0], values[-1])))

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from jcurve.reports.backtest import charts, deals
+from jcurve.reports.backtest import charts, deals, funds
 from jcurve.reports.document import Document, Grid, Section, describe
 from jcurve.reports.funds.ages import by_age
 from jcurve.validation.cases import FITTED, PORTFOLIO, REALISED
@@ -18,6 +18,7 @@ _SIZE = {
 _BASELINES = {
     "takahashi_alexander": "Takahashi and Alexander (2002), fitted by least squares",
     "takahashi_alexander_median": "the same, fitted by least absolute errors",
+    "last_years_rates": "the portfolio's call and payout rates of last year, with a return of 10%",
     "historical_average": "draws from what positions of the same age did before",
     "plain_weibull": "the model with a Weibull exit time and no timing covariates",
     "paper": "the paper's model of exits",
@@ -49,7 +50,12 @@ def _(result: Backtest) -> Document:
             ),
             (f"{met} of 6", "criteria met"),
         ],
-        findings=[result.verdict, *result.var_record(), *_against_baselines(result)],
+        findings=[
+            result.verdict,
+            *result.var_record(),
+            *result.cash_record(),
+            *_against_baselines(result),
+        ],
         sections=[
             Section(
                 "Where not to trust it",
@@ -58,6 +64,7 @@ def _(result: Backtest) -> Document:
             Section("The six criteria", [Grid(result.criteria, "EVCA guidelines, section 1.2.")]),
             Section("Forecasts and what happened", [charts.track_record(result)]),
             *deals.side_by_side(result),
+            *funds.over_the_years(result),
             *_value_at_risk(result),
             *by_age(result.means_by_age),
             Section("Scores", _score_grids(scores[scores["score"] != "auc"])),
@@ -162,7 +169,7 @@ def _band_grids(result: Backtest) -> list[Grid]:
 
 
 def _method(result: Backtest) -> list[str]:
-    present = set(result.scores["model"])
+    present = {*result.scores["model"], *result.total_scores.get("model", ())}
     made = "fitted on what was known then"
     if result.options.get("model"):
         made = f"{result.options['model']}, as it is given"

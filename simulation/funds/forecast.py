@@ -71,16 +71,23 @@ def on_market(
     return replace(engine, past=past, replay=later)
 
 
-def from_reports(engine: Engine, lag: Ints, slots: dict[int, Ints], paths: int) -> Floats:
-    """`Engine.flows` by fund, for funds that start `lag` quarters ago, with each lag's slots."""
+def from_reports(
+    engine: Engine, lag: Ints, slots: dict[int, Ints], paths: int, group: Ints | None = None
+) -> Floats:
+    """`Engine.flows` of funds that start `lag` quarters ago, with each lag's slots.
+
+    Each fund is a `group` of its own, unless that is given.
+    """
+    group = np.arange(len(lag)) if group is None else group
     behind, widest = int(lag.max()), max(int(slot[-1]) for slot in slots.values())
     steps = max(max(len(slot) - quarters for quarters, slot in slots.items()), 1)
-    out = np.zeros((QUANTITIES, len(lag), widest + 1, paths))
+    out = np.zeros((QUANTITIES, group.max() + 1, widest + 1, paths))
     for chunk in chunks(paths, CHUNK):
         world = engine.world(engine.dice(chunk), steps, behind)
         for quarters, slot in slots.items():
-            funds = lag == quarters
-            later, group = world.skip(behind - quarters), np.maximum(funds.cumsum() - 1, 0)
+            funds, later = lag == quarters, world.skip(behind - quarters)
+            present = np.unique(group[funds])
+            places = np.searchsorted(present, group) * funds
             columns = slice(world.paths[0], world.paths[-1] + 1)
-            out[:, funds, :, columns] = engine.only(funds).flows(later, group, slot)
+            out[:, present, :, columns] += engine.only(funds).flows(later, places, slot)
     return out

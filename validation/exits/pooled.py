@@ -21,8 +21,8 @@ from jcurve.simulation.funds.recent import brought_up_to_date
 from jcurve.simulation.funds.segments import modelled
 from jcurve.validation.exits.forecasts import Forecast
 from jcurve.validation.exits.outcomes import Held, unit_names
-from jcurve.validation.funds.backtest import reporting_positions
-from jcurve.validation.funds.baselines import takahashi
+from jcurve.validation.funds.baselines import at_horizons, takahashi
+from jcurve.validation.funds.outcomes import reporting_positions
 
 _FLOWS = ["contribution", "distribution"]
 
@@ -38,8 +38,9 @@ class Pooled:
 
     def takahashi(self) -> dict[str, Forecast]:
         """Both fits of Takahashi and Alexander (2002)."""
-        found = takahashi(self._known, self._live, self._horizons)
-        return {name: self._by_unit(cash) for name, (_, cash, *_) in found.items()}
+        found = takahashi(self._known, self._live, round(4 * self._horizons[-1]))
+        cash = {name: at_horizons(x, self._live, self._horizons)[1] for name, x in found.items()}
+        return {name: self._by_unit(x) for name, x in cash.items()}
 
     def fund_model(self, market: Market, paths: int, seed: int) -> Forecast:
         """The default fund model, without a prior."""

@@ -1,7 +1,6 @@
 """Back-test the fund model on rolling origins."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,21 +11,21 @@ from jcurve.core.limits import MAX_KEPT_VALUES, check_count
 from jcurve.core.workers import chunk_rng
 from jcurve.data.funds.histories import SNAPSHOT, Histories, histories
 from jcurve.data.funds.market import quarterly_returns
-from jcurve.data.funds.positions import live_positions
 from jcurve.data.funds.reader import Funds, read_funds
 from jcurve.data.market import Market, read_market
-from jcurve.data.periods import quarter_of
 from jcurve.estimation.funds.ages import means_by_age, misses
 from jcurve.models.funds.model import FundModel
 from jcurve.options.funds import BacktestFunds
 from jcurve.options.job import job
-from jcurve.simulation.funds.forecast import Forecast, forecast_funds
+from jcurve.simulation.funds.engine import Engine
+from jcurve.simulation.funds.forecast import Forecast, forecast_funds, on_market
 from jcurve.simulation.funds.recent import brought_up_to_date
 from jcurve.simulation.funds.segments import modelled
 from jcurve.validation.cases import FITTED, GAIN, REALISED, Cases, Units
-from jcurve.validation.funds import value
-from jcurve.validation.funds.baselines import TARGETS, historical, takahashi
+from jcurve.validation.funds import baselines, decisions, totals, value
+from jcurve.validation.funds.baselines import TARGETS
 from jcurve.validation.funds.candidate import Candidate
+from jcurve.validation.funds.outcomes import outcomes_after, reporting_positions, since_reports
 from jcurve.validation.origins import Forecasts, Plan, make_plan, roll
 from jcurve.validation.result import Backtest, assemble
 from jcurve.validation.verdict import BY_DESIGN
@@ -74,17 +73,21 @@ def backtest_funds(options: BacktestFunds) -> Backtest:
     last = by_origin[max(by_origin)].model
     assert isinstance(last, FundModel)
     means = means_by_age(whole, last, options.strategies)
-    cases = pd.DataFrame(
-        [row for found in by_origin.values() for row in found.var], columns=value.HISTORY
+    breaches = value.var_breaches(result.var_history) if len(result.var_history) else pd.DataFrame()
+    scores = totals.total_scores(result.totals) if len(result.totals) else pd.DataFrame()
+    cautions = (
+        *(value.var_cautions(breaches) if len(breaches) else ()),
+        *(totals.total_cautions(scores) if len(scores) else ()),
+        *decisions.decision_cautions(result.nowcasts, result.plans),
+        *misses(means),
     )
-    breaches = value.var_breaches(cases) if len(cases) else pd.DataFrame()
-    cautions = [*(value.var_cautions(breaches) if len(cases) else ()), *misses(means)]
     return replace(
         result,
         cautions=(*result.cautions, *cautions),
         var_breaches=breaches,
-        var_history=cases,
+        total_scores=scores,
         means_by_age=means,
+        lifetimes=decisions.lifetimes(whole, last, options.strategies or {}),
         sources=result.sources + candidate.sources,
     )
 
@@ -121,9 +124,13 @@ class _Origin:
         taught = (
             known if self.candidate.history is None else histories(self.candidate.history, origin)
         )
-        samples |= takahashi(taught, positions, plan.horizons)
+        quarters, today = round(4 * plan.horizons[-1]), known.quarter
+        curves = baselines.takahashi(taught, positions, quarters)
+        samples |= {
+            n: baselines.at_horizons(x, positions, plan.horizons) for n, x in curves.items()
+        }
         rng = chunk_rng(seed, 1)
-        samples["historical_average"] = historical(
+        samples["historical_average"] = baselines.historical(
             taught, positions, plan.horizons, plan.paths, rng
         )
 
@@ -135,56 +142,22 @@ class _Origin:
                 for target, paths, outcome in zip(TARGETS, flows, outcomes, strict=False):
                     cases += units.assess(name, target, horizon, paths[:, step], outcome, size)
             gains = samples[FITTED][gain][:, step]
-            var += value.var_cases(origin, positions, horizon, gains, outcomes[gain])
+            var += value.var_cases(positions, horizon, gains, outcomes[gain])
+        real = since_reports(self.whole, positions, np.arange(quarters) + 1)
+        curves |= baselines.last_years_rates(known, positions, quarters)
+        engine = on_market(Engine.of(model, positions, seed), past, today, quarters)
+        next_report = origin + pd.offsets.QuarterEnd(1)
+        soon = None if self.market is None else quarterly_returns(self.market, next_report)
+        tables = {
+            "var_history": pd.DataFrame(var, columns=value.HISTORY),
+            "totals": totals.total_cases(engine, today, plan.paths, real, curves),
+            "nowcasts": decisions.nowcast_case(self.whole, model, positions, soon, today + 1, seed),
+            "plans": decisions.pacing_cases(self.whole, model, today, seed),
+        }
         spread = _spread_by_age(forecast)
         return Forecasts(
-            Cases.join(cases), fit.estimates, fit.movers, spread, var=var, model=fit.model
+            Cases.join(cases), fit.estimates, fit.movers, spread, tables=tables, model=fit.model
         )
-
-
-def outcomes_after(whole: Histories, positions: pd.DataFrame, quarters: int) -> Floats:
-    """Each fund's `TARGETS` since its report; NaN if it stopped reporting."""
-    rows = whole.rows.join(whole.funds["fund_id"], on="fund")
-    last = rows.drop_duplicates("fund", keep="last").set_index("fund_id")
-    last = last.reindex(positions["fund_id"])
-    start = quarter_of(positions["date"])
-
-    def at(quarter: Any) -> pd.DataFrame:
-        asked = pd.DataFrame({"fund_id": positions["fund_id"].to_numpy(), "asked": quarter})
-        found = pd.merge_asof(
-            asked.sort_values("asked").reset_index(),
-            rows.sort_values("quarter"),
-            left_on="asked",
-            right_on="quarter",
-            by="fund_id",
-        )
-        return found.set_index("index").sort_index()
-
-    before, after = at(start), at(start + quarters)
-    end = after["asked"].to_numpy()
-    wound_up = (last["nav"] == 0).to_numpy() & (last["quarter"].to_numpy() <= end)
-    # A quarterly file may skip a quarter in which nothing happened; an annual one may not.
-    skipped = (last["quarter"].to_numpy() > end) & (whole.period == 1)
-    seen = ((after["quarter"] == end) | wound_up | skipped) & (end <= whole.quarter)
-    totals = ["paid_in", "distributed"]
-    calls, paid = (after[totals].fillna(0) - before[totals].fillna(0)).to_numpy().T
-    # A quarter without a row may have had no flow, but its NAV is not known.
-    nav = np.where((after["quarter"] == end) | wound_up, after["nav"], np.nan)
-    gain = nav - positions["nav"].to_numpy() + paid - calls
-    # A re-booking can leave a period's flow below zero, where no forecast can follow.
-    return np.where(seen, [calls.clip(0), paid.clip(0), gain, nav], np.nan)
-
-
-def reporting_positions(known: Histories) -> pd.DataFrame:
-    """The live funds whose report is not overdue."""
-    try:
-        live = live_positions(known).frame
-    except InputError as error:
-        raise FitError("No fund was alive.") from error
-    live = live[known.quarter - quarter_of(live["date"]) < max(known.period, 1)]
-    if live.empty:
-        raise FitError("No live fund had a current report.")
-    return live.reset_index(drop=True)
 
 
 def _targets(forecast: Forecast) -> list[Floats]:

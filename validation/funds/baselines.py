@@ -1,39 +1,62 @@
-"""What an investor would forecast for a fund without the model.
-
-Each baseline gives the `TARGETS`, or the first two of them, as arrays by fund, horizon and path.
-"""
+"""What an investor would forecast for a fund without the model."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import make_interp_spline
 
 from jcurve.core.arrays import Floats
 from jcurve.data.funds.histories import Histories
 from jcurve.estimation.funds.takahashi import fit_takahashi
+from jcurve.simulation.funds.recent import last_year
 
 TARGETS = ("contribution", "distribution", "gain", "nav")
 _FEWEST_PEERS = 20
+# Last year's return would be a straw man, so that rule lets NAV grow by a usual 10%.
+_GROWTH = 1.1
 
 
-def takahashi(
-    known: Histories, positions: pd.DataFrame, horizons: Sequence[float]
-) -> dict[str, list[Floats]]:
+def takahashi(known: Histories, positions: pd.DataFrame, quarters: int) -> dict[str, Floats]:
     """Takahashi and Alexander (2002), fitted by least squares and by least absolute errors.
 
-    The second aims at the median, as the MAE does, and so is the harder one to beat.
+    The second aims at the median, as the MAE does, and so is the harder one to beat. Each has calls
+    so far, distributions so far and NAV, by fund and quarter.
     """
-    steps = [round(4 * horizon) for horizon in horizons]
     age = (4 * positions["age"]).round().to_numpy(np.int64)
-    undrawn = np.maximum((positions["commitment"] - positions["paid_in"]).to_numpy(), 0)
-    forecasts = {}
-    for name, absolute in (("takahashi_alexander", False), ("takahashi_alexander_median", True)):
-        model = fit_takahashi(known, "flows", absolute)
-        curves = model.project(age, undrawn, positions["nav"].to_numpy(), steps[-1])
-        calls, paid, nav = curves
-        gain = nav - nav[0] + paid - calls
-        forecasts[name] = [curve[steps].T[:, :, None] for curve in (calls, paid, gain, nav)]
-    return forecasts
+    return {
+        name: np.transpose(model.project(age, *_opening(positions), quarters), (0, 2, 1))[..., 1:]
+        for name, absolute in (("takahashi_alexander", False), ("takahashi_alexander_median", True))
+        for model in [fit_takahashi(known, "flows", absolute)]
+    }
+
+
+def last_years_rates(known: Histories, positions: pd.DataFrame, quarters: int) -> dict[str, Floats]:
+    """Likewise, if the portfolio goes on calling and paying at last year's rates."""
+    before = last_year(known, {})
+    if before is None or not (before[["undrawn", "nav"]] > 0).all():
+        return {}
+    calling = np.clip(before["calls"] / before["undrawn"], 0, 1)
+    paying = np.clip(before["distributions"] / before["nav"], 0, 1)
+    (undrawn, nav), years = _opening(positions), [np.zeros((3, len(positions)))]
+    years[0][2] = nav
+    for _ in range(-(-quarters // 4)):
+        called, paid, nav = years[-1]
+        call, payout = calling * (undrawn - called), paying * nav
+        years.append(np.array([called + call, paid + payout, nav * _GROWTH + call - payout]))
+    spread = make_interp_spline(4 * np.arange(len(years)), np.stack(years, -1), 1, axis=-1)
+    return {"last_years_rates": spread(np.arange(quarters) + 1)}
+
+
+def at_horizons(curves: Floats, positions: pd.DataFrame, horizons: Sequence[float]) -> list[Floats]:
+    """The `TARGETS` of such curves, by fund, horizon and a single path."""
+    calls, paid, nav = curves[..., [round(4 * horizon) - 1 for horizon in horizons], None]
+    return [calls, paid, nav - positions["nav"].to_numpy()[:, None, None] + paid - calls, nav]
+
+
+def _opening(positions: pd.DataFrame) -> tuple[Floats, Floats]:
+    undrawn = (positions["commitment"] - positions["paid_in"]).clip(lower=0)
+    return undrawn.to_numpy(), positions["nav"].to_numpy()
 
 
 def historical(
@@ -43,7 +66,7 @@ def historical(
     paths: int,
     rng: np.random.Generator,
 ) -> list[Floats]:
-    """Draws from what live funds of the nearest age did over the same horizon, per commitment."""
+    """Calls and distributions by fund, horizon and path: what funds of the nearest age did."""
     totals = ["paid_in", "distributed"]
     periods = known.periods()[["fund", "quarter", "age", "nav", *totals]].sort_values("quarter")
     last = periods.drop_duplicates("fund", keep="last").set_index("fund")

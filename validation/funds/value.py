@@ -10,12 +10,12 @@ from jcurve.core.arrays import Floats
 from jcurve.models.funds.model import POOLED
 
 LEVELS = (0.01, 0.05)
-HISTORY = ["origin", "fund_type", "horizon", "level", "funds", "var", "loss", "breach"]
+HISTORY = ["fund_type", "horizon", "level", "funds", "var", "loss", "breach"]
 _MOST_TYPES = 30
 
 
 def var_cases(
-    origin: pd.Timestamp, positions: pd.DataFrame, horizon: float, gains: Floats, outcome: Floats
+    positions: pd.DataFrame, horizon: float, gains: Floats, outcome: Floats
 ) -> list[tuple[object, ...]]:
     """Rows of `HISTORY` for all funds and for each type, as shares of the opening NAV."""
     seen, types = ~np.isnan(outcome), positions["fund_type"]
@@ -28,7 +28,7 @@ def var_cases(
             losses, loss = -gains[chosen].sum(axis=0) / nav, -outcome[chosen].sum() / nav
             for level in LEVELS:
                 var = np.quantile(losses, 1 - level)
-                rows.append((origin, name, horizon, level, chosen.sum(), var, loss, loss > var))
+                rows.append((name, horizon, level, chosen.sum(), var, loss, loss > var))
     return rows
 
 
