@@ -19,7 +19,7 @@ from jcurve.simulation.funds.forecast import forecast_funds
 from jcurve.simulation.funds.recent import brought_up_to_date
 from jcurve.simulation.funds.segments import modelled
 from jcurve.validation.cases import Units
-from jcurve.validation.funds.backtest import outcomes_after, reporting_positions
+from jcurve.validation.funds.outcomes import outcomes_after, reporting_positions
 
 SIZES, PORTFOLIOS, PATHS = (10, 20, 50), 10, 1000
 TARGETS = ["contribution", "distribution", "gain"]
