@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from jcurve.data.intake.reader import read_table
+from jcurve.data.intake.vocabulary.headers import snake_case
 from jcurve.data.intake.vocabulary.schema import (
     COMPANY_ID,
     CONTRIBUTION,
@@ -25,6 +26,7 @@ from jcurve.data.intake.vocabulary.schema import (
     Schema,
 )
 from jcurve.data.table import Checks, Reading, Table, TableSource
+from jcurve.models.deals.levels import level_name
 
 POOLED = "all"
 """The segment of deals that have no fund type."""
@@ -67,7 +69,22 @@ def read_form(
     checks = Checks(table.name, table.checks)
     for name in strays:
         checks.add("unused_column", "info", None, f"A {form.name} file has no use for {name}.")
-    return form, replace(table, frame=table.frame.drop(columns=strays), checks=checks.frame())
+    frame = table.frame.drop(columns=strays)
+    if isinstance(source, pd.DataFrame):
+        frame = _with_categories(frame, source)
+    return form, replace(table, frame=frame, checks=checks.frame())
+
+
+def _with_categories(frame: pd.DataFrame, source: pd.DataFrame) -> pd.DataFrame:
+    """A pandas category holds levels, even if they look like numbers."""
+    for header, values in source.select_dtypes("category").items():
+        name = snake_case(str(header))
+        if name in covariates(frame) and frame[name].dtype.kind == "f":
+            labels = pd.Series(values.cat.categories.map(level_name), dtype=object)
+            written = dict(zip(pd.to_numeric(labels, errors="coerce"), labels, strict=True))
+            levels = {x: written.get(x, level_name(x)) for x in frame[name].dropna().unique()}
+            frame[name] = frame[name].map(levels).astype(object).where(frame[name].notna(), None)
+    return frame
 
 
 def covariates(frame: pd.DataFrame) -> list[str]:

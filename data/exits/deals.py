@@ -33,18 +33,20 @@ class Deals:
     """One row per deal: its identifiers and times, `segment`, `fund_age`, `nav` and `paid_in`;
     and of an exit its `route`, and whether its price is `undisclosed`."""
     marks: pd.DataFrame
-    """For exited deals, one row per valuation before the exit: `deal`, `month`, `rvpi`,
-    `multiple` (Y; NaN if undisclosed) and the ledger's `row`."""
+    """For exited deals, one row per valuation before the exit: `deal`, `month`, `rvpi`, `nav`,
+    `paid_in`, `multiple` (Y; NaN if undisclosed) and the ledger's `row`."""
     covariates: pd.DataFrame
     """The user's own columns, by the ledger's row position."""
     states: pd.DataFrame
     """What was known of each `deal` when a `month` began, after each quarter that has a row: its
-    `rvpi`, and the `position` of its latest row."""
+    `rvpi`, `nav` and `paid_in`, and the `position` of its latest row."""
     quarters: pd.DataFrame
     """A long ledger's flows and NAV by `deal` and `quarter`. The other form has no rows here."""
     as_of: pd.Timestamp
     checks: pd.DataFrame
     file: str
+    rows: Ints
+    """The row in the file of each of the ledger's row positions."""
 
     def only_losses_are_known(self, chosen: pd.DataFrame) -> bool:
         """Whether some of these deals' prices are undisclosed, and no known one is above 0."""
@@ -64,7 +66,7 @@ def deals_as_of(ledger: Table, as_of: pd.Timestamp) -> Deals:
         raise InputError(
             f"has no deal on or before {as_of:%Y-%m-%d}. Choose a later --as-of.", file=ledger.name
         )
-    own = rows[covariates(rows)].reset_index(drop=True)
+    own, numbers = rows[covariates(rows)].reset_index(drop=True), rows.index.to_numpy()
     rows = rows.drop(columns=own.columns).assign(row=rows.index).reset_index(drop=True)
     if is_long:
         names = rows[rows.columns.intersection(["fund_id", "company_id"])].to_numpy()
@@ -84,7 +86,7 @@ def deals_as_of(ledger: Table, as_of: pd.Timestamp) -> Deals:
     deals["segment"] = segments(deals)
     if "vintage" in deals:
         deals["fund_age"] = fund_age(deals, deals["start"].to_numpy() // 12, checks)
-    return Deals(deals, marks, own, states, quarters, as_of, checks.frame(), ledger.name)
+    return Deals(deals, marks, own, states, quarters, as_of, checks.frame(), ledger.name, numbers)
 
 
 def watched_with(deals: pd.DataFrame, market: MonthlyMarket, checks: Checks) -> "pd.Series[int]":
@@ -139,6 +141,8 @@ def _from_per_deal(rows: pd.DataFrame, stop: int, checks: Checks) -> _Found:
             "deal": rows.index,
             "month": start + 3,
             "rvpi": 1.0,
+            "nav": rows["cost"],
+            "paid_in": rows["cost"],
             "multiple": rows["proceeds"] / rows["cost"],
             "row": rows["row"],
             "position": rows.index,
@@ -246,7 +250,7 @@ def _marks(quarters: pd.DataFrame, exit_quarter: "pd.Series[int]") -> pd.DataFra
     received = later["distribution"].where(later["distribution"] > _ROUNDING * gross, 0.0)
     staked = quarters["nav"] + later["contribution"]
     usable = (staked > 0) & (quarters["paid_in"] > 0)
-    marks = quarters[["deal", "row", "position"]].assign(
+    marks = quarters[["deal", "row", "position", "nav", "paid_in"]].assign(
         month=3 * quarters["quarter"] + 3,
         rvpi=(quarters["nav"] / quarters["paid_in"]).where(usable | (quarters["nav"] == 0)),
         multiple=received / staked.where(staked > 0, 1.0),
@@ -258,6 +262,14 @@ def _marks(quarters: pd.DataFrame, exit_quarter: "pd.Series[int]") -> pd.DataFra
 def _states(quarters: pd.DataFrame) -> pd.DataFrame:
     """A quarter without a NAV keeps the last RVPI, and a deal that has had none is at cost."""
     rvpi = (quarters["nav"] / quarters["paid_in"]).where(quarters["paid_in"] > 0)
+    deal, paid_in = quarters["deal"], quarters["paid_in"].where(quarters["paid_in"] > 0)
+    invested = (
+        (quarters["contribution"] - quarters["distribution"].fillna(0)).groupby(deal).cumsum()
+    )
+    rolled = invested + (quarters["nav"] - invested).groupby(deal).ffill().fillna(0)
     return quarters[["deal", "position"]].assign(
-        month=3 * quarters["quarter"] + 3, rvpi=rvpi.groupby(quarters["deal"]).ffill().fillna(1.0)
+        month=3 * quarters["quarter"] + 3,
+        rvpi=rvpi.groupby(deal).ffill().fillna(1.0),
+        nav=quarters["nav"].fillna(rolled.clip(lower=0).where(paid_in.notna())),
+        paid_in=paid_in,
     )

@@ -1,16 +1,19 @@
 """What every fit of a segment starts from: its terms, its samples, and the fit of its timing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import FitError, InputError
+from jcurve.data.exits.covariates import Covariates
 from jcurve.data.exits.deals import Deals
 from jcurve.data.market import Market, MonthlyMarket
 from jcurve.data.periods import month_name, month_of
 from jcurve.estimation.deals.segments import refuse_hindsight
+from jcurve.estimation.exits.design import variables_in
+from jcurve.estimation.exits.hazard import timing_variables
 from jcurve.estimation.exits.prior import Prior
 from jcurve.estimation.exits.sample import (
     Accounts,
@@ -19,8 +22,9 @@ from jcurve.estimation.exits.sample import (
 )
 from jcurve.estimation.exits.specification import Specification, Terms
 from jcurve.estimation.exits.timing import TimingFit, fit_timing
+from jcurve.models.deals.terms import AMOUNTS
 from jcurve.models.exits.model import BASELINE_TERMS, MULTIPLE_PARTS
-from jcurve.models.exits.terms import HELD_IN_RANGE, RVPI
+from jcurve.models.exits.terms import HELD_IN_RANGE, MONTHLY_VARIABLES, MULTIPLE_VARIABLES
 
 FEWEST_EXITS = 10
 # A spread that starts late costs the fit all earlier years. Past this share it is not worth that.
@@ -37,6 +41,7 @@ class Basis:
     spells: pd.DataFrame
     rows: pd.DataFrame
     timing: TimingFit
+    prior: Prior | None
 
     @property
     def changing(self) -> list[str]:
@@ -86,14 +91,14 @@ def fit_basis(
     prior: Prior | None = None,
 ) -> Basis:
     """Select the deals, fit their timing, and select the rows of the multiple."""
-    covariates = _covariates(deals, segment, bool(choices.formulas))
+    covariates = Covariates(deals, segment, accounts.checks, prior.known_levels if prior else {})
     terms = choices.terms(covariates, _missing(deals, segment, market, choices))
-    refuse_hindsight(deals, segment, terms.variables(*terms.parts))
+    deals, prior = covariates.deals, prior and replace(prior, levels=terms.levels)
+    refuse_hindsight(deals, segment, {*terms.variables(*terms.parts), *covariates.found})
     spread = bool(terms.variables(*terms.parts) & {"hy_spread", "hy_spread_at_exit"})
     months = market.monthly(deals.as_of, spread)
 
-    wanted = terms.variables("timing") - {*segment, *months.variables()}
-    own = [name for name in dict.fromkeys([*covariates, RVPI]) if name in wanted]
+    own = sorted(terms.variables("timing") - {"fund_age", *MONTHLY_VARIABLES})
     timed, spells = timing_sample(deals, segment, months, own, accounts)
     fewest = 0 if prior else FEWEST_EXITS
     if (exits := int(timed["exited"].sum())) < fewest or timed.empty:
@@ -110,17 +115,20 @@ def fit_basis(
             else f"Timing needs at least {FEWEST_EXITS} exits, and there are {exits}. Add --prior "
             "preset:tausch-2022 to lean on the published model, or join fund types with --pool."
         )
-    shape = choices.baseline, choices.shared
-    timing = fit_timing(timed, months, terms.parts["timing"], *shape, spells, prior)
-
-    wanted = terms.variables(*MULTIPLE_PARTS) - {"fund_age"}
-    own, cutoffs = (
-        [name for name in covariates if name in wanted],
-        (choices.min_age, choices.min_rvpi),
+    seen = timing_variables(timed, spells, months, terms.parts["timing"])
+    terms, shape = terms.learnt("timing", seen, prior), (choices.baseline, choices.shared)
+    timing = fit_timing(
+        timed, months, terms.parts["timing"], *shape, spells, prior, terms.codings["timing"]
     )
+
+    own = sorted(terms.variables(*MULTIPLE_PARTS) - {"fund_age", *MULTIPLE_VARIABLES, *AMOUNTS})
+    cutoffs = choices.min_age, choices.min_rvpi
     rows = multiple_sample(deals, timed, months, own, cutoffs, accounts)
     rows = _within(prior, rows, accounts) if prior else rows
-    return Basis(terms, months, timed, spells, rows, timing)
+    for part in MULTIPLE_PARTS:
+        used = rows if part == "payout" else rows[rows["multiple"] > 0]
+        terms = terms.learnt(part, variables_in(used, terms.parts[part]), prior)
+    return Basis(terms, months, timed, spells, rows, timing, prior)
 
 
 def _missing(
@@ -130,6 +138,8 @@ def _missing(
     missing, spreads = {}, ("hy_spread", "hy_spread_at_exit")
     if "fund_age" not in segment or segment["fund_age"].isna().any():
         missing["fund_age"] = "the ledger has no vintage"
+    if deals.quarters.empty:
+        missing["nav"] = "a ledger of one row per deal has no past NAVs, only paid_in"
     if "hy_spread" not in market.observed:
         return missing | dict.fromkeys(spreads, "the market has no spread")
     begins = int(month_of(market.observed["hy_spread"].index[0].to_datetime64()))
@@ -153,14 +163,3 @@ def _within(prior: Prior, rows: pd.DataFrame, accounts: Accounts) -> pd.DataFram
             accounts.checks.add("held_to_prior", "info", rows.loc[moved, "row"], message)
         rows = rows.assign(**{name: held})
     return rows
-
-
-def _covariates(deals: Deals, segment: pd.DataFrame, used: bool) -> pd.DataFrame:
-    """Each deal's first and latest values, and a row for each level that lies between them."""
-    ends = np.union1d(segment["first"], segment["latest"])
-    if used:
-        between = deals.states.loc[deals.states["deal"].isin(segment.index), "position"]
-        for name, values in deals.covariates.loc[between].select_dtypes([object, "string"]).items():
-            unseen = values[~values.isin(deals.covariates[str(name)].loc[ends])]
-            ends = np.union1d(ends, unseen.drop_duplicates().index)
-    return deals.covariates.loc[ends]

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.core.errors import InputError
-from jcurve.models.exits.terms import Variables, evaluate
+from jcurve.estimation.deals.codings import refuse_infinite
+from jcurve.models.deals.codings import Codings
+from jcurve.models.deals.terms import Variables, evaluate, variables_of
 
 _DEPENDENT = 1e-7
 
@@ -27,18 +29,21 @@ class Design:
         return np.asarray(np.linalg.solve(self.to_coefficients, coefficients), dtype=float)
 
 
-def term_values(part: str, terms: Sequence[str], variables: Variables, size: int) -> Floats:
+def term_values(
+    part: str, terms: Sequence[str], variables: Variables, size: int, codings: Codings | None = None
+) -> Floats:
     """Each term's values, one row a term."""
     values = np.empty((len(terms), size))
     with np.errstate(all="ignore"):
         for row, term in zip(values, terms, strict=True):
-            row[:] = evaluate(term, variables)
-            if wrong := np.count_nonzero(~(np.abs(row) < 1e100)):
-                raise InputError(
-                    f"The {part} term {term} has no finite value on {wrong:,} rows. "
-                    "For a variable that can be 0, write log1p(x) in place of log(x)."
-                )
+            row[:] = evaluate(term, variables, codings)
+            refuse_infinite(part, term, row)
     return values
+
+
+def variables_in(rows: pd.DataFrame, terms: Sequence[str]) -> Variables:
+    """The columns that these terms need."""
+    return {name: rows[name].to_numpy() for name in variables_of(terms)}
 
 
 def identified(part: str, terms: Sequence[str], values: Floats) -> tuple[list[int], list[str]]:
@@ -63,13 +68,14 @@ def identified(part: str, terms: Sequence[str], values: Floats) -> tuple[list[in
 
 
 def design(
-    part: str, terms: Sequence[str], variables: Variables, size: int
+    part: str, terms: Sequence[str], rows: pd.DataFrame, codings: Codings | None
 ) -> tuple[Design, list[str]]:
     """The design of a regression whose first term is the intercept, and notes on terms left out."""
-    values = term_values(part, terms, variables, size)
+    size = len(rows)
+    values = term_values(part, terms, variables_in(rows, terms), size, codings)
     kept, notes = identified(part, terms[1:], values[1:])
-    rows = [0, *(position + 1 for position in kept)]
-    orthonormal, triangle = np.linalg.qr(values[rows].T / np.sqrt(size))
+    used = [0, *(position + 1 for position in kept)]
+    orthonormal, triangle = np.linalg.qr(values[used].T / np.sqrt(size))
     matrix = np.ascontiguousarray(orthonormal.T * np.sqrt(size))
     inverse = np.asarray(np.linalg.inv(triangle), dtype=float)
-    return Design(tuple(terms[row] for row in rows), matrix, inverse), notes
+    return Design(tuple(terms[at] for at in used), matrix, inverse), notes

@@ -17,8 +17,8 @@ from jcurve.estimation.exits.dependence import rival_copulas
 from jcurve.estimation.exits.margins import fit_hurdle
 from jcurve.estimation.exits.segment import SegmentFit, Stages
 from jcurve.estimation.exits.timing import TimingFit, fit_timing
+from jcurve.models.deals.terms import INTERCEPT
 from jcurve.models.exits.model import MULTIPLE_PARTS
-from jcurve.models.exits.terms import INTERCEPT
 
 _PAPER_SETS = {
     "set a": ("equity_return", "hy_spread", "fund_age"),
@@ -167,7 +167,7 @@ def _comparison(stages: Stages, warnings: list[str]) -> pd.DataFrame:
         with suppress(FitError):
             lines.append(("timing", label, fit_timing(stages.timed, stages.market, kept).aic))
     constants = {part: [INTERCEPT] for part in MULTIPLE_PARTS}
-    plain = fit_hurdle(stages.rows, constants, hurdle.amount.margin).aic()
+    plain = fit_hurdle(stages.rows, constants, hurdle.amount.margin, {}).aic()
     for part, aic in hurdle.aic().items():
         lines += [(part, "as fitted", aic), (part, "no covariates", plain[part])]
     log_u = hurdle.amount.log_cdf(stages.ifm_point[None])[0]

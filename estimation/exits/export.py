@@ -1,6 +1,5 @@
 """From a segment's fit to its parameters in the model file and its rows in the tables."""
 
-import math
 import re
 from typing import Any
 
@@ -9,10 +8,12 @@ import pandas as pd
 from pydantic import ValidationError
 
 from jcurve.core.errors import FitError
-from jcurve.estimation.exits.prior import Prior, segment_called
+from jcurve.estimation.deals.codings import rounded_range
+from jcurve.estimation.exits.prior import TYPICAL, Prior, segment_called
 from jcurve.estimation.exits.segment import SegmentFit
 from jcurve.estimation.exits.specification import Specification
 from jcurve.models.base import first_fault
+from jcurve.models.deals.terms import needs_of
 from jcurve.models.exits.copula import kendall_tau
 from jcurve.models.exits.model import (
     MAX_THETA,
@@ -30,7 +31,7 @@ _OF_THE_FIT = re.compile(r" is left out: |are not affected")
 _Z = 1.959963984540054
 
 
-def parameters(name: str, fit: SegmentFit, choices: Specification) -> ExitSegment:
+def parameters(fit: SegmentFit, choices: Specification) -> ExitSegment:
     """The segment as the model file holds it."""
     table = fit.estimates
     parts = {
@@ -48,8 +49,13 @@ def parameters(name: str, fit: SegmentFit, choices: Specification) -> ExitSegmen
                 "margin": choices.margin,
                 "cycle": cycle and cycle.parameters,
                 "changing": fit.stages.changing,
-                "ranges": _ranges(fit, choices.prior_of(name)),
+                "ranges": _ranges(fit, fit.stages.prior),
                 "levels": fit.stages.terms.levels,
+                "codings": {
+                    part: used
+                    for part, codings in fit.stages.terms.codings.items()
+                    if (used := {need.text: codings[need.text] for need in needs_of(parts[part])})
+                },
                 "covariance": {"names": names, "matrix": fit.covariance[drawn][:, drawn].tolist()},
                 "warnings": [text for text in fit.warnings if not _OF_THE_FIT.search(text)],
             }
@@ -71,10 +77,12 @@ def _ranges(fit: SegmentFit, prior: Prior | None) -> dict[str, Range]:
         timed = stages.spells.get(name, ())
         used[name] = np.r_[stages.rows[name], timed]
     ranges = {}
-    for name in sorted(stages.terms.variables(*stages.terms.parts) - stages.terms.levels.keys()):
+    for name in sorted(stages.terms.variables(*stages.terms.parts) - stages.terms.text):
         if prior and name in MULTIPLE_VARIABLES:
             widens = name in used and name not in HELD_IN_RANGE
             ranges[name] = prior.range_of(name, _range(used[name], True) if widens else None)
+        elif prior and name not in TYPICAL and prior.has_range(name):
+            ranges[name] = prior.range_of(name, _range(used[name], True) if name in used else None)
         elif name in used:
             ranges[name] = _range(used[name], name not in MULTIPLE_VARIABLES or name == RVPI)
     return ranges
@@ -84,15 +92,8 @@ def _range(seen: Any, rounded: bool) -> Range:
     values = np.asarray(seen, dtype=float)
     low, high = float(values.min()), float(values.max())
     if rounded:
-        # An extreme is one deal's own figure, which a model file must not give away.
-        low, high = -_rounded_up(-low), _rounded_up(high)
+        low, high = rounded_range(low, high)
     return Range(low=low, high=high, typical=float(values.mean()))
-
-
-def _rounded_up(value: float) -> float:
-    """The next number up that has two significant figures."""
-    unit = 10.0 ** (math.floor(math.log10(abs(value))) - 1) if value else 1.0
-    return float(f"{math.ceil(round(value / unit, 9)) * unit:.3g}")
 
 
 def estimates_table(name: str, fit: SegmentFit, method: str) -> pd.DataFrame:

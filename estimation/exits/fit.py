@@ -45,8 +45,8 @@ def fit_paper(
         accounts, prior = Accounts(checks), choices.prior_of(name)
         try:
             basis = fit_basis(deals, segment, market, choices, accounts, prior)
-            if prior:
-                fit = fit_leaning(basis, prior, choices)
+            if basis.prior:
+                fit = fit_leaning(basis, basis.prior, choices)
             else:
                 fit = fit_segment(fit_stages(basis, choices.margin), choices, workers, diagnostics)
             if diagnostics:
@@ -54,7 +54,7 @@ def fit_paper(
             fit.warnings.extend(sample_doubts(accounts.frame(), evidence.get(name)))
             fit.warnings.extend(beyond_the_model(deals, segment, fit.estimates))
             own, strategy = (
-                export.parameters(name, fit, choices),
+                export.parameters(fit, choices),
                 strategy_for(*segment["segment"].unique()),
             )
             common, rows = fit_common(own, basis.rows, basis.market, strategy)

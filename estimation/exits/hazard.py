@@ -5,7 +5,8 @@ derivatives are added up once per entry quarter, and each deal looks up its own 
 whose own covariates change is a run of spells, each left-truncated where the last was censored.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -14,9 +15,10 @@ import pandas as pd
 from jcurve.core.arrays import Floats, Ints
 from jcurve.data.market import MonthlyMarket
 from jcurve.estimation.exits.design import identified, term_values
+from jcurve.models.deals.codings import Codings
+from jcurve.models.deals.terms import Variables, variables_of
 from jcurve.models.exits.baseline import BASELINES, log_age, per_month
 from jcurve.models.exits.model import is_monthly
-from jcurve.models.exits.terms import variables_of
 
 Shared = Literal["drift", "cycle"] | None
 _MONTHS = 2**16  # above any month number
@@ -30,6 +32,7 @@ class TimingLikelihood:
     has a `shared` movement, they are preceded by its `steps`. For a drift, those say how much
     higher the log hazard was before each anniversary of the data's end than after it, so that the
     other parameters describe the latest year. For a cycle, they are yearly levels, latest first.
+    A term that the deals cannot identify is left out, unless it is `leaning` on a prior.
     """
 
     def __init__(
@@ -40,6 +43,8 @@ class TimingLikelihood:
         baseline: str,
         shared: Shared = None,
         spells: pd.DataFrame | None = None,
+        codings: Codings | None = None,
+        leaning: Container[str] = (),
     ) -> None:
         self.baseline = baseline
         self.start, self.watched, self.end = (
@@ -53,8 +58,11 @@ class TimingLikelihood:
 
         monthly = [term for term in terms if is_monthly(term)]
         first, last = self.watched.min() - market.first - 1, self.end.max() - market.first - 1
-        history = {name: values[first:last] for name, values in market.variables().items()}
-        monthly, path, path_scales, notes = _scaled(monthly, history, last - first)
+        if spells is None:
+            spells = deals[["watched", "end"]].assign(deal=np.arange(len(deals)))
+        self.variables = timing_variables(deals, spells, market, terms)
+        scaled = partial(_scaled, variables=self.variables, codings=codings, leaning=leaning)
+        monthly, path, path_scales, notes = scaled(monthly, last - first)
         years_back = np.arange(last - first)[::-1] // 12
         years = np.arange(years_back[0] + 1)[:, None]
         yearly = {None: years_back == years[:0], "drift": years_back > years[:-1]}
@@ -65,15 +73,9 @@ class TimingLikelihood:
         # Months outside the window are never inside a stretch, so any value does for them.
         self.paths = path.take(np.clip(calendar, 0, last - first - 1), axis=1)
 
-        if spells is None:
-            spells = deals[["watched", "end"]].assign(deal=np.arange(len(deals)))
         deal, since, until = (spells[name].to_numpy() for name in ("deal", "watched", "end"))
         own = [term for term in terms if not is_monthly(term)]
-        variables = {
-            name: spells[name].to_numpy() if name in spells else deals[name].to_numpy()[deal]
-            for name in variables_of(own)
-        }
-        own, values, own_scales, own_notes = _scaled(own, variables, len(spells))
+        own, values, own_scales, own_notes = scaled(own, len(spells))
         self.own = values.T
         self.names = [*monthly, "scale", "shape", *own]
         self.scales = np.r_[path_scales, 1, 1, own_scales]
@@ -169,10 +171,30 @@ def _between(cumulative: Floats, first: Ints, last: Ints) -> Floats:
     return cumulative.take(last, axis=-1) - cumulative.take(first, axis=-1)
 
 
+def timing_variables(
+    deals: pd.DataFrame, spells: pd.DataFrame, market: MonthlyMarket, terms: Sequence[str]
+) -> Variables:
+    """The market's variables in each month in which a deal was at risk, and the others by spell."""
+    months = slice(deals["watched"].min() - market.first - 1, deals["end"].max() - market.first - 1)
+    found = {name: values[months] for name, values in market.variables().items()}
+    deal = spells["deal"].to_numpy()
+    return found | {
+        name: spells[name].to_numpy() if name in spells else deals[name].to_numpy()[deal]
+        for name in variables_of(terms) - found.keys()
+    }
+
+
 def _scaled(
-    terms: list[str], variables: dict[str, Floats], size: int
+    terms: list[str],
+    size: int,
+    variables: Variables,
+    codings: Codings | None,
+    leaning: Container[str],
 ) -> tuple[list[str], Floats, Floats, list[str]]:
-    values = term_values("timing", terms, variables, size)
-    kept, notes = identified("timing", terms, values)
+    values = term_values("timing", terms, variables, size, codings)
+    free = [at for at, term in enumerate(terms) if term not in leaning]
+    found, notes = identified("timing", [terms[at] for at in free], values[free])
+    kept = [at for at in range(len(terms)) if at not in free or free.index(at) in found]
     scales = values[kept].std(axis=1)
+    scales = np.where(scales > 1e-9 * np.abs(values[kept]).max(axis=1, initial=0), scales, 1)
     return [terms[i] for i in kept], values[kept] / scales[:, None], scales, notes

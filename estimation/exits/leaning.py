@@ -15,14 +15,13 @@ from jcurve.core.errors import FitError
 from jcurve.estimation.deals.newton import Derivatives, Objective, Optimum, maximise
 from jcurve.estimation.exits.basis import Basis
 from jcurve.estimation.exits.dependence import Joint
-from jcurve.estimation.exits.design import Design, term_values
+from jcurve.estimation.exits.design import Design, term_values, variables_in
 from jcurve.estimation.exits.hurdle import Amount, Payout
 from jcurve.estimation.exits.margins import FEWEST_PAYOUTS, HurdleFit
 from jcurve.estimation.exits.prior import BETWEEN_MANAGERS, Normal, Prior
 from jcurve.estimation.exits.segment import SegmentFit, Stages, movers_of
-from jcurve.estimation.exits.specification import Specification
+from jcurve.estimation.exits.specification import Specification, Terms
 from jcurve.models.exits.model import MAX_THETA, MULTIPLE_PARTS
-from jcurve.models.exits.terms import variables_of
 
 _FAR = 3.0  # standard deviations of the prior
 
@@ -39,7 +38,7 @@ def fit_leaning(basis: Basis, prior: Prior, choices: Specification) -> SegmentFi
     designs, normals = {}, {}
     for part in MULTIPLE_PARTS:
         used = rows if part == "payout" else paying
-        designs[part], normals[part] = _design(part, basis.terms.parts[part], used, prior, notes)
+        designs[part], normals[part] = _design(part, basis.terms, used, prior, notes)
     paid, weights = rows["multiple"].to_numpy() > 0, rows["weight"].to_numpy(float)
     payout = Payout(designs["payout"].matrix[None], paid[None], weights[None])
     matrices = designs["mean"].matrix[None], designs["dispersion"].matrix[None]
@@ -87,18 +86,20 @@ def fit_leaning(basis: Basis, prior: Prior, choices: Specification) -> SegmentFi
 
 
 def _design(
-    part: str, terms: list[str], rows: pd.DataFrame, prior: Prior, notes: list[str]
+    part: str, chosen: Terms, rows: pd.DataFrame, prior: Prior, notes: list[str]
 ) -> tuple[Design, Normal]:
-    """The paper's terms stay even where the data cannot tell them apart; the prior does."""
-    variables = {name: rows[name].to_numpy() for name in variables_of(terms)}
-    values = term_values(part, terms, variables, len(rows))
+    """The prior's terms stay even where the data cannot tell them apart; the prior does."""
+    terms, codings = chosen.parts[part], chosen.codings.get(part)
+    variables = variables_in(rows, terms)
+    values = term_values(part, terms, variables, len(rows), codings)
     spread = values if len(rows) else np.zeros((len(terms), 1))
     means, deviations = spread.mean(axis=1), spread.std(axis=1)
-    kept = np.isin(terms, list(BETWEEN_MANAGERS[part])) | (deviations > 1e-7 * np.abs(means))
+    kept = np.array([term in BETWEEN_MANAGERS[part] or prior.knows(part, term) for term in terms])
+    kept |= deviations > 1e-7 * np.abs(means)
     if left_out := [f"{part}.{term}" for term in np.array(terms)[~kept]]:
         notes.append(f"Not identified, and left out as constant: {', '.join(left_out)}.")
     names = tuple(term for term, keep in zip(terms, kept, strict=True) if keep)
-    normal = prior.of_part(part, names, means[kept], deviations[kept])
+    normal = prior.of_part(part, names, means[kept] if len(rows) else None, variables, codings)
     return Design(names, values[kept], np.eye(len(names))), normal
 
 
@@ -159,7 +160,13 @@ def _estimates(
     """The table, its covariance, and its derivatives by the parameters of the three fits."""
     timing, (first, to_timing) = basis.timing, basis.timing_table()
     model, own = timing.likelihood, slice(timing.likelihood.steps, None)
-    of_timing = prior.of_part("timing", model.names[own], model.means[own], model.scales[own])
+    of_timing = prior.of_part(
+        "timing",
+        model.names[own],
+        model.means[own],
+        model.variables,
+        basis.terms.codings.get("timing"),
+    )
     names = [("timing", term) for term in model.names[own]]
     names += [(part, term) for part in MULTIPLE_PARTS for term in designs[part].terms]
     index = pd.MultiIndex.from_tuples([*names, ("copula", "theta")], names=["part", "term"])

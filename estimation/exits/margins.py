@@ -10,7 +10,8 @@ from jcurve.core.errors import FitError
 from jcurve.estimation.deals.newton import Optimum, maximise
 from jcurve.estimation.exits.design import Design, design
 from jcurve.estimation.exits.hurdle import Amount, Payout
-from jcurve.models.exits.terms import INTERCEPT, variables_of
+from jcurve.models.deals.codings import Codings
+from jcurve.models.deals.terms import INTERCEPT
 
 FEWEST_PAYOUTS = 8
 _FEWEST_PER_TERM, _ENOUGH_PER_TERM = 4, 10
@@ -39,7 +40,12 @@ class HurdleFit:
         }
 
 
-def fit_hurdle(rows: pd.DataFrame, terms: Mapping[str, Sequence[str]], margin: str) -> HurdleFit:
+def fit_hurdle(
+    rows: pd.DataFrame,
+    terms: Mapping[str, Sequence[str]],
+    margin: str,
+    codings: Mapping[str, Codings],
+) -> HurdleFit:
     """Fit the logit on all rows, and the mean and dispersion on those that paid."""
     paying = rows[rows["multiple"] > 0]
     if (companies := paying["company"].nunique()) < FEWEST_PAYOUTS:
@@ -49,24 +55,21 @@ def fit_hurdle(rows: pd.DataFrame, terms: Mapping[str, Sequence[str]], margin: s
             "borrow the multiple, lower --min-age, or join fund types with --pool."
         )
     notes: list[str] = []
-    logit, payout, payout_fit, firth = _fit_payout(rows, terms["payout"], notes)
-    mean, spread, amount, amount_fit = _fit_amount(paying, terms, margin, notes)
+    logit, payout, payout_fit, firth = _fit_payout(
+        rows, terms["payout"], codings.get("payout"), notes
+    )
+    mean, spread, amount, amount_fit = _fit_amount(paying, terms, codings, margin, notes)
     designs = {"payout": logit, "mean": mean, "dispersion": spread}
     return HurdleFit(designs, payout, payout_fit, firth, amount, amount_fit, notes)
 
 
-def _design(part: str, terms: Sequence[str], rows: pd.DataFrame) -> tuple[Design, list[str]]:
-    variables = {name: rows[name].to_numpy() for name in variables_of(terms)}
-    return design(part, terms, variables, len(rows))
-
-
 def _fit_payout(
-    rows: pd.DataFrame, terms: Sequence[str], notes: list[str]
+    rows: pd.DataFrame, terms: Sequence[str], codings: Codings | None, notes: list[str]
 ) -> tuple[Design, Payout, Optimum, bool]:
     paid, weights = rows["multiple"].to_numpy() > 0, rows["weight"].to_numpy()
     if paid.all():
         terms = [INTERCEPT]
-    logit, left_out = _design("payout", terms, rows)
+    logit, left_out = design("payout", terms, rows, codings)
     payout = Payout(logit.matrix[None], paid[None], weights[None])
     odds = (weights[paid].sum() + 0.5) / (weights[~paid].sum() + 0.5)
     optimum, penalised = payout.fit(logit.constant(np.log(odds))[None], firth=bool(paid.all()))
@@ -93,7 +96,11 @@ def _fit_payout(
 
 
 def _fit_amount(
-    rows: pd.DataFrame, terms: Mapping[str, Sequence[str]], margin: str, notes: list[str]
+    rows: pd.DataFrame,
+    terms: Mapping[str, Sequence[str]],
+    codings: Mapping[str, Codings],
+    margin: str,
+    notes: list[str],
 ) -> tuple[Design, Design, Amount, Optimum]:
     """The full model, or else one with a constant dispersion, or else with a constant mean too."""
     multiple, weights = rows["multiple"].to_numpy(), rows["weight"].to_numpy()
@@ -104,8 +111,8 @@ def _fit_amount(
         ([INTERCEPT], [INTERCEPT], "mean and dispersion have"),
     )
     for mean_terms, spread_terms, reduced in attempts:
-        mean, mean_notes = _design("mean", mean_terms, rows)
-        spread, spread_notes = _design("dispersion", spread_terms, rows)
+        mean, mean_notes = design("mean", mean_terms, rows, codings.get("mean"))
+        spread, spread_notes = design("dispersion", spread_terms, rows, codings.get("dispersion"))
         size = len(mean.terms) + len(spread.terms)
         if companies < _FEWEST_PER_TERM * size:
             continue

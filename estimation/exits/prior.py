@@ -5,18 +5,22 @@ variance, plus how far managers are assumed to differ. A manager differs in the 
 for a typical deal and, independently, in each slope; so an intercept moves against the slopes.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError, suggestion
 from jcurve.data.table import Source
+from jcurve.estimation.exits.recoding import Recoding, Setting
+from jcurve.models.deals.codings import Codings
+from jcurve.models.deals.levels import level_key
 from jcurve.models.deals.model import DealModel
+from jcurve.models.deals.terms import INTERCEPT, Variables, variables_of
 from jcurve.models.exits.model import BASELINE_TERMS, ExitModel, ExitSegment, Range
-from jcurve.models.exits.terms import EQUITY_MULTIPLE, INTERCEPT, RVPI, evaluate
+from jcurve.models.exits.terms import EQUITY_MULTIPLE, RVPI
 from jcurve.models.files import ModelSource, as_model
 
 # Assumptions, as no study publishes the spread between managers. The slopes' are of the size of
@@ -70,13 +74,43 @@ class Prior:
     name: str
     segments: dict[str, ExitSegment]
     spread: float
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Those of this fit, once its formulas are read."""
 
-    def of_part(self, part: str, terms: Sequence[str], means: Floats, deviations: Floats) -> Normal:
+    @property
+    def known_levels(self) -> dict[str, list[str]]:
+        """The levels that the other model has of each variable."""
+        found: dict[str, dict[str, str]] = {}
+        for name, levels in (x for s in self.segments.values() for x in s.levels.items()):
+            found.setdefault(name, {}).update({level_key(level): level for level in levels})
+        return {name: sorted(levels.values()) for name, levels in found.items()}
+
+    def codings(self, part: str) -> Codings:
+        """Those that the other model's formula of a part learnt."""
+        return {k: x for s in self.segments.values() for k, x in s.codings.get(part, {}).items()}
+
+    def knows(self, part: str, term: str) -> bool:
+        """Whether a term is not the paper's, and the other model's part has its variables."""
+        needed, parts = variables_of([term]), (getattr(s, part) for s in self.segments.values())
+        own = needed - TYPICAL.keys()
+        return term not in BETWEEN_MANAGERS[part] and any(
+            term in given or (own and needed <= variables_of(given)) for given in parts
+        )
+
+    def of_part(
+        self,
+        part: str,
+        terms: Sequence[str],
+        means: Floats | None,
+        variables: Variables,
+        codings: Codings | None,
+    ) -> Normal:
         """Of a part's coefficients, with the logarithms of scale and shape among those of timing.
 
-        `means` and `deviations` describe the terms in the data.
+        `means` are those of the terms on the rows of the fit, if it has any.
         """
-        return self._mixed(lambda s: self._regression(s, part, terms, means, deviations))
+        setting = Setting(variables, codings or {}, self.levels)
+        return self._mixed(lambda s: self._regression(s, part, terms, means, setting))
 
     def of_log_theta(self) -> Normal:
         """Of log θ."""
@@ -87,6 +121,10 @@ class Prior:
             return Normal(np.log([theta]), np.array([[error**2]]))
 
         return self._mixed(of)
+
+    def has_range(self, name: str) -> bool:
+        """Whether the other model took a variable as a number."""
+        return any(name in segment.ranges for segment in self.segments.values())
 
     def range_of(self, name: str, own: Range | None = None) -> Range:
         """The range that the prior's data and the manager's `own` cover together."""
@@ -112,44 +150,55 @@ class Prior:
         segment: ExitSegment,
         part: str,
         terms: Sequence[str],
-        means: Floats,
-        deviations: Floats,
+        means: Floats | None,
+        setting: Setting,
     ) -> Normal:
         given, between = getattr(segment, part), BETWEEN_MANAGERS[part]
-        typical = TYPICAL | {name: levels[0] for name, levels in segment.levels.items()}
-        typical |= {name: r.typical for name, r in segment.ranges.items() if r.typical is not None}
-        mean, error, centre = np.zeros((3, len(terms)))
-        for i, term in enumerate(terms):
-            mean[i], sampling = given.get(term, 0.0), _error(segment, f"{part}.{term}")
-            if term in (INTERCEPT, "scale", "shape"):
-                # An intercept's published error is mostly that of the slopes, which count below.
-                mean[i] = mean[i] if term == INTERCEPT else np.log(mean[i])
-                error[i] = self.spread * between[term]
-            elif term in between:
-                error[i], centre[i] = np.hypot(self.spread * between[term], sampling), typical[term]
-            else:
-                effect = self.spread * _OWN_TERM if term in given else _NEW_TERM
-                error[i], centre[i] = np.hypot(effect / deviations[i], sampling), means[i]
+        typical: dict[str, Any] = TYPICAL | {
+            n: r.typical for n, r in segment.ranges.items() if r.typical is not None
+        }
+        for name, (commonest, *_) in segment.levels.items():
+            typical[name] = float(commonest) if name in segment.ranges else commonest
+        theirs = [term for term in given if term not in (INTERCEPT, *BASELINE_TERMS)]
+        slopes = [at for at, term in enumerate(terms) if term not in (INTERCEPT, *BASELINE_TERMS)]
+        names = [terms[at] for at in slopes]
+        recoding = Recoding(segment, part, theirs, names, setting, typical)
+        constant, *values = recoding.matrix @ np.array([given[term] for term in theirs])
+
+        # Of the paper's slopes each varies alone. The user's own keep their correlations.
+        own = np.array([term not in between for term in names], dtype=bool)
+        sampling = _covariance(segment, [f"{part}.{term}" for term in theirs])
+        spread = recoding.matrix[1:] @ sampling @ recoding.matrix[1:].T
+        spread *= np.outer(own, own) | np.eye(len(names), dtype=bool)
+        for change, known in recoding.effects([term for term in names if term not in between]):
+            spread += (
+                np.outer(change, change) * (self.spread * _OWN_TERM if known else _NEW_TERM) ** 2
+            )
+        for at in filter(own.__getitem__, recoding.redundant):
+            spread[at, at] += (_NEW_TERM / (recoding.deviations[at] or 1)) ** 2
+
+        # An intercept's published error is mostly that of the slopes, which count below.
+        covariance = np.diag([(self.spread * between.get(term, 0)) ** 2 for term in terms])
+        covariance[np.ix_(slopes, slopes)] += spread
+        mean = np.array([np.log(given[t]) if t in BASELINE_TERMS else 0.0 for t in terms])
+        mean[slopes] = values
         # The level of the log hazard is −shape · log scale.
         level, unit = ("scale", -1 / given["shape"]) if part == "timing" else (INTERCEPT, 1.0)
-        at = list(terms).index(level)
-        for term in sorted(given.keys() - {*terms, *BASELINE_TERMS}):
-            with np.errstate(all="ignore"):
-                mean[at] += (
-                    unit
-                    * given[term]
-                    * np.nan_to_num(evaluate(term, _Known(typical)), posinf=0, neginf=0)
-                )
-        root = np.diag(error)
-        root[at] -= unit * centre * error
-        return Normal(mean, root @ root.T)
+        at, against = list(terms).index(level), np.eye(len(terms))
+        mean[at] += given.get(INTERCEPT, 0.0) + unit * constant
+        seen = recoding.means if means is None else means[slopes]
+        against[at, slopes] = -unit * np.where(
+            own, seen, [typical.get(t, 0) if t in between else 0 for t in names]
+        )
+        return Normal(mean, against @ covariance @ against.T)
 
 
-class _Known(dict[str, object]):
-    """Typical values, in which a variable without one is 0."""
-
-    def __missing__(self, name: str) -> float:
-        return 0.0
+def _covariance(segment: ExitSegment, names: list[str]) -> Floats:
+    found = np.diag([_error(segment, name) ** 2 for name in names])
+    if (known := segment.covariance) and {*names} <= {*known.names}:
+        places = [known.names.index(name) for name in names]
+        return np.array(known.matrix)[np.ix_(places, places)]
+    return found
 
 
 def _error(segment: ExitSegment, name: str) -> float:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from jcurve.data.exits.deals import Deals, watched_with
+from jcurve.data.exits.spells import at_risk, changes
 from jcurve.data.market import MonthlyMarket
 from jcurve.data.periods import month_of
 from jcurve.data.table import Checks, Severity
-from jcurve.estimation.exits.spells import at_risk, changes
 from jcurve.models.exits.terms import EQUITY_MULTIPLE
 
 SEEN_LATE = "entered before the market series starts"

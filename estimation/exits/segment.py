@@ -67,7 +67,7 @@ class SegmentFit:
 def fit_stages(basis: Basis, margin: str) -> Stages:
     """Fit the margins, and then θ."""
     rows, timing = basis.rows, basis.timing
-    hurdle = fit_hurdle(rows, basis.terms.parts, margin)
+    hurdle = fit_hurdle(rows, basis.terms.parts, margin, basis.terms.codings)
     paying = rows[rows["multiple"] > 0]
     log_v = timing.log_survival(paying["deal"].to_numpy(), paying["month"].to_numpy())[None]
     theta = fit_theta(hurdle.amount.log_cdf(hurdle.amount_fit.point), log_v, hurdle.amount.weights)

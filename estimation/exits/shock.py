@@ -14,7 +14,7 @@ from jcurve.estimation.deals.walk import PRIOR_SPREAD, Walk, weigh_walk
 from jcurve.models.deals.strategies import Strategy
 from jcurve.models.exits.margins import MARGINS
 from jcurve.models.exits.model import Common, ExitSegment
-from jcurve.models.exits.terms import EQUITY_MULTIPLE, linear_predictor
+from jcurve.models.exits.terms import EQUITY_MULTIPLE
 
 _MARKET_VOLATILITY = 0.16
 _USUAL_GROWTH, _USUAL_LOSSES = 1.25, 0.15  # until an exit, for a fit without multiples
@@ -76,8 +76,8 @@ def _elasticity(segment: ExitSegment, rows: pd.DataFrame) -> float:
 def _walk(segment: ExitSegment, rows: pd.DataFrame, strategy: Strategy) -> Walk:
     """Regress each multiple's normal score on the years between its valuation and its exit."""
     variables = segment.held_in_range({str(name): x.to_numpy() for name, x in rows.items()})
-    log_sigma = linear_predictor(segment.dispersion, variables) * np.ones(len(rows))
-    relative = np.log(rows["multiple"].to_numpy()) - linear_predictor(segment.mean, variables)
+    log_sigma = segment.predictor("dispersion", variables) * np.ones(len(rows))
+    relative = np.log(rows["multiple"].to_numpy()) - segment.predictor("mean", variables)
     log_u = np.minimum(MARGINS[segment.margin].log_cdf(relative, log_sigma), -1e-16)
     scores = special.ndtri_exp(log_u).clip(-_WILDEST, _WILDEST)
     first, last = (rows[name].to_numpy()[:, None] for name in ("month", "end"))

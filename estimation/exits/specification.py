@@ -5,44 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import pandas as pd
-
 from jcurve.core.errors import InputError
 from jcurve.core.limits import check_choice
+from jcurve.data.exits.covariates import Covariates
 from jcurve.data.exits.deals import Deals
 from jcurve.data.table import Source
+from jcurve.estimation.deals.codings import learn
+from jcurve.estimation.deals.factors import Scope
+from jcurve.estimation.deals.formula import terms_of
 from jcurve.estimation.deals.segments import formulas_of
-from jcurve.estimation.exits.formula import terms_of
 from jcurve.estimation.exits.hazard import Shared
 from jcurve.estimation.exits.prior import Prior, PriorModel
+from jcurve.models.deals.codings import Codings
+from jcurve.models.deals.terms import AMOUNTS, INTERCEPT, Variables, variables_of
 from jcurve.models.exits.model import BASELINE_TERMS, check_timing_terms
-from jcurve.models.exits.terms import (
-    DEFAULT_TERMS,
-    INTERCEPT,
-    MONTHLY_VARIABLES,
-    MULTIPLE_VARIABLES,
-    RVPI,
-    variables_of,
-)
+from jcurve.models.exits.terms import DEFAULT_TERMS, MONTHLY_VARIABLES, MULTIPLE_VARIABLES, RVPI
 from jcurve.options.exits import ExitChoices
-
-# A user's column must not shadow one of the model's own variables or working columns.
-_RESERVED = {
-    *(*MONTHLY_VARIABLES, *MULTIPLE_VARIABLES, *BASELINE_TERMS, INTERCEPT, "fund_age"),
-    *(
-        "age",
-        "company",
-        "end",
-        "entry",
-        "exited",
-        "first",
-        "latest",
-        "month",
-        "multiple",
-        "position",
-    ),
-    *("quarter", "row", "rvpi", "segment", "start", "watched", "weight"),
-}
 
 
 @dataclass(frozen=True)
@@ -52,6 +30,16 @@ class Terms:
     parts: dict[str, list[str]]
     levels: dict[str, tuple[str, ...]]
     notes: list[str]
+    codings: dict[str, Codings]
+    text: set[str]
+    """The variables among `levels` that are not numbers."""
+
+    def learnt(self, part: str, variables: Variables, prior: Prior | None) -> "Terms":
+        """With the codings that a part's formula takes from the variables of its rows."""
+        known = self.codings.get(part, {}), prior.codings(part) if prior else {}
+        kept, codings, notes = learn(part, self.parts[part], variables, *known)
+        parts, notes = self.parts | {part: kept}, [*self.notes, *notes]
+        return replace(self, parts=parts, notes=notes, codings=self.codings | {part: codings})
 
     def variables(self, *parts: str) -> set[str]:
         """The variables that these parts use."""
@@ -115,7 +103,7 @@ class Specification:
 
     def names(self, variable: str) -> bool:
         """Whether a formula adds a variable by name."""
-        wanted = re.compile(rf"(?<![-\w])(?<!- ){variable}")
+        wanted = re.compile(rf"(?<![-\w])(?<!- ){variable}", re.IGNORECASE)
         return any(wanted.search(formula) for formula in self.formulas.values())
 
     def record(self) -> dict[str, Any]:
@@ -130,28 +118,34 @@ class Specification:
         for part in self.formulas:
             check_choice("A formula's part", part, list(DEFAULT_TERMS))
 
-    def terms(self, covariates: pd.DataFrame, missing: Mapping[str, str]) -> Terms:
+    def terms(self, covariates: Covariates, missing: Mapping[str, str]) -> Terms:
         """The terms, given the user's covariates and why some of the model's own are `missing`."""
-        own = [name for name in covariates.columns if name not in _RESERVED]
-        text = [n for n in own if self.formulas and covariates[n].dtype.kind == "O"]
-        levels = {name: _levels(covariates[name]) for name in text}
-        parts = {}
+        parts, codings = {}, dict[str, Codings]()
         left_out: dict[str, str] = {}
         for part, defaults in DEFAULT_TERMS.items():
-            if part in self.formulas:
-                ours = (*MONTHLY_VARIABLES, RVPI) if part == "timing" else MULTIPLE_VARIABLES
-                known = {*ours, "fund_age", *own} - missing.keys()
-                parts[part] = terms_of(part, self.formulas[part], known, levels)
-            else:
-                parts[part] = [term for term in defaults if term not in missing]
+            parts[part] = [term for term in defaults if term not in missing]
+            if part not in self.formulas:
                 left_out |= {term: missing[term] for term in defaults if term in missing}
+                continue
+            scope, usual = _scope(part, covariates, missing), parts[part][part != "timing" :]
+            parts[part], codings[part] = terms_of(self.formulas[part], usual, scope), scope.codings
+            if part == "timing":
+                # The baseline's scale is its intercept, whatever the formula says.
+                parts[part] = [term for term in parts[part] if term != INTERCEPT]
+            elif INTERCEPT not in parts[part]:
+                raise InputError(f"The {part} formula must keep its intercept. Remove the -1 or 0.")
         check_timing_terms(parts["timing"])
         used = variables_of(term for terms in parts.values() for term in terms)
+        left_out |= {n: "it has only one level" for n, x in covariates.found.items() if len(x) < 2}
         notes = [f"{term} is left out: {reason}." for term, reason in left_out.items()]
-        return Terms(parts, {name: levels[name] for name in text if name in used}, notes)
+        levels = {name: found for name, found in covariates.found.items() if name in used}
+        return Terms(parts, levels, notes, codings, {*filter(covariates.is_text, levels)})
 
 
-def _levels(values: "pd.Series[str]") -> tuple[str, ...]:
-    """The levels in alphabetical order, after the commonest, which is the reference."""
-    counts = values.value_counts().sort_index()
-    return tuple(sorted(counts.index, key=lambda level: level != counts.idxmax()))
+def _scope(part: str, covariates: Covariates, missing: Mapping[str, str]) -> Scope:
+    ours = (*MONTHLY_VARIABLES, RVPI) if part == "timing" else MULTIPLE_VARIABLES
+    other = "the multiple" if part == "timing" else "timing"
+    others = {*MONTHLY_VARIABLES, *MULTIPLE_VARIABLES} - {*ours}
+    lacking = dict.fromkeys(others, f"it is a variable of {other} only") | dict(missing)
+    known = {*ours, *AMOUNTS, "fund_age"} - lacking.keys()
+    return Scope(part, known, covariates, lacking, (INTERCEPT, *BASELINE_TERMS))

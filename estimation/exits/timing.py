@@ -13,6 +13,7 @@ from jcurve.estimation.deals.cycle import CycleFit, weigh_cycles
 from jcurve.estimation.deals.newton import Derivatives, maximise
 from jcurve.estimation.exits.hazard import Shared, TimingLikelihood
 from jcurve.estimation.exits.prior import Prior
+from jcurve.models.deals.codings import Codings
 from jcurve.models.deals.cycle import level_precision
 
 _DRIFT_RANGE, _FEWEST_STEPS = (0.005, 1.5), 4
@@ -63,15 +64,19 @@ def fit_timing(
     shared: Shared = None,
     spells: pd.DataFrame | None = None,
     prior: Prior | None = None,
+    codings: Codings | None = None,
 ) -> TimingFit:
     """Climb from the prior, or else from an exponential distribution with the observed rate."""
-    model = TimingLikelihood(deals, market, terms, baseline, shared, spells)
+    leaning = [term for term in terms if prior and prior.knows("timing", term)]
+    model = TimingLikelihood(deals, market, terms, baseline, shared, spells, codings, leaning)
     size = len(model.names)
     centre, precision = np.zeros(size), np.zeros((size, size))
     if prior:
         own = slice(model.steps, None)
         scales = model.scales[own]
-        normal = prior.of_part("timing", model.names[own], model.means[own], scales)
+        normal = prior.of_part(
+            "timing", model.names[own], model.means[own], model.variables, codings
+        )
         centre[own] = normal.mean * scales
         precision[own, own] = np.linalg.inv(normal.covariance * np.outer(scales, scales))
     else:

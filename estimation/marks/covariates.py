@@ -1,68 +1,126 @@
-"""The user's own columns in the hazards of the marks model."""
+"""The terms of the marks model's hazards, as the formula of timing chooses them."""
 
-import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.core.errors import InputError, suggestion
+from jcurve.core.errors import InputError
+from jcurve.data.exits.covariates import Covariates
 from jcurve.data.exits.deals import Deals
 from jcurve.data.table import Checks
-from jcurve.models.marks.model import Covariate
+from jcurve.estimation.deals.codings import learn, refuse_infinite, rounded_range
+from jcurve.estimation.deals.factors import Scope
+from jcurve.estimation.deals.formula import terms_of
+from jcurve.estimation.deals.segments import refuse_hindsight
+from jcurve.models.deals.codings import Coding
+from jcurve.models.deals.levels import as_levels
+from jcurve.models.deals.terms import AMOUNTS, OWN, Variables, factors_of, variables_of
+from jcurve.models.marks.model import Covariate, own_values
 from jcurve.models.marks.terms import INTERCEPT, MARKET, TERMS
 
 _USUAL = ("sector", "industry")
+_BASELINE = (INTERCEPT, "log_age")
+_OURS = (*TERMS, MARKET)
 _MOST_LEVELS = 30
 # A level that few deals have would name them in the model file, and could not be estimated.
 _FEWEST_DEALS = 5
 
 
-def chosen_columns(deals: Deals, formulas: Mapping[str, str]) -> list[str]:
-    """The sector or industry, if the ledger has one; changed by the formula of timing."""
-    known = [name for name in deals.covariates.columns if name not in {*TERMS, INTERCEPT, MARKET}]
-    usual = [name for name in _USUAL if name in known][:1]
-    text = "+" + formulas.get("timing", ".").lstrip("~ ")
-    steps = re.findall(r"([-+])\s*(?:C\((\w+)\)|(\w+|\.))\s*(?=[-+]|$)", text)
-    if formulas.keys() - {"timing"} or len(steps) != len(re.findall("[-+]", text)):
+@dataclass(frozen=True)
+class Chosen:
+    """The terms of every hazard."""
+
+    ours: list[str]
+    centres: dict[str, float]
+    """The user's terms, each with its typical value."""
+    scales: Floats
+    design: Floats
+    """A column for each of the user's terms: its distance from the centre, over its scale."""
+    covariates: dict[str, Covariate]
+    codings: dict[str, Coding]
+
+
+class _CommonLevels(Covariates):
+    def levels(self, variable: str) -> tuple[str, ...]:
+        counts = self.deals_by_level(variable).sort_values(ascending=False, kind="stable")
+        common = sorted(counts.index[counts >= _FEWEST_DEALS][:_MOST_LEVELS])
+        return self.found.setdefault(variable, tuple(common) if len(common) > 1 else ())
+
+
+def chosen_terms(
+    deals: Deals,
+    segment: pd.DataFrame,
+    rows: pd.DataFrame,
+    formulas: Mapping[str, str],
+    checks: Checks,
+) -> Chosen:
+    """By default the model's own terms, and the sector or industry if the ledger has one."""
+    if formulas.keys() - {"timing"}:
         raise InputError(
-            "Under --dynamics marks a formula adds the ledger's columns to the hazards, or takes "
-            "them out, as in timing='. + region - sector'. It has no other parts or operators."
+            "Under --dynamics marks only timing takes a formula, as in timing='. + region'. It "
+            "serves every hazard."
         )
-    chosen: list[str] = []
-    for sign, name in ((sign, text or plain) for sign, text, plain in steps):
-        if name not in (".", "1", *known):
-            raise InputError(f"has no column {name}. {suggestion(name, known)}", file=deals.file)
-        names = {".": usual, "1": []}.get(name, [name])
-        chosen = [other for other in chosen if other not in names] + names * (sign == "+")
-    return chosen
+    columns = _CommonLevels(deals, segment, checks)
+    usual = [name for name in _USUAL if name in columns][:1]
+    scope = Scope("timing", [*_OURS, *AMOUNTS], columns, taken=(INTERCEPT, *_OURS), coded=usual)
+    terms = terms_of(formulas.get("timing"), [*_OURS, *usual], scope, full=True)
+    own = [term for term in terms if term not in (INTERCEPT, *_OURS)]
+    for name in sorted(variables_of(own) & {*_OURS}):
+        raise InputError(
+            f"The marks model moves {name} along each path, so a formula can only keep it or take "
+            "it out. Transform or multiply the ledger's own columns, nav and paid_in."
+        )
+    refuse_hindsight(columns.deals, segment, {*variables_of(own), *columns.found})
+    variables = {name: _values(name, columns, rows, checks) for name in sorted(variables_of(own))}
+    known = {name: pd.notna(values) for name, values in variables.items()}
+    whole = np.all([np.ones(len(rows), bool), *known.values()], axis=0)
+    complete = {name: values[whole] for name, values in variables.items()}
+    own, codings, _ = learn("timing", own, complete, scope.codings, {})
+
+    centres, scales = {}, []
+    for term, values in zip(
+        own, own_values(dict.fromkeys(own, 0.0), variables, codings), strict=True
+    ):
+        refuse_infinite("timing", term, values)
+        seen = values[np.all([known[name] for name in variables_of([term])], axis=0)]
+        if len(seen) and np.ptp(seen) > 0:
+            is_level = not any(factor.numbers for factor in factors_of(term))
+            centres[term] = 0.0 if is_level else float(seen.mean())
+            scales.append(1.0 if is_level else float(seen.std(ddof=1)))
+    used = variables_of(centres)
+    for name in sorted({*variables, *columns.found} - used):
+        checks.add("unused_column", "info", None, f"{name} does not tell the deals apart.")
+    design = own_values(centres, variables, codings).reshape(-1, len(rows)).T / scales
+    return Chosen(
+        ours=[term for term in (INTERCEPT, *_OURS) if term in (*_BASELINE, *terms)],
+        centres=centres,
+        scales=np.array(scales),
+        design=design,
+        covariates={n: _covariate(n, variables, columns) for n in sorted(used)},
+        codings=codings,
+    )
 
 
-def covariates_of(
-    deals: Deals, rows: pd.DataFrame, names: list[str], checks: Checks
-) -> tuple[dict[str, Covariate], Floats]:
-    """Each column's coding, and the rows' values of all their terms. A gap counts as typical."""
-    found, columns = {}, [np.empty((len(rows), 0))]
-    for name in names:
-        values = deals.covariates[name].loc[rows["position"].astype(int)].reset_index(drop=True)
-        if values.dtype.kind in "iuf":
-            coding = (
-                Covariate(centre=values.mean(), scale=values.std()) if values.std() > 0 else None
-            )
-        else:
-            counts = (
-                rows["deal"].groupby(values).nunique().sort_values(ascending=False, kind="stable")
-            )
-            levels = sorted(counts.index[counts >= _FEWEST_DEALS][:_MOST_LEVELS])
-            coding = Covariate(levels=tuple(levels)) if len(levels) > 1 else None
-        if coding is None:
-            checks.add("unused_column", "info", None, f"{name} does not tell the deals apart.")
-            continue
-        coded, unknown = coding.coded(values.to_numpy())
-        message = f"Its {name} is empty or rare, so it counts as typical."
-        first = rows.loc[unknown].groupby("deal")["row"].first()
-        checks.add("typical_covariate", "info", first, message)
-        found[name] = coding
-        columns.append(coded)
-    return found, np.hstack(columns)
+def _values(name: str, columns: Covariates, rows: pd.DataFrame, checks: Checks) -> Floats:
+    """A variable when each quarter began, with gaps where it is empty or its level is rare."""
+    if name in AMOUNTS:
+        return rows[name].to_numpy(float)
+    values = columns.deals.covariates[name].loc[rows["position"].astype(int)].to_numpy()
+    if name in columns.found:
+        values = as_levels(values, columns.found[name])
+    first = rows.loc[pd.isna(values)].groupby("deal")["row"].first()
+    message = f"Its {name.removeprefix(OWN)} is empty or rare, so it counts as typical."
+    checks.add("typical_covariate", "info", first, message)
+    return values if columns.is_text(name) else values.astype(float)
+
+
+def _covariate(name: str, variables: Variables, columns: Covariates) -> Covariate:
+    levels, values = columns.found.get(name, ()), variables[name][pd.notna(variables[name])]
+    if columns.is_text(name):
+        return Covariate(levels=levels)
+    low, high = rounded_range(values.min(), values.max())
+    spread = values.std() if values.std() > 0 else 1.0
+    return Covariate(levels=levels, centre=values.mean(), scale=spread, low=low, high=high)

@@ -9,9 +9,8 @@ from jcurve.data.exits.deals import Deals
 from jcurve.data.exits.ledger import Ledger
 from jcurve.data.market import Market
 from jcurve.data.table import Checks, join_checks
-from jcurve.estimation.deals.segments import by_segment, formulas_of, refuse_hindsight, segments_of
+from jcurve.estimation.deals.segments import by_segment, formulas_of, segments_of
 from jcurve.estimation.marks import evidence
-from jcurve.estimation.marks.covariates import chosen_columns
 from jcurve.estimation.marks.result import MarksFit
 from jcurve.estimation.marks.segment import SegmentFit, fit_segment
 from jcurve.models.deals.model import ExitFitting
@@ -29,13 +28,12 @@ def fit_marks(ledger: Ledger, market: Market, deals: Deals, choices: ExitChoices
             file=ledger.name,
         )
     checks, formulas = Checks(ledger.name, deals.checks), formulas_of(choices)
-    own, months = chosen_columns(deals, formulas), market.monthly(deals.as_of, spread=False)
+    months = market.monthly(deals.as_of, spread=False)
     fits: dict[str, SegmentFit] = {}
     warnings = []
     for name, segment in segments_of(deals, choices.fund_type, choices.pool, checks).items():
-        refuse_hindsight(deals, segment, own)
         try:
-            fits[name] = fit_segment(deals, segment, months, own, checks)
+            fits[name] = fit_segment(deals, segment, months, formulas, checks)
         except FitError as error:
             warnings.append(f"Segment {name} is not fitted. {error}")
             checks.add("segment_not_fitted", "warning", segment["row"], warnings[-1])

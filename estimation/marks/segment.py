@@ -1,5 +1,6 @@
 """Fit all parts of the marks model for one segment."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,14 +16,14 @@ from jcurve.data.table import Checks
 from jcurve.estimation.marks import amounts, priors
 from jcurve.estimation.marks.amounts import Estimate, Part
 from jcurve.estimation.marks.anchor import Anchor, Stocks, fit_anchor
-from jcurve.estimation.marks.covariates import covariates_of
+from jcurve.estimation.marks.covariates import chosen_terms
 from jcurve.estimation.marks.hazards import Counts, HazardFit, fit_hazard
 from jcurve.estimation.marks.prices import PRICE_TERMS, PriceFit, fit_prices
 from jcurve.estimation.marks.sample import Sample, sample_of
 from jcurve.models.base import first_fault
 from jcurve.models.deals.strategies import MARKET_RETURN, RISK_FREE, Strategy, strategy_for
 from jcurve.models.marks.model import AMOUNT, FOLLOW_ON, INTERIM, MarksSegment, part_name
-from jcurve.models.marks.terms import INTERCEPT, MARKET, MARKET_QUARTERS, TERMS
+from jcurve.models.marks.terms import MARKET, MARKET_QUARTERS, TERMS
 
 FEWEST_DEALS = 5
 
@@ -42,7 +43,11 @@ class SegmentFit:
 
 
 def fit_segment(
-    deals: Deals, segment: pd.DataFrame, market: MonthlyMarket, own: list[str], checks: Checks
+    deals: Deals,
+    segment: pd.DataFrame,
+    market: MonthlyMarket,
+    formulas: Mapping[str, str],
+    checks: Checks,
 ) -> SegmentFit:
     """Fit the hazards, then the prices, and with those the mean return and the amounts."""
     sample = sample_of(deals, segment, checks)
@@ -59,14 +64,12 @@ def fit_segment(
     trailing = np.convolve(surprises, np.ones(MARKET_QUARTERS), "valid")[when - when.min()]
     returns, surprises = returns[MARKET_QUARTERS - 1 :], surprises[MARKET_QUARTERS - 1 :]
 
-    covariates, coded = covariates_of(deals, rows, own, checks)
-    design = np.c_[np.ones(len(rows)), sample.design(list(TERMS), rows), trailing, coded]
-    terms = [
-        INTERCEPT,
-        *TERMS,
-        MARKET,
-        *(t for name, c in covariates.items() for t in c.terms(name)),
-    ]
+    chosen = chosen_terms(deals, segment, rows, formulas, checks)
+    facts = sample.design([term for term in chosen.ours if term in TERMS], rows)
+    design = np.column_stack(
+        [np.ones(len(rows)), facts, *[trailing] * (MARKET in chosen.ours), chosen.design]
+    )
+    terms, scales = [*chosen.ours, *chosen.centres], np.r_[[1] * len(chosen.ours), chosen.scales]
     year = (int(segment["end"].max() - 1) // 3 - when) // 4
     years, hazards, parts = int(year.max()) + 1, {}, {}
     data = {name: Counts(design, *seen, year, years) for name, seen in sample.events().items()}
@@ -76,7 +79,7 @@ def fit_segment(
         found = hazards[name] = fit_hazard(name, counts, *beliefs)
         errors = np.sqrt(np.diag(found.covariance))
         parts[part_name("terms", name)] = amounts.leaning(
-            terms, found.coefficients, errors, *beliefs
+            terms, *(np.array([found.coefficients, errors, *beliefs]) / scales)
         )
         parts[f"cycle_{name}"] = {term: Estimate(*row) for term, *row in found.cycle.estimates()}
 
@@ -97,7 +100,13 @@ def fit_segment(
     document["value"] |= {"return_error": anchor.error, "market_return": stocks.log_return}
     document["common"]["volatility_error"] = prices.walk.log_error
     try:
-        parameters = MarksSegment(**document, strategy=strategy.name, covariates=covariates)
+        parameters = MarksSegment(
+            **document,
+            strategy=strategy.name,
+            covariates=chosen.covariates,
+            codings=chosen.codings,
+            centres={term: centre for term, centre in chosen.centres.items() if centre},
+        )
     except ValidationError as error:
         raise FitError(
             f"The fit ended outside what the model allows ({first_fault(error)}) Check that all "

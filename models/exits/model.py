@@ -8,19 +8,19 @@ from pydantic import Field, model_validator
 
 from jcurve.core.errors import InputError, suggestion
 from jcurve.models.base import Parameters
+from jcurve.models.deals.codings import Coding
 from jcurve.models.deals.cycle import Cycle
 from jcurve.models.deals.model import DealModel
-from jcurve.models.exits.baseline import BaselineName
-from jcurve.models.exits.margins import MarginName
-from jcurve.models.exits.terms import (
-    HELD_IN_RANGE,
-    MONTHLY_VARIABLES,
-    MULTIPLE_VARIABLES,
-    RVPI,
+from jcurve.models.deals.terms import (
     Variables,
-    text_variables_of,
+    check_codings,
+    check_levels,
+    linear_predictor,
     variables_of,
 )
+from jcurve.models.exits.baseline import BaselineName
+from jcurve.models.exits.margins import MarginName
+from jcurve.models.exits.terms import HELD_IN_RANGE, MONTHLY_VARIABLES, MULTIPLE_VARIABLES, RVPI
 
 MULTIPLE_PARTS = ("payout", "mean", "dispersion")
 PARTS = ("timing", *MULTIPLE_PARTS, "copula")
@@ -102,7 +102,10 @@ class ExitSegment(Parameters):
     margin: MarginName = "gamma"
     ranges: dict[str, Range] = Field(default_factory=dict)
     levels: dict[str, tuple[str, ...]] = Field(default_factory=dict)
-    """The levels of each text variable, the reference level first."""
+    """Of each variable that is taken level by level, the commonest first. One whose levels are
+    numbers has a range too."""
+    codings: dict[str, dict[str, Coding]] = Field(default_factory=dict)
+    """By part: the centres, scales, knots and contrasts that its formula learnt."""
     changing: tuple[str, ...] = ()
     """The deal's own variables of the hazard that changed during a deal, in the data."""
     covariance: Covariance | None = None
@@ -118,13 +121,13 @@ class ExitSegment(Parameters):
         try:
             check_timing_terms(self.hazard_terms)
             multiple_variables = variables_of(self.multiple_terms)
+            for part in ("timing", *MULTIPLE_PARTS):
+                check_codings(getattr(self, part), self.codings.get(part, {}))
         except InputError as error:
             raise ValueError(str(error)) from error
         if "equity_return" in multiple_variables:
             raise ValueError("equity_return is a variable of timing only")
-        text = text_variables_of([*self.hazard_terms, *self.multiple_terms])
-        if any(not self.levels.get(name) for name in text):
-            raise ValueError("levels must list the levels of every text variable")
+        check_levels([*self.hazard_terms, *self.multiple_terms], self.levels, self.ranges)
         for name in self.deal_variables - {"fund_age", *self.levels, *self.ranges}:
             known = [*MONTHLY_VARIABLES, *MULTIPLE_VARIABLES, "fund_age", *self.ranges]
             raise ValueError(f"{name} is no variable of this model. {suggestion(name, known)}")
@@ -166,6 +169,10 @@ class ExitSegment(Parameters):
             if (known := self.ranges.get(name)) and (known.low, known.high) != (None, None):
                 held[name] = np.clip(variables[name], known.low, known.high)
         return held
+
+    def predictor(self, part: str, variables: Variables) -> Any:
+        """The linear predictor of one of the parts of the multiple."""
+        return linear_predictor(getattr(self, part), variables, self.codings.get(part))
 
     def values(self) -> dict[str, float]:
         """Every parameter, by `part.term`."""

@@ -1,23 +1,25 @@
 """The parameters of the marks model, by segment."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from jcurve.core.arrays import Flags, Floats
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
 from jcurve.models.base import Parameters
+from jcurve.models.deals.codings import Coding, Codings
 from jcurve.models.deals.cycle import Cycle
 from jcurve.models.deals.model import DealModel
 from jcurve.models.deals.routes import RouteKind
-from jcurve.models.marks.terms import INTERCEPT, MARKET, TERMS, WIDEST
+from jcurve.models.deals.terms import Variables, check_codings, check_levels, evaluate, variables_of
+from jcurve.models.marks.terms import INTERCEPT, MARKET, TERMS
 
 FOLLOW_ON, INTERIM, AMOUNT = "follow_on", "interim", "follow_on_amount"
 MOST_ROUTES = 8
-_Coefficients = Annotated[
-    dict[str, Annotated[float, Field(strict=True, ge=-50, le=50)]], Field(max_length=200)
-]
+_LARGEST = 50  # of the model's own coefficients; those of the user's terms depend on their unit
+_Coefficients = Annotated[dict[str, Annotated[float, Field(strict=True)]], Field(max_length=200)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Spread = Annotated[float, Field(ge=0, le=4)]
 _Return = Annotated[float, Field(ge=-0.5, le=1)]
@@ -125,23 +127,34 @@ class Typical(Parameters):
 
 
 class Covariate(Parameters):
-    """A column of the user's own: text with its `levels`, or a number around its `centre`."""
+    """A variable of the user's formula: with its `levels`, or a number between `low` and `high`."""
 
     levels: tuple[str, ...] = ()
     centre: float = 0.0
     scale: float = Field(1.0, gt=0)
+    """A number's mean and standard deviation."""
+    low: float | None = None
+    high: float | None = None
 
-    def terms(self, name: str) -> list[str]:
-        """The names of its terms."""
-        return [f"{name}[{level}]" for level in self.levels] or [name]
+    @property
+    def is_number(self) -> bool:
+        """Levels can be numbers too, and then have a range."""
+        return not self.levels or self.low is not None
 
-    def coded(self, values: NDArray[Any]) -> tuple[Floats, Flags]:
-        """The terms, a column for each; and which values are not known, and so count as typical."""
-        if self.levels:
-            columns = 1.0 * (values.astype(object)[:, None] == np.array(self.levels, dtype=object))
-            return columns, ~columns.any(axis=1)
-        numbers = (values.astype(float) - self.centre) / self.scale
-        return np.nan_to_num(numbers).clip(-WIDEST, WIDEST)[:, None], np.isnan(numbers)
+
+def own_values(terms: Mapping[str, float], variables: Variables, codings: Codings) -> Floats:
+    """A row for each of the user's `terms`, less the typical value that it maps to.
+
+    Where a variable is not known, the terms that need it count as typical.
+    """
+    # Only NaN differs from itself.
+    gaps = {name: np.equal(x, None) | (x != x) for name, x in variables.items()}  # type: ignore[call-overload]
+    rows = []
+    with np.errstate(all="ignore"):
+        for term, centre in terms.items():
+            unknown = np.any([gaps[name] for name in variables_of([term])], axis=0)
+            rows.append(np.where(unknown, 0.0, evaluate(term, variables, codings) - centre))
+    return np.array(rows)
 
 
 class MarksSegment(Parameters):
@@ -159,17 +172,36 @@ class MarksSegment(Parameters):
     follow_on_amount: Amount
     typical: Typical
     covariates: dict[str, Covariate] = Field(default_factory=dict)
+    centres: dict[str, float] = Field(default_factory=dict)
+    """The typical value of each of the user's terms, from which its effect counts; else 0."""
+    codings: dict[str, Coding] = Field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _terms_are_known(self) -> Self:
         if reserved := self.routes.keys() & {FOLLOW_ON, INTERIM, AMOUNT}:
             raise ValueError(f"a route cannot be called {min(reserved)}")
-        own = {term for name, column in self.covariates.items() for term in column.terms(name)}
-        used = {term for rate in self.rates.values() for term in rate.terms} - {MARKET, *own}
-        for term in sorted({*used, *self.price} - {INTERCEPT, *TERMS}):
+        for term in sorted(self.price.keys() - {INTERCEPT, *TERMS}):
             raise ValueError(f"{term} is no term of this model")
+        for terms in (self.price, *(rate.terms for rate in self.rates.values())):
+            if any(abs(terms.get(term, 0)) > _LARGEST for term in (INTERCEPT, MARKET, *TERMS)):
+                raise ValueError(f"a coefficient must be from -{_LARGEST} to {_LARGEST}")
+        try:
+            check_codings(self.own_terms, self.codings)
+        except InputError as error:
+            raise ValueError(str(error)) from error
+        for term in self.own_terms:
+            if not {*self.covariates} >= variables_of([term]) != set():
+                raise ValueError(f"{term} is no term of this model")
+        levels = {name: known.levels for name, known in self.covariates.items()}
+        check_levels(self.own_terms, levels, [n for n, x in self.covariates.items() if x.is_number])
         return self
+
+    @property
+    def own_terms(self) -> dict[str, float]:
+        """The terms of the user's formula, each with its typical value."""
+        used = (term for rate in self.rates.values() for term in rate.terms)
+        return {t: self.centres.get(t, 0.0) for t in used if t not in (INTERCEPT, MARKET, *TERMS)}
 
     @property
     def rates(self) -> dict[str, Rate]:

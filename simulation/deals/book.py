@@ -11,6 +11,7 @@ import pandas as pd
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import InputError, suggestion
 from jcurve.data.exits.columns import POOLED
+from jcurve.data.exits.covariates import with_own_names
 from jcurve.data.exits.deals import segments
 from jcurve.data.exits.held import Holdings
 from jcurve.data.periods import quarter_of
@@ -176,7 +177,7 @@ def matched(
 ) -> pd.DataFrame:
     """The holdings with their `row`, `segment`, and `age` in months since their entry quarter
     began, in an order that does not depend on the file's."""
-    frame = holdings.frame.assign(row=holdings.frame.index).reset_index(drop=True)
+    frame = with_own_names(holdings.frame).assign(row=holdings.frame.index).reset_index(drop=True)
     frame = frame.assign(
         segment=_segment_names(model, frame, fund_type, holdings.name),
         age=month + 1 - 3 * quarter_of(frame["entry_date"]),

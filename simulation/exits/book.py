@@ -16,8 +16,9 @@ from jcurve.data.exits.held import Holdings
 from jcurve.data.periods import month_of
 from jcurve.data.table import Checks
 from jcurve.models.deals.strategies import strategy_for
+from jcurve.models.deals.terms import OWN, variables_of
 from jcurve.models.exits.model import ExitModel, ExitSegment
-from jcurve.models.exits.terms import HELD_IN_RANGE, variables_of
+from jcurve.models.exits.terms import HELD_IN_RANGE
 from jcurve.simulation.deals.book import (
     CASH,
     VALUE,
@@ -29,6 +30,7 @@ from jcurve.simulation.deals.book import (
     matched,
     overlaps,
 )
+from jcurve.simulation.deals.covariates import unusable, values_of
 from jcurve.simulation.deals.futures import Future, Futures, Outlook
 from jcurve.simulation.exits.draws import Dynamics
 from jcurve.simulation.exits.group import Group, Shared
@@ -250,16 +252,11 @@ def _variables(
 
 def _covariate(segment: ExitSegment, rows: pd.DataFrame, name: str, file: str) -> "pd.Series[Any]":
     if name not in rows:
-        raise InputError(f"has no column {name}, which the model uses. Add it.", file=file)
-    if levels := segment.levels.get(name):
-        values = rows[name]
-        wrong, remedy = ~values.isin(levels), f"Choose from: {', '.join(levels[:30])}."
-    else:
-        values = pd.to_numeric(rows[name], errors="coerce")
-        wrong, remedy = values.isna(), "Give a number."
-    if wrong.any():
-        first = rows[wrong].iloc[0]
-        value = "an empty cell" if pd.isna(first[name]) else f"the value {str(first[name])!r}"
-        problem = f"the model cannot use {value}. {remedy}"
-        raise InputError(problem, file=file, row=int(first["row"]), column=name)
+        column = name.removeprefix(OWN)
+        raise InputError(f"has no column {column}, which the model uses. Add it.", file=file)
+    levels = segment.levels.get(name, ())
+    values = values_of(rows, name, levels, name in segment.ranges or not levels)
+    if values.isna().any():
+        remedy = f"Choose from: {', '.join(levels[:30])}." if levels else "Give a number."
+        raise unusable(rows, name, values.isna(), remedy, file)
     return values

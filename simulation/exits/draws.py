@@ -9,11 +9,11 @@ from scipy import special
 
 from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.core.compiled import kernel
+from jcurve.models.deals.terms import Variables, linear_predictor
 from jcurve.models.exits.baseline import monthly_hazard
 from jcurve.models.exits.copula import draw_log_u
 from jcurve.models.exits.margins import MARGINS
 from jcurve.models.exits.model import PARTS, ExitSegment, is_monthly
-from jcurve.models.exits.terms import Variables, linear_predictor
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ class Dynamics:
     def multiplier(self, variables: Variables, monthly: bool) -> Any:
         """exp(β′x) over the hazard's market terms, or over its deal terms."""
         terms = [term for term in self.segment.hazard_terms if is_monthly(term) == monthly]
-        return np.exp(linear_predictor({t: self.values["timing"][t] for t in terms}, variables))
+        slopes = {term: self.values["timing"][term] for term in terms}
+        return np.exp(linear_predictor(slopes, variables, self.segment.codings.get("timing")))
 
     def drifted(self, steps: Floats, months: int) -> Floats:
         """The cycle's or the drift's multiplier in each month, from a standard normal a year."""
@@ -66,7 +67,7 @@ class Dynamics:
 
     def log_odds(self, variables: Variables) -> Any:
         """Those of an exit's paying anything."""
-        return linear_predictor(self.values["payout"], variables)
+        return self._predictor("payout", variables)
 
     def pays(self, variables: Variables, uniform: Floats) -> Flags:
         """Whether each exit pays anything."""
@@ -78,9 +79,12 @@ class Dynamics:
     ) -> Floats:
         """log Y for an exit that pays, tied by the copula to the survival `v` that timed it."""
         log_u = draw_log_u(log_v, self.values["copula"]["theta"], first, second)
-        log_sigma = linear_predictor(self.values["dispersion"], variables)
+        log_sigma = self._predictor("dispersion", variables)
         relative = MARGINS[self.segment.margin].quantile(log_u, log_sigma)
-        return np.asarray(linear_predictor(self.values["mean"], variables) + relative)
+        return np.asarray(self._predictor("mean", variables) + relative)
+
+    def _predictor(self, part: str, variables: Variables) -> Any:
+        return linear_predictor(self.values[part], variables, self.segment.codings.get(part))
 
 
 def exit_quarters(market: Floats, baseline: Floats, ages: Ints, targets: Floats) -> Ints:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.data.periods import quarter_end
+from jcurve.models.deals.terms import AMOUNTS, OWN
 from jcurve.models.exits.model import ExitSegment
 from jcurve.models.exits.terms import EQUITY_MULTIPLE, RVPI
 from jcurve.simulation.exits.draws import Dynamics, exit_quarters
@@ -38,16 +39,20 @@ class Draw:
         opens = rng.integers(max(quarters - _INVESTING_QUARTERS // 2, 1), size=fund[-1] + 1)[fund]
         self.entry = opens + rng.integers(np.minimum(_INVESTING_QUARTERS, quarters - opens))
         self.cost = np.round(rng.lognormal(np.log(5e6), 0.8, size), -3)
+        for known in (segment.ranges[name] for name in AMOUNTS if name in segment.ranges):
+            # The model's terms are in the unit of its ledger.
+            self.cost = np.clip(self.cost / 5e6 * (known.typical or 5e6), known.low, known.high)
+        own = self._covariates(size)
         self.facts = pd.DataFrame(
             {
                 "fund_id": [f"SYN-{name}-F{number + 1:03d}" for number in fund],
                 "company_id": [f"SYN-{name}-C{number + 1:04d}" for number in range(size)],
                 "fund_type": name,
                 "vintage": (first + opens) // 4,
-                **self._covariates(size),
+                **{name.removeprefix(OWN): values for name, values in own.items()},
             }
         )
-        self.own: dict[str, Any] = {str(k): v.to_numpy() for k, v in self.facts.iloc[:, 4:].items()}
+        self.own: dict[str, Any] = own | dict.fromkeys(AMOUNTS, self.cost)
         self.own["fund_age"] = (first + self.entry) // 4 - self.facts["vintage"].to_numpy()
         self.uniforms = np.maximum(rng.random((4, size)), 1e-16)
         self.multiplier = self.dynamics.multiplier(self.own | {RVPI: 0.0}, False) * np.ones(size)
@@ -55,9 +60,11 @@ class Draw:
 
     def _covariates(self, size: int) -> dict[str, Any]:
         segment, drawn = self.dynamics.segment, {}
-        for name in sorted(segment.deal_variables - {"fund_age"}):
+        for name in sorted(segment.deal_variables - {"fund_age", *AMOUNTS}):
             if name in segment.levels:
                 drawn[name] = self.rng.choice(segment.levels[name], size)
+                if name in segment.ranges:
+                    drawn[name] = drawn[name].astype(float)
             else:
                 low = segment.ranges[name].low or 0.0
                 drawn[name] = self.rng.uniform(

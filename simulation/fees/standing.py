@@ -77,7 +77,7 @@ def investors_part(holdings: Holdings, terms: Terms) -> Holdings:
         )
     share = rows.map(terms.frame["share"]).fillna(1.0)
     scaled = frame.assign(nav=frame["nav"] * share, paid_in=frame["paid_in"] * share)
-    return replace(holdings, frame=scaled)
+    return replace(holdings, frame=scaled.assign(investor_share=share))
 
 
 def standings(

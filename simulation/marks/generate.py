@@ -7,6 +7,7 @@ from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
 from jcurve.data.periods import quarter_end
 from jcurve.data.table import Checks
+from jcurve.models.deals.terms import AMOUNTS, OWN
 from jcurve.models.marks.model import MarksSegment
 from jcurve.simulation.deals.futures import Future, Outlook
 from jcurve.simulation.marks import kernel
@@ -34,7 +35,8 @@ def draw_ledger(
     facts = pd.DataFrame({"company_id": [f"SYN-{name}-C{n + 1:04d}" for n in range(size)]})
     facts = facts.assign(fund_type=name, row=np.arange(size))
     for column, known in segment.covariates.items():
-        numbers = rng.normal(known.centre, known.scale, size)
+        numbers = pd.Series(rng.normal(known.centre, known.scale, size)).clip(known.low, known.high)
+        numbers = pd.Series(cost) if column in AMOUNTS else numbers
         facts[column] = rng.choice(known.levels, size) if known.levels else numbers
     own = own_factors(segment, facts, Checks(name), [])
     counts = np.arange(size), entry + 1, none, none, none + 1
@@ -63,7 +65,8 @@ def draw_ledger(
     deal, quarter = np.nonzero((when >= entry[:, None]) & (when <= last[:, None]))
     routes = np.array([*segment.routes, None], dtype=object)
     return (
-        facts.drop(columns="row")
+        facts.drop(columns=["row", *AMOUNTS], errors="ignore")
+        .rename(columns=lambda column: column.removeprefix(OWN))
         .iloc[deal]
         .assign(
             date=quarter_end(first + quarter),

@@ -9,13 +9,16 @@ from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
 from jcurve.data.exits.panel import HISTORY
 from jcurve.data.table import Checks
-from jcurve.models.marks.model import MarksSegment
+from jcurve.models.deals.terms import OWN
+from jcurve.models.marks.model import MarksSegment, own_values
 from jcurve.models.marks.terms import LAGS
+from jcurve.simulation.deals.covariates import unusable, values_of
 from jcurve.simulation.marks.kernel import Start
 from jcurve.simulation.marks.laws import View
 
 _OTHER_UNIT = 30.0  # holdings so many times the ledger's size, or so many times less
 _MANY_ROUNDS = 0.15  # a year
+_WILDEST = 100  # the log of a factor on a hazard
 
 
 def with_history(
@@ -101,18 +104,35 @@ def own_factors(
     """What each holding's covariates do to each hazard. One that is not known counts as typical."""
     events = list(segment.rates.values())
     logs = np.zeros((len(rows), len(events) + 1))
-    for name, column in segment.covariates.items():
+    variables = {}
+    for name, known in segment.covariates.items():
+        column = name.removeprefix(OWN)
         if name not in rows:
-            notes.append(f"The holdings have no column {name}, so each counts as typical in that.")
+            notes.append(
+                f"The holdings have no column {column}, so each counts as typical in that."
+            )
+            variables[name] = np.full(len(rows), np.nan)
             continue
-        values = rows[name] if column.levels else pd.to_numeric(rows[name], errors="coerce")
-        if (wrong := values.isna() & rows[name].notna()).any():
-            problem = f"the model cannot use the value {str(rows.loc[wrong, name].iloc[0])!r}."
-            row = int(rows.loc[wrong, "row"].iloc[0])
-            raise InputError(f"{problem} Give a number.", file=checks.file, row=row, column=name)
-        coded, unknown = column.coded(values.to_numpy())
-        message = f"Its {name} is empty, or is none that the model knows: it counts as typical."
-        checks.add("typical_covariate", "info", rows.loc[unknown, "row"], message)
-        slopes = [[event.terms.get(term, 0.0) for event in events] for term in column.terms(name)]
-        logs[:, : len(events)] += coded @ np.array(slopes)
+        values = values_of(rows, name, known.levels, known.is_number)
+        if not known.levels and (wrong := values.isna() & rows[name].notna()).any():
+            raise unusable(rows, name, wrong, "Give a number.", checks.file)
+        message = f"Its {column} is empty, or is none that the model knows: it counts as typical."
+        checks.add("typical_covariate", "info", rows.loc[values.isna(), "row"], message)
+        if not known.levels:
+            held = values.clip(known.low, known.high)
+            message = f"Its {column} lies outside the range of the fit, and is held at its edge."
+            checks.add(
+                "outside_range", "warning", rows.loc[(held - values).abs() > 0, "row"], message
+            )
+            values = held
+        variables[name] = values.to_numpy()
+    if terms := segment.own_terms:
+        slopes = np.array([[event.terms.get(term, 0.0) for event in events] for term in terms])
+        logs[:, : len(events)] = own_values(terms, variables, segment.codings).T @ slopes
+    if not (np.abs(logs) < _WILDEST).all():
+        raise InputError(
+            "The model's formula has no usable value for some holdings. Check any --set value, and "
+            "that their covariates are in the units of the fit.",
+            file=checks.file,
+        )
     return np.exp(logs)

@@ -17,6 +17,9 @@ CALLS = [
     "np.savetxt('ran', hy_spread)",
     "hy_spread.tofile('ran')",
     "C(hy_spread, open('ran', 'w'))",
+    "bs(hy_spread, df=open('ran', 'w'))",
+    "center(open('ran', 'w'))",
+    "Q(open('ran', 'w'))",
     "I((lambda: open('ran', 'w'))())",
 ]
 
@@ -35,7 +38,7 @@ def deals():
 
 @pytest.mark.parametrize("call", CALLS)
 def test_a_formula_runs_no_code(deals, call):
-    with pytest.raises(jcurve.InputError, match=r"mean formula|is not allowed"):
+    with pytest.raises(jcurve.InputError, match=r"mean formula|is not allowed|has no levels"):
         jcurve.fit_exits(
             deals["ledger"], deals["market"], method="weighted", formulas={"mean": f". + {call}"}
         )

@@ -127,9 +127,9 @@ def test_what_the_marks_model_cannot_do_is_said(world, buyouts):
     per_deal = jcurve.generate_exits("preset:tausch-2022", deals=20, form="deals")
     with pytest.raises(jcurve.InputError, match="no history of NAVs"):
         fit(per_deal.ledger, per_deal.market)
-    with pytest.raises(jcurve.InputError, match="no other parts or operators"):
+    with pytest.raises(jcurve.InputError, match="can only keep it or take it out"):
         fit(few, market, formula="timing=log(size)")
-    with pytest.raises(jcurve.InputError, match="has no column region"):
+    with pytest.raises(jcurve.InputError, match="uses region, which"):
         fit(few, market, formula="timing=. + region")
     with pytest.raises(jcurve.FitError, match="needs 5 deals"):
         fit(ledger[ledger["company_id"] == "D1"], market)

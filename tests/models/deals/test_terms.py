@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jcurve import InputError
-from jcurve.models.exits.terms import evaluate, level_factor, variables_of
+from jcurve.models.deals.terms import evaluate, variables_of, with_label
 
 
 def test_a_term_is_a_product_of_arithmetic_factors():
@@ -17,12 +17,22 @@ def test_a_term_is_a_product_of_arithmetic_factors():
 @given(st.text(min_size=1))
 def test_any_text_can_be_a_level(level):
     variables = {"sector": np.array([level, level + "x"], dtype=object), "a": 2.0}
-    assert list(evaluate(level_factor("sector", level) + ":a", variables)) == [2, 0]
+    assert list(evaluate(with_label("sector", level) + ":a", variables)) == [2, 0]
 
 
 @pytest.mark.parametrize(
     "term",
-    ["open('x')", "a.real", "(lambda: 1)()", "log(a, b)", "'text'", "a if a else a", "", "a::b"],
+    [
+        "open('x')",
+        "a.real",
+        "(lambda: 1)()",
+        "log(a, b)",
+        "bs(a, df=b)[1]",
+        "'text'",
+        "a if a else a",
+        "",
+        "a::b",
+    ],
 )
 def test_anything_but_arithmetic_is_refused(term):
     with pytest.raises(InputError, match="not allowed"):

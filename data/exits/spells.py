@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.data.exits.deals import Deals
+from jcurve.models.deals.terms import AMOUNTS
 from jcurve.models.exits.terms import RVPI
 
 
@@ -17,10 +18,16 @@ def changes(deals: Deals, chosen: pd.DataFrame, names: list[str]) -> pd.DataFram
     opening = pd.DataFrame(
         {"deal": chosen.index, "month": chosen["start"], "position": chosen["first"], "rvpi": 1.0}
     )
+    # At entry a deal stands at cost, which is its first paid-in.
+    paid_in = deals.states.drop_duplicates("deal").set_index("deal")["paid_in"]
+    cost = paid_in.reindex(chosen.index) if len(deals.states) else chosen["paid_in"]
+    opening = opening.assign(nav=cost, paid_in=cost)
     later = deals.states.join(chosen["end"], on="deal", how="inner")
     later = later.loc[later["month"] < later["end"], list(opening)]
     rows = pd.concat([opening, later] if names and len(later) else [opening], ignore_index=True)
-    rows = rows.join(deals.covariates[[name for name in names if name != RVPI]], on="position")
+    rows = rows.join(
+        deals.covariates[[name for name in names if name not in (RVPI, *AMOUNTS)]], on="position"
+    )
     rows[RVPI] = rows["rvpi"] - 1
     rows = rows[["deal", "month", *names]].dropna().sort_values(["deal", "month"])
     state = rows[["deal", *names]]
