@@ -80,5 +80,6 @@ def test_the_true_model_builds_its_plan_and_knows_its_lives(run, tmp_path):
 def test_one_fund_is_too_little_to_judge_by(drawn):
     rows = drawn.funds
     longest = rows[rows["fund_id"] == rows["fund_id"].value_counts().idxmax()]
+    longest = longest.assign(unfunded=longest["commitment"] - longest["contribution"].cumsum())
     run = jcurve.backtest_funds(longest, model=PRESET, horizons=[1], paths=100)
     assert "too little data" in run.verdict

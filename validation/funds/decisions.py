@@ -69,7 +69,8 @@ def pacing_cases(whole: Histories, model: FundModel, today: int, seed: int) -> p
 
 def lifetimes(whole: Histories, model: FundModel, strategies: Mapping[str, str]) -> pd.DataFrame:
     """By segment: the multiples of funds that began over ten years ago, beside the model's."""
-    funds = whole.funds.join(whole.rows.dropna(subset="nav").groupby("fund").last())
+    last = whole.rows.dropna(subset="nav").groupby("fund").last()
+    funds = whole.funds.join(last[["quarter", "paid_in", "distributed", "nav"]])
     funds["age"] = funds["quarter"] - funds["birth"]
     ended = (funds["nav"] == 0) | (funds["age"] >= _MATURE)
     funds = funds[(whole.quarter - funds["birth"] >= _MATURE) & ended & (funds["paid_in"] > 0)]
