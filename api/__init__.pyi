@@ -2,6 +2,7 @@ from .committee.job import run as run
 from .core.errors import FitError as FitError
 from .core.errors import InputError as InputError
 from .core.errors import JcurveError as JcurveError
+from .core.errors import JcurveWarning as JcurveWarning
 from .core.errors import ModelFileError as ModelFileError
 from .data.exits.holdings import read_holdings as read_holdings
 from .data.exits.ledger import read_ledger as read_ledger
@@ -15,6 +16,7 @@ from .data.funds.plans import read_facts as read_facts
 from .data.funds.reader import read_funds as read_funds
 from .data.market import read_market as read_market
 from .data.returns import read_returns as read_returns
+from .estimation.deals.comparison import compare as compare
 from .estimation.deals.fit import fit_exits as fit_exits
 from .estimation.firms.fit import fit_firms as fit_firms
 from .estimation.funds.fit import fit_funds as fit_funds

@@ -37,6 +37,14 @@ class FitError(JcurveError):
     exit_code = 3
 
 
+class JcurveWarning(UserWarning):
+    """A doubt about a job's data or model that could change a decision.
+
+    The result lists the same in `warnings` and `notes`. To stop at the first, call
+    `warnings.simplefilter("error", jcurve.JcurveWarning)`; to hide them all, pass `"ignore"`.
+    """
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that names the nearest of `choices`, or lists them when none is near."""
     known = sorted(set(choices))

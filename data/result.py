@@ -1,26 +1,46 @@
 """What every job returns: tidy tables, and the record that lets a validator repeat it."""
 
+import inspect
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import wraps
 from html import escape
-from typing import Any
+from importlib import import_module
+from textwrap import shorten
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
-from jcurve.data.table import Checked, Source, join_checks
+from jcurve.core.errors import JcurveWarning
+from jcurve.data.table import Checked, Source, html_list, html_table, join_checks
 from jcurve.models.base import Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Reports stand above results, so this is looked up when a chart is asked for.
+_PLOTS = "jcurve.reports.plots"
+_HEADLINE = 160
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Checked, ABC):
-    """The base of fits, simulations and back-tests. `jcurve.write_report` writes any of them."""
+    """What every job returns. `print` shows its summary, and `jcurve.write_report` writes it.
+
+    `tables()` has every table, `plot()` draws the charts, and `warnings` are its doubts.
+    """
 
     options: Mapping[str, Any] = field(default_factory=dict)
     """The options that decide the numbers, the seed among them."""
     sources: tuple[Source, ...] = ()
     checks: pd.DataFrame = field(default_factory=join_checks)
     warnings: tuple[str, ...] = ()
+
+    def __init_subclass__(cls) -> None:
+        if written := vars(cls).get("summary"):
+            cls.summary = wraps(written)(lambda self: _Text(written(self)))  # type: ignore[method-assign]
 
     @abstractmethod
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -38,16 +58,72 @@ class Result(Checked, ABC):
         """Any other files that this job made, by file name."""
         return {}
 
+    def charts(self) -> dict[str, str]:
+        """The names that `plot` takes, the main chart first, each with what it shows."""
+        return dict(import_module(_PLOTS).charts_of(self))
+
+    def plot(self, name: str | None = None, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw one chart of the report, by default the main one, and return its axes.
+
+        Args:
+            name: One of `charts()`.
+            ax: The matplotlib axes to draw on. By default a new figure is made.
+            **options: `segment=` for a chart that each segment has, and any that `charts()` names.
+        """
+        return cast("Axes", import_module(_PLOTS).plot(self, name, ax, options))
+
+    def __str__(self) -> str:
+        doubts = (f"Warning: {text}" for text in self.warnings)
+        return "\n".join([self.summary(), *map(str, self.notes), *doubts])
+
     def __repr__(self) -> str:
-        warnings = (f"Warning: {text}" for text in self.warnings)
-        return "\n".join([self.summary(), *map(str, self.notes), *warnings])
+        headline = shorten(self.summary().partition("\n")[0], _HEADLINE, placeholder=" …")
+        count = len(self.warnings) + sum(note.severity == "warning" for note in self.notes)
+        doubts = f" ({count} warning{'s' * (count > 1)})" * bool(count)
+        return f"<{type(self).__name__}: {headline.rstrip('.:')}{doubts}>"
 
     def _repr_html_(self) -> str:
-        main = next(iter(self.tables().values()))
-        warnings = "".join(f"<p>{escape(str(note))}</p>" for note in self.notes)
-        warnings += "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
-        headline = escape(self.summary().partition("\n")[0])
-        return f"<p>{headline}</p>{main.to_html(index=False, na_rep='', max_rows=80)}{warnings}"
+        doubts = (f"Warning: {text}" for text in self.warnings)
+        return (
+            f"<div><b>{type(self).__name__}</b>{self._view()}"
+            f"{html_list([*doubts, *map(str, self.notes)])}<p><small><code>.plot()</code> draws "
+            "the main chart, and <code>.charts()</code> lists the others. <code>.tables()</code> "
+            f"has {escape(', '.join(self.tables()))}.</small></p></div>"
+        )
+
+    def _view(self) -> str:
+        """The finding in a notebook: the summary, and the main table folded away."""
+        name, main = next(iter(self.tables().items()))
+        return (
+            f"<pre>{escape(self.summary())}</pre><details><summary>{escape(name)}: "
+            f"{len(main):,} rows</summary>{html_table(main, 20)}</details>"
+        )
+
+
+class _Text(str):
+    """Text that a prompt or a notebook shows as it prints."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def announce(result: Result) -> None:
+    """Raise a result's warnings as `JcurveWarning`s, at the line that called the caller.
+
+    If that line is jcurve's own, they are left to it: a job hands on the warnings of its steps,
+    and the command prints them.
+    """
+    frame = inspect.currentframe()
+    caller = frame and frame.f_back and frame.f_back.f_back
+    if not (caller and caller.f_globals.get("__name__", "").startswith("jcurve.")):
+        doubts = (note.text for note in result.notes if note.severity == "warning")
+        for text in dict.fromkeys([*doubts, *result.warnings]):
+            warnings.warn(text, JcurveWarning, stacklevel=3)
+
+
+def public(name: str) -> Any:
+    """A function of the public API, for a result's shortcut to a layer above its own."""
+    return getattr(import_module("jcurve"), name)
 
 
 def plain_table(frame: pd.DataFrame, digits: int = 3) -> str:

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import Literal, TypedDict
 
@@ -207,3 +208,24 @@ class Table(Checked):
     def __repr__(self) -> str:
         counts = f"{len(self.frame):,} rows, {len(self.checks):,} data checks"
         return "\n".join([f"<{type(self).__name__} {self.name}: {counts}>", *map(str, self.notes)])
+
+    def _repr_html_(self) -> str:
+        head = escape(repr(self).partition("\n")[0].strip("<>"))
+        return (
+            f"<div><b>{head}</b>{html_table(self.frame, 10)}{html_list(map(str, self.notes))}</div>"
+        )
+
+
+def html_table(frame: pd.DataFrame, rows: int) -> str:
+    """A table for a notebook, without its middle if it has more `rows`."""
+
+    def number(value: float) -> str:
+        return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.4g}"
+
+    return frame.to_html(index=False, na_rep="", max_rows=rows, max_cols=20, float_format=number)
+
+
+def html_list(lines: Iterable[str]) -> str:
+    """Warnings and notes for a notebook."""
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return items and f"<ul>{items}</ul>"

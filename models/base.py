@@ -1,14 +1,21 @@
 """What all models share: frozen, validated parameters that save as plain JSON."""
 
 import os
+import reprlib
 import secrets
 from collections.abc import Mapping
+from html import escape
 from pathlib import Path
+from textwrap import shorten
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from jcurve.core.errors import InputError, suggestion
+
+_MOST_COLUMNS = 12
+_BRIEF = reprlib.Repr()
+_BRIEF.maxdict, _BRIEF.maxlevel, _BRIEF.maxother = 8, 2, 80
 
 
 class Parameters(BaseModel):
@@ -16,12 +23,49 @@ class Parameters(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    def __repr__(self) -> str:
+        fields = (f"{name}={_BRIEF.repr(value)}" for name, value in self)
+        return shorten(f"{type(self).__name__}({', '.join(fields)})", 1000, placeholder=" …)")
+
+    __str__ = __repr__
+
 
 class Model(Parameters):
     """A fitted or published model: all that passes from estimation to simulation."""
 
     kind: str
     format_version: int
+
+    def __repr__(self) -> str:
+        names = ", ".join(getattr(self, "segments", ()))
+        listed = shorten(names, 160, placeholder=" …") or "none"
+        return f"<{type(self).__name__} of kind {self.kind}; segments: {listed}>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        """Each parameter that can be set, with a column for each of the first segments."""
+        places, segments = self._places(self.model_dump()), list(getattr(self, "segments", ()))
+        own = {
+            segment: {n.removeprefix(f"{segment}.") for n in places if n.startswith(f"{segment}.")}
+            for segment in segments
+        }
+        whole = {f"{segment}.{name}" for segment, names in own.items() for name in names}
+        rows = ["".join(f"<th>{escape(text)}</th>" for text in ["", *segments[:_MOST_COLUMNS]])]
+        for name in (name for name in places if name not in whole):
+            shared = None if any(name in names for names in own.values()) else places[name]
+            found = (
+                places.get(f"{segment}.{name}", shared) for segment in segments[:_MOST_COLUMNS]
+            )
+            values = (place and place[0][0].get(place[0][1]) for place in found)
+            cells = (f"{value:.4g}" if isinstance(value, float) else "" for value in values)
+            rows.append(f"<th>{escape(name)}</th>" + "".join(f"<td>{cell}</td>" for cell in cells))
+        table = "".join(f"<tr>{row}</tr>" for row in rows)
+        return (
+            f"<div><b>{escape(repr(self)[1:-1])}</b><div style='max-height:30em;overflow:auto'>"
+            f"<table>{table}</table></div><p><small><code>.with_values({{name: value}})</code> "
+            "gives a changed copy, and <code>.save(path)</code> writes the file.</small></p></div>"
+        )
 
     def to_json(self) -> str:
         """The text of the model file."""

@@ -8,7 +8,7 @@ from functools import wraps
 from typing import Any, ForwardRef, ParamSpec, TypeVar, cast
 
 from jcurve.core.errors import InputError, suggestion
-from jcurve.data.result import Result
+from jcurve.data.result import Result, announce
 from jcurve.data.table import Source
 from jcurve.options.declaration import Declared, Options, declared, described
 from jcurve.options.shared import Reads
@@ -24,7 +24,8 @@ def job(
     """Turn a function of one `Options` object into one that takes each option as an argument.
 
     The options are checked first, and added to the result's `options`. Where the job has set one
-    there itself, such as the date that it took from a file, the job's value stands.
+    there itself, such as the date that it took from a file, the job's value stands. The
+    result's warnings are raised as `JcurveWarning`s.
     """
     known = {option.name: option for option in declared(cast(Any, declaration))}
 
@@ -37,7 +38,9 @@ def job(
             result = work(options)
             if isinstance(options, Reads) and options.shared is None:
                 confirm_columns(options.columns or {}, result.sources)
-            return replace(result, options=options.record() | dict(result.options))
+            result = replace(result, options=options.record() | dict(result.options))
+            announce(result)
+            return result
 
         parameters = [_parameter(option) for option in known.values()]
         signature = inspect.signature(work).replace(parameters=parameters)

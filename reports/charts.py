@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -56,17 +58,48 @@ def house_style() -> Iterator[None]:
 
     style = {**_STYLE, "axes.prop_cycle": cycler(color=PALETTE)}
     with matplotlib.rc_context(style), warnings.catch_warnings():
-        # A name in a script that the font lacks is still whole in the tables.
+        # Where no font here has a name's script, the reader's browser supplies one.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         yield
 
 
+@dataclass
+class Loan:
+    """A user's axes, to stand in for the panel at a `place`: a call of `panels`, and a position."""
+
+    place: tuple[int, int] | None = None
+    axes: "Axes | None" = None
+    grids: list[list["Axes"]] = field(default_factory=list)
+    """What each call has made."""
+
+
+_LOAN: ContextVar[Loan | None] = ContextVar("loan", default=None)
+
+
+@contextmanager
+def lending(loan: Loan) -> Iterator[None]:
+    """Let `panels` serve this loan."""
+    token = _LOAN.set(loan)
+    try:
+        yield
+    finally:
+        _LOAN.reset(token)
+
+
 def panels(columns: int = 1, rows: int = 1, height: float = 3.0) -> tuple["Figure", list["Axes"]]:
-    """A page-wide figure and its axes, row by row. `height` is inches per row."""
+    """A page-wide figure and its axes, row by row. `height` is inches per row.
+
+    `Result.plot` knows each panel by its title, or by its `label` if it has one.
+    """
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9.0, height * rows), layout="constrained")
-    return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+    grid = list(figure.subplots(rows, columns, squeeze=False).ravel())
+    if loan := _LOAN.get():
+        if loan.place and loan.axes and loan.place[0] == len(loan.grids):
+            grid[loan.place[1]] = loan.axes
+        loan.grids.append(list(grid))
+    return figure, grid
 
 
 def fan(

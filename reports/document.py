@@ -1,6 +1,6 @@
 """A report as plain data: what it says, before any HTML."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import singledispatch
 from typing import TYPE_CHECKING
@@ -20,6 +20,8 @@ class Chart:
 
     figure: "Figure"
     caption: str
+    segment: str | None = None
+    """Whose it is, if the report repeats it for each segment."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,24 @@ class Document:
     method: Sequence[str] = ()
     contents: bool = False
     """Whether a table of contents follows the findings."""
+    main_chart: str = ""
+    """The name of the panel that `Result.plot` draws by default, if that is not the first."""
 
 
 @singledispatch
 def describe(result: Result) -> Document:
     """The report of a result. Each page registers itself with `@describe.register`."""
     raise InputError(f"There is no report for a {type(result).__name__}.")
+
+
+Drawing = Callable[..., None]
+"""Draws a chart from a result, the axes, and any options of its own."""
+
+
+@singledispatch
+def drawings(result: Result) -> dict[str, Drawing]:
+    """The charts of a result that take options, by name. The first is then its main chart."""
+    return {}
 
 
 def p_value(p: float) -> str:

@@ -45,6 +45,7 @@ PAGES = {
     "Allocation": "treasury.allocation",
     "Budget": "treasury.budget",
 }
+_P_VALUE = "p"
 _ACRONYMS = {
     word.lower(): word
     for word in (
@@ -69,11 +70,16 @@ _ACRONYMS = {
 }
 
 
-def document_of(result: Result) -> Document:
-    """The report of any result, before rendering."""
+def load_page(result: Result) -> None:
+    """Import the module that describes a result."""
     for kind in type(result).__mro__:
         if kind.__name__ in PAGES:
             import_module(f"jcurve.reports.{PAGES[kind.__name__]}")
+
+
+def document_of(result: Result) -> Document:
+    """The report of any result, before rendering."""
+    load_page(result)
     return describe(result)
 
 
@@ -131,6 +137,8 @@ def _header(name: str) -> str:
 
 
 def _usual_style(column: "pd.Series[Any]") -> str | None:
+    if column.name == "p_value":
+        return _P_VALUE
     # Years read wrongly with a thousands separator.
     if column.name in ("year", "vintage") and column.dtype.kind in "iuf":
         return ".0f"
@@ -147,6 +155,8 @@ def _text(value: Any, style: str | None) -> str:
     if not isinstance(value, Real) or (isinstance(value, Integral) and style is None):
         return str(value)
     size = abs(float(value))
+    if style == _P_VALUE:
+        return "< 0.001" if size < 0.001 else f"{size:.3f}"
     if math.isinf(size):
         return "∞" if float(value) > 0 else "−∞"
     text = format(value, style or (",.0f" if size >= 1000 else ".1f" if size >= 100 else ".3f"))

@@ -30,6 +30,8 @@ def pytest_configure(config):
     gc.set_threshold(200_000)
     # For the processes that pytest and the tests start, which already fill the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A test that plots must not open a window.
+    os.environ["MPLBACKEND"] = "agg"
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from jcurve.data.exits import columns
 from jcurve.data.exits.accounts import reconcile_deals
 from jcurve.data.exits.deals import Deals, deals_as_of, watched_with
 from jcurve.data.exits.endings import settle_unpriced, written_off
+from jcurve.data.exits.episodes import episodes_of
 from jcurve.data.exits.held import Holdings, open_deals
 from jcurve.data.exits.panel import FEWEST_MOVES, quarterly
 from jcurve.data.exits.routes import route_column
@@ -22,7 +23,7 @@ from jcurve.data.exits.rows import (
     number_deals,
     refuse_repeated_deals,
 )
-from jcurve.data.market import Market
+from jcurve.data.market import Market, MarketSource, read_market
 from jcurve.data.periods import DateLike, as_date
 from jcurve.data.table import Checks, Reading, Table, TableSource
 
@@ -62,6 +63,27 @@ class Ledger(Table):
     def holdings(self, as_of: DateLike | None = None) -> Holdings:
         """The deals that were still held on `as_of`."""
         return open_deals(self, self.deals(as_of), self.last_date)
+
+    def episodes(
+        self, market: MarketSource | None = None, as_of: DateLike | None = None
+    ) -> pd.DataFrame:
+        """The start-stop rows that lifelines and R's survival take: one per deal and quarter held.
+
+        `deal` numbers the deals. `start` and `stop` are years since the entry quarter began, and
+        `event` is 1 in the quarter of an exit. The ledger's columns stand as they did when the
+        quarter began. `equity_return` and `hy_spread` are the means of the quarter's months, and
+        are empty before the market has them.
+
+        Example:
+            >>> import jcurve
+            >>> data = jcurve.generate_exits("preset:tausch-2022", fund_type="BO", deals=50)
+            >>> rows = jcurve.read_ledger(data.ledger).episodes(data.market)
+            >>> rows[["deal", "start", "stop", "event"]].head(2)
+               deal  start  stop  event
+            0     0   0.00  0.25      0
+            1     0   0.25  0.50      0
+        """
+        return episodes_of(self.deals(as_of), None if market is None else read_market(market))
 
     def checked(self, as_of: DateLike | None = None, market: Market | None = None) -> "Ledger":
         """The ledger with the checks of its deals as well, and of the market's cover of them."""

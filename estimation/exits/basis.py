@@ -44,6 +44,11 @@ class Basis:
     prior: Prior | None
 
     @property
+    def paying(self) -> pd.DataFrame:
+        """The rows of the multiple that paid something."""
+        return self.rows[self.rows["multiple"] > 0]
+
+    @property
     def changing(self) -> list[str]:
         """The covariates of timing that changed during some deal."""
         own = self.spells.drop(columns=["watched", "end"])

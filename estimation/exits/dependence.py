@@ -162,8 +162,9 @@ def rival_copulas(log_u: Floats, log_v: Floats, weights: Floats) -> dict[str, fl
     pairs = np.asfortranarray(np.exp(np.c_[log_u, log_v]))
     controls = pv.FitControlsBicop(weights=weights)
     found = {}
-    for name in ("Clayton", "Gumbel", "Frank", "Gaussian"):
-        copula = pv.Bicop(getattr(pv.BicopFamily, name.lower()))
+    # Joe's dependence sits in the lower tail. Clayton's does too, and Gumbel's once it is turned.
+    for name, turn in (("Clayton", 0), ("Gumbel 180°", 180), ("Frank", 0), ("Gaussian", 0)):
+        copula = pv.Bicop(getattr(pv.BicopFamily, name.split()[0].lower()), rotation=turn)
         copula.fit(pairs, controls)
         found[name] = float(weights @ np.log(copula.pdf(pairs)))
     return found

@@ -3,7 +3,9 @@
 import pandas as pd
 
 from jcurve.data.exits.deals import Deals
-from jcurve.estimation.exits.diagnostics import Diagnostics
+from jcurve.estimation.deals.proportional import failing
+from jcurve.estimation.exits.diagnostics import PROPORTIONAL, Diagnostics
+from jcurve.estimation.exits.rivals import better_forms
 from jcurve.estimation.exits.sample import KNOWN_LATE, SEEN_LATE
 from jcurve.models.exits.terms import EQUITY_MULTIPLE
 
@@ -36,9 +38,17 @@ def sample_doubts(sample: pd.DataFrame, evidence: Diagnostics | None) -> list[st
         doubts.append(f"{late:,} deals count for timing only from when their covariates are given.")
     if evidence is not None:
         wrong = evidence.tests[evidence.tests["p_value"] < _CLEARLY_WRONG]
+        changing = " and ".join(failing(evidence.proportional_hazards, 0.05)["term"]) or "a term"
+        said = _MISFIT | {
+            PROPORTIONAL: f"Hazards are not proportional: the effect of {changing} changes with age"
+        }
         doubts += [
-            f"{_MISFIT[part]} (p {'< 0.001' if p < 0.001 else f'= {p:.3f}'})."
+            f"{said[part]} (p {'< 0.001' if p < 0.001 else f'= {p:.3f}'})."
             for part, p in zip(wrong["part"], wrong["p_value"], strict=True)
+        ]
+        doubts += [
+            f"{option} fits {part} better, by {lead:.0f} points of AIC."
+            for part, (option, lead) in better_forms(evidence.comparison).items()
         ]
     return doubts
 

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
+from scipy import special
 
 from jcurve.core.errors import FitError
 from jcurve.estimation.deals.codings import rounded_range
 from jcurve.estimation.exits.prior import TYPICAL, Prior, segment_called
 from jcurve.estimation.exits.segment import SegmentFit
 from jcurve.estimation.exits.specification import Specification
+from jcurve.estimation.inference import Z_95
 from jcurve.models.base import first_fault
 from jcurve.models.deals.terms import needs_of
 from jcurve.models.exits.copula import kendall_tau
@@ -28,7 +30,6 @@ from jcurve.models.files import as_model
 
 # A model repeats its warnings in every simulation, but these do not bear on one.
 _OF_THE_FIT = re.compile(r" is left out: |are not affected")
-_Z = 1.959963984540054
 
 
 def parameters(fit: SegmentFit, choices: Specification) -> ExitSegment:
@@ -96,25 +97,50 @@ def _range(seen: Any, rounded: bool) -> Range:
     return Range(low=low, high=high, typical=float(values.mean()))
 
 
+def limits(table: pd.DataFrame, z: float) -> "tuple[pd.Series[float], pd.Series[float]]":
+    """Each estimate's interval of `z` standard errors, inside what its parameter can be."""
+    part, term, value, margin = (
+        table["part"],
+        table["term"],
+        table["estimate"],
+        z * table["std_error"],
+    )
+    logs = (part == "timing") & term.isin(["scale", "shape"])
+    factor = np.exp(np.minimum(margin[logs] / value[logs], 100))
+    lower, upper = (
+        (value - margin).mask(logs, value / factor),
+        (value + margin).mask(logs, value * factor),
+    )
+    shared = part.isin(["cycle", "common"])
+    positive = (term == "drift") | (shared & (term != "level"))
+    lowest = np.select([part == "copula", positive], [1, 0], -np.inf)
+    highest = np.where(shared & term.isin(["persistence", "market_correlation"]), 1, np.inf)
+    return lower.clip(lower=lowest), upper.clip(upper=highest)
+
+
+def _p_values(fit: SegmentFit, method: str) -> "pd.Series[float]":
+    """Against 0, and for the shape and θ against 1. A scale or a volatility has no such value."""
+    table = fit.estimates
+    part, term, value, error = (table[k] for k in ("part", "term", "estimate", "std_error"))
+    shape = (part == "timing") & (term == "shape")
+    z = (value / error).mask(shape, np.log(value.where(shape)) * value / error)
+    tested = (part != "cycle") & ~((part == "timing") & term.isin(["scale", "drift"]))
+    theta = fit.joint[1] if fit.joint and method == "joint" else fit.ifm
+    found = pd.Series(2 * special.ndtr(-z.abs())).where(tested)
+    found = found.mask(part == "copula", theta.p_value if theta else np.nan)
+    return found.mask(table["status"].isin(["borrowed", "ran away"]))
+
+
 def estimates_table(name: str, fit: SegmentFit, method: str) -> pd.DataFrame:
     """The estimates with 95% intervals, and the published ones for buy-outs and venture."""
-    table = fit.estimates
-    value, margin = table["estimate"], _Z * table["std_error"]
-    lower, upper = value - margin, value + margin
-    positive = (table["part"] == "timing") & table["term"].isin(["scale", "shape"])
-    factor = np.exp(np.minimum(margin[positive] / value[positive], 100))
-    lower[positive], upper[positive] = value[positive] / factor, value[positive] * factor
-    lower[table["part"] == "copula"] = max(lower.iloc[-1], 1)
-    lower[table["term"] == "drift"] = lower.clip(lower=0)
-    bounded = (table["part"] == "cycle") & (table["term"] != "level")
-    lower[bounded] = lower.clip(lower=0)
-    upper[bounded & (table["term"] == "persistence")] = upper.clip(upper=1)
+    table, (lower, upper) = fit.estimates, limits(fit.estimates, Z_95)
     preset = as_model("preset:tausch-2022", ExitModel)
     paper = preset.segments.get(segment_called(name, preset) or "")
     published = (table["part"] + "." + table["term"]).map(paper.values() if paper else {})
     return table.drop(columns="status").assign(
         lower_95=lower,
         upper_95=upper,
+        p_value=_p_values(fit, method),
         published=published.astype(float),
         status=table["status"],
         method=method,

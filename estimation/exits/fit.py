@@ -8,11 +8,13 @@ from jcurve.data.exits.deals import Deals
 from jcurve.data.exits.ledger import Ledger
 from jcurve.data.market import Market
 from jcurve.data.table import Checks, join_checks
+from jcurve.estimation.deals.kit import Kit
 from jcurve.estimation.deals.segments import by_segment, segments_of
 from jcurve.estimation.exits import export
 from jcurve.estimation.exits.basis import fit_basis
-from jcurve.estimation.exits.diagnostics import diagnose
+from jcurve.estimation.exits.diagnostics import Diagnostics, diagnose
 from jcurve.estimation.exits.doubts import beyond_the_model, sample_doubts
+from jcurve.estimation.exits.kit import PaperKit
 from jcurve.estimation.exits.leaning import fit_leaning
 from jcurve.estimation.exits.result import ExitFit
 from jcurve.estimation.exits.sample import Accounts
@@ -40,7 +42,9 @@ def fit_paper(
     checks = Checks(ledger.name, deals.checks)
     fits: dict[str, SegmentFit] = {}
     segments: dict[str, ExitSegment] = {}
-    samples, failures, evidence, estimates = {}, {}, {}, {}
+    kits: dict[str, Kit] = {}
+    evidence: dict[str, Diagnostics] = {}
+    samples, failures, estimates = {}, {}, {}
     for name, segment in segments_of(deals, choices.fund_type, choices.pool, checks).items():
         accounts, prior = Accounts(checks), choices.prior_of(name)
         try:
@@ -49,9 +53,9 @@ def fit_paper(
                 fit = fit_leaning(basis, basis.prior, choices)
             else:
                 fit = fit_segment(fit_stages(basis, choices.margin), choices, workers, diagnostics)
-            if diagnostics:
-                evidence[name] = diagnose(fit, method, seed)
-            fit.warnings.extend(sample_doubts(accounts.frame(), evidence.get(name)))
+            kit = PaperKit(deals, fit, method)
+            found = diagnose(kit, seed) if diagnostics else None
+            fit.warnings.extend(sample_doubts(accounts.frame(), found))
             fit.warnings.extend(beyond_the_model(deals, segment, fit.estimates))
             own, strategy = (
                 export.parameters(fit, choices),
@@ -64,7 +68,8 @@ def fit_paper(
                 table.dropna(axis=1, how="all").columns.intersection([*rows, "method"])
             ]
             estimates[name] = pd.concat([table, rows], ignore_index=True)
-            fits[name], samples[name] = fit, accounts.frame()
+            fits[name], samples[name], kits[name] = fit, accounts.frame(), kit
+            evidence |= {name: found} if found else {}
         except FitError as error:
             failures[name] = f"Segment {name} is not fitted. {error}{accounts.largest_loss()}"
             checks.add("segment_not_fitted", "warning", segment["row"], failures[name])
@@ -94,6 +99,9 @@ def fit_paper(
         influence=by_segment({name: fit.influence for name, fit in fits.items()}),
         resamples={name: fit.draws for name, fit in fits.items() if fit.draws is not None},
         diagnostics=evidence,
+        _ledger=ledger,
+        _market=market,
+        _kits=kits,
         options=options,
         sources=(*ledger.sources, *market.sources, *choices.sources),
         checks=join_checks([checks.frame(), market.checks]),

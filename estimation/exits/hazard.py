@@ -107,18 +107,36 @@ class TimingLikelihood:
 
         return until(last) - until(first)
 
-    def by_deal(self, point: Floats) -> tuple[float, Floats, Floats]:
-        """The log-likelihood, each deal's score, and the Hessian."""
+    def terms_between(self, deals: Ints, first: Ints, last: Ints) -> Floats:
+        """A row for each stretch of a deal inside one spell: the means of the steps and terms."""
+        totals = np.pad(self.paths.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+        flat = totals.reshape(len(totals), totals.shape[1] * totals.shape[2])
+        monthly = _between(flat, *self._cells(deals, first, last)) / (last - first)
+        spell = np.searchsorted(self._keys, deals * _MONTHS + first, "right") - 1
+        return np.asarray(np.c_[monthly.T, self.own[spell]])
+
+    def values(self, point: Floats) -> Floats:
+        """Each deal's log-likelihood."""
+        deals, gone = np.arange(len(self.start)), np.flatnonzero(self.exited)
+        found = -self.hazard(point, deals, self.watched, self.survived)
+        within = self.hazard(point, gone, self.survived[gone], self.end[gone])
+        found[gone] += np.log(-np.expm1(-within))
+        return found
+
+    def by_deal(self, point: Floats, counted: Floats | None = None) -> tuple[float, Floats, Floats]:
+        """The log-likelihood, each deal's score, and the Hessian. `counted` weighs the deals."""
         market, baseline, once, twice = self._factors(point)
         k, hazard = self.shared - 2, market * baseline
         monthly = np.concatenate([[hazard], self.paths * hazard, once[:, None] * market])
         cumulative, exits = _cumulative(monthly), self._exits
         multiplier = np.exp(self.own @ point[self.shared :])
-        before = multiplier * _between(cumulative, *self._before)
+        counts = np.ones(len(multiplier)) if counted is None else counted[self._spells[0]]
+        before = counts * multiplier * _between(cumulative, *self._before)
         within = multiplier[exits] * _between(cumulative, *self._within)
         # S(L) - S(R) cancels for young deals; this form keeps full precision.
-        value = np.log(-np.expm1(-within[0])).sum() - before[0].sum()
-        slope = 1 / np.expm1(within[0])
+        value = (counts[exits] * np.log(-np.expm1(-within[0]))).sum() - before[0].sum()
+        odds = 1 / np.expm1(within[0])
+        slope = counts[exits] * odds
 
         total = -before
         total[:, exits] += slope * within
@@ -126,12 +144,12 @@ class TimingLikelihood:
         inner = np.vstack([within[1:], within[0] * self.own[exits].T])
         # A month's second derivatives count once, with the weight of all the deals that span it.
         weight = self._spread(self._within, slope * multiplier[exits])
-        weight -= self._spread(self._before, multiplier)
+        weight -= self._spread(self._before, counts * multiplier)
         upper = np.zeros((len(point), len(point)))
         upper[:k, : k + 2] = np.tensordot(self.paths * weight, monthly[1:], ((1, 2), (1, 2)))
         upper[k : k + 2, k : k + 2] = twice @ (weight * market).sum(axis=0)
         upper[:, k + 2 :] = scores @ self.own
-        hessian = np.triu(upper) + np.triu(upper, 1).T - (inner * slope * (1 + slope)) @ inner.T
+        hessian = np.triu(upper) + np.triu(upper, 1).T - (inner * slope * (1 + odds)) @ inner.T
         if len(multiplier) > len(self.start):
             scores = np.add.reduceat(scores, self._openings, axis=1)
         return float(value), scores.T, hessian

@@ -81,7 +81,15 @@ def fit_leaning(basis: Basis, prior: Prior, choices: Specification) -> SegmentFi
             **vars(basis), hurdle=hurdle, joint=joint, log_theta=point[0, -1], theta_gain=np.nan
         )
     return SegmentFit(
-        basis, table.drop(columns="distance"), covariance, movers, None, None, None, notes
+        basis,
+        table.drop(columns="distance"),
+        covariance,
+        movers,
+        None,
+        None,
+        None,
+        notes,
+        {"payout": normals["payout"], "size": of_size[0]},
     )
 
 

@@ -1,22 +1,29 @@
 """The result of fitting the exit model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from jcurve.data.result import Result, plain_table
+from jcurve.data.result import plain_table
+from jcurve.estimation.deals.result import DealFit
 from jcurve.estimation.deals.segments import by_segment
 from jcurve.estimation.exits.diagnostics import Diagnostics
-from jcurve.models.base import Model
+from jcurve.estimation.exits.export import limits
+from jcurve.estimation.inference import Block
 from jcurve.models.exits.model import ExitModel
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ExitFit(Result):
-    """A fitted exit model, with the evidence for it. Every table has a `segment` column."""
+class ExitFit(DealFit):
+    """The paper's model of exits as `fit_exits` fitted it, with the evidence for it.
+
+    `estimates` has each term with its error, interval and `p_value`, and `model` is what a
+    simulation takes. Every table has a `segment` column.
+    """
 
     model: ExitModel
-    estimates: pd.DataFrame
     sample: pd.DataFrame
     """The deals and valuations used, and those left out at each step."""
     likelihood: pd.DataFrame
@@ -54,11 +61,18 @@ class ExitFit(Result):
             "by_year": by_segment({k: found.by_year for k, found in self.diagnostics.items()}),
             "survival": by_segment({k: found.survival for k, found in self.diagnostics.items()}),
         }
+        if self.diagnostics:
+            names = ("proportional_hazards", "deciles", "residuals")
+            tables |= {name: getattr(self, name) for name in names}
         return {name: table for name, table in tables.items() if len(table)}
 
-    def models(self) -> dict[str, Model]:
-        """The fitted model."""
-        return {"model": self.model}
+    def _blocks(self) -> Iterator[Block]:
+        for name, segment in self.model.segments.items():
+            if known := segment.covariance:
+                yield name, known.names, known.matrix
+
+    def _limits(self, table: pd.DataFrame, z: float) -> tuple[ArrayLike, ArrayLike]:
+        return limits(table, z)
 
     def summary(self) -> str:
         """The table of estimates, by segment."""
@@ -67,7 +81,9 @@ class ExitFit(Result):
         lines[0] += f", leaning on {fitting.prior}" * bool(fitting.prior)
         for counts in self.likelihood.itertuples():
             table = self.estimates[self.estimates["segment"] == counts.segment]
-            shown = table[["part", "term", "estimate", "std_error", "lower_95", "upper_95"]]
+            shown = table[
+                ["part", "term", "estimate", "std_error", "lower_95", "upper_95", "p_value"]
+            ]
             if "own_weight" in table:
                 shown = shown.assign(own_weight=table["own_weight"])
             if (table["status"] != "fitted").any():

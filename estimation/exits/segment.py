@@ -1,6 +1,6 @@
 """Fit all parts of the exit model for one segment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,15 @@ from jcurve.core.workers import Workers
 from jcurve.estimation.exits.basis import Basis
 from jcurve.estimation.exits.dependence import Joint, JointFit, fit_joint, fit_theta
 from jcurve.estimation.exits.margins import HurdleFit, fit_hurdle
+from jcurve.estimation.exits.prior import Normal
 from jcurve.estimation.exits.resampling import Pool, resample
 from jcurve.estimation.exits.specification import Specification
-from jcurve.estimation.exits.uncertainty import Influences, ThetaEstimate, covariance_with
+from jcurve.estimation.exits.uncertainty import (
+    Influences,
+    ThetaEstimate,
+    covariance_with,
+    with_covariance,
+)
 from jcurve.estimation.influence import largest_shifts
 from jcurve.models.exits.model import MULTIPLE_PARTS
 
@@ -62,6 +68,8 @@ class SegmentFit:
     joint: tuple[JointFit, ThetaEstimate] | None
     draws: pd.DataFrame | None
     warnings: list[str]
+    priors: dict[str, Normal] = field(default_factory=dict)
+    """Of the `payout`, and of the `size`: the mean and the dispersion."""
 
 
 def fit_stages(basis: Basis, margin: str) -> Stages:
@@ -114,12 +122,13 @@ def fit_segment(
 
     first, slopes = stages.timing_table()
     table = pd.concat([first, table], ignore_index=True)[table.columns]
-    influence = np.hstack([influences.timing @ slopes, influence])
     # What is not known of a drift or a cycle acts on the timing like further companies.
     steps = timing.likelihood.steps
     shared = np.linalg.cholesky(timing.precision[:steps, :steps]).T @ timing.covariance[:steps]
-    shared = np.pad(shared @ slopes, ((0, 0), (0, len(table) - len(first))))
-    covariance = covariance_with(np.vstack([influence, shared]), table["std_error"].to_numpy())
+    of_timing = with_covariance(np.vstack([influences.timing, shared]), timing.covariance)
+    whole = np.hstack([of_timing @ slopes, np.pad(influence, ((0, steps), (0, 0)))])
+    covariance = covariance_with(whole, table["std_error"].to_numpy())
+    influence = np.hstack([influences.timing @ slopes, influence])
     movers = movers_of(stages.timed, table, influence, np.linalg.norm(influence, axis=0))
     return SegmentFit(stages, table, covariance, movers, ifm, joint, draws, warnings)
 

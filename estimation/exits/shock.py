@@ -11,6 +11,7 @@ from scipy import special
 
 from jcurve.data.market import MonthlyMarket
 from jcurve.estimation.deals.walk import PRIOR_SPREAD, Walk, weigh_walk
+from jcurve.estimation.inference import Z_95
 from jcurve.models.deals.strategies import Strategy
 from jcurve.models.exits.margins import MARGINS
 from jcurve.models.exits.model import Common, ExitSegment
@@ -21,7 +22,6 @@ _USUAL_GROWTH, _USUAL_LOSSES = 1.25, 0.15  # until an exit, for a fit without mu
 _BORROWED = 0.05  # an own weight below this is the prior's figure
 _FEWEST_YEARS = 3.0
 _WILDEST = 4.0  # standard deviations
-_Z = 1.959963984540054
 
 
 def fit_common(
@@ -54,8 +54,8 @@ def fit_common(
         "term": ["volatility", "market_correlation"],
         "estimate": values,
         "std_error": errors,
-        "lower_95": np.maximum(values - _Z * errors, 0),
-        "upper_95": np.minimum(values + _Z * errors, [np.inf, 1]),
+        "lower_95": np.maximum(values - Z_95 * errors, 0),
+        "upper_95": np.minimum(values + Z_95 * errors, [np.inf, 1]),
         "status": "fitted" if weight > _BORROWED else "borrowed",
         "own_weight": weight,
         "resample_sd": 0.0,

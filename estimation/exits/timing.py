@@ -30,8 +30,9 @@ class TimingFit:
     log_likelihood: float
     freedom: float
     """The number of parameters, in which a step that the prior holds back counts in part."""
+    centre: Floats
     precision: Floats
-    """That of the normal prior on the parameters; 0 where there is none."""
+    """Those of the normal prior on the parameters; 0 where there is none."""
     drift: tuple[float, float] | None = None
     """The yearly volatility of the shared random walk, and its standard error."""
     cycle: CycleFit | None = None
@@ -120,7 +121,7 @@ class _Search:
         log_likelihood = float(optimum.value[0]) + penalty(point)
         freedom = float(len(point) - np.sum(precision * covariance))
         volume = (np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(of_steps)[1]) / 2
-        fit = TimingFit(model, point, covariance, log_likelihood, freedom, precision)
+        fit = TimingFit(model, point, covariance, log_likelihood, freedom, self.centre, precision)
         return fit, float(optimum.value[0] + volume)
 
 

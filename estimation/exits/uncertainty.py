@@ -90,6 +90,13 @@ class Influences:
         return np.column_stack([np.bincount(company, s, self._companies) for s in scores.T])
 
 
+def with_covariance(influence: Floats, covariance: Floats) -> Floats:
+    """The influences, mixed as little as lets them add up to this covariance."""
+    root = np.linalg.cholesky(covariance).T
+    left, _, right = np.linalg.svd(influence @ np.linalg.inv(root), full_matrices=False)
+    return np.asarray(left @ right @ root)
+
+
 def covariance_with(influence: Floats, std_errors: Floats) -> Floats:
     """The covariance that has the influences' correlations and the reported standard errors."""
     norms = np.linalg.norm(influence, axis=0)

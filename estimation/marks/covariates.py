@@ -14,6 +14,7 @@ from jcurve.data.table import Checks
 from jcurve.estimation.deals.codings import learn, refuse_infinite, rounded_range
 from jcurve.estimation.deals.factors import Scope
 from jcurve.estimation.deals.formula import terms_of
+from jcurve.estimation.deals.kit import USUAL_GROUPS
 from jcurve.estimation.deals.segments import refuse_hindsight
 from jcurve.models.deals.codings import Coding
 from jcurve.models.deals.levels import as_levels
@@ -21,7 +22,6 @@ from jcurve.models.deals.terms import AMOUNTS, OWN, Variables, factors_of, varia
 from jcurve.models.marks.model import Covariate, own_values
 from jcurve.models.marks.terms import INTERCEPT, MARKET, TERMS
 
-_USUAL = ("sector", "industry")
 _BASELINE = (INTERCEPT, "log_age")
 _OURS = (*TERMS, MARKET)
 _MOST_LEVELS = 30
@@ -41,6 +41,17 @@ class Chosen:
     """A column for each of the user's terms: its distance from the centre, over its scale."""
     covariates: dict[str, Covariate]
     codings: dict[str, Coding]
+    variables: Variables
+
+    @property
+    def terms(self) -> list[str]:
+        """All of them, in the order of the design."""
+        return [*self.ours, *self.centres]
+
+    @property
+    def units(self) -> Floats:
+        """What each term was divided by."""
+        return np.append(np.ones(len(self.ours)), self.scales)
 
 
 class _CommonLevels(Covariates):
@@ -64,7 +75,7 @@ def chosen_terms(
             "serves every hazard."
         )
     columns = _CommonLevels(deals, segment, checks)
-    usual = [name for name in _USUAL if name in columns][:1]
+    usual = [name for name in USUAL_GROUPS if name in columns][:1]
     scope = Scope("timing", [*_OURS, *AMOUNTS], columns, taken=(INTERCEPT, *_OURS), coded=usual)
     terms = terms_of(formulas.get("timing"), [*_OURS, *usual], scope, full=True)
     own = [term for term in terms if term not in (INTERCEPT, *_OURS)]
@@ -101,6 +112,7 @@ def chosen_terms(
         design=design,
         covariates={n: _covariate(n, variables, columns) for n in sorted(used)},
         codings=codings,
+        variables=variables,
     )
 
 

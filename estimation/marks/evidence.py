@@ -7,13 +7,15 @@ from scipy import special
 from jcurve.data.exits.panel import FEWEST_MOVES
 from jcurve.data.periods import quarter_end
 from jcurve.estimation.deals.ranking import auc
+from jcurve.estimation.inference import Z_95
 from jcurve.estimation.influence import largest_shifts
 from jcurve.estimation.marks.amounts import multiples_of
 from jcurve.estimation.marks.prices import HEAVIEST_TAIL, STALEST
 from jcurve.estimation.marks.priors import WORTH
 from jcurve.estimation.marks.segment import SegmentFit
+from jcurve.models.marks.model import AMOUNT
+from jcurve.models.marks.terms import INTERCEPT
 
-_Z = 1.959963984540054
 _BORROWED = 0.05  # an own weight below this is the prior's figure
 _FAR = 3.0  # standard deviations of the prior
 _AGE_BANDS = np.array([0, 1, 2, 3, 4, 6, 8, 10])
@@ -22,19 +24,27 @@ _MISFIT = 0.001
 _NEAR = 0.03
 
 
+def limits(table: pd.DataFrame, z: float) -> "tuple[pd.Series[float], pd.Series[float]]":
+    """Each estimate's interval of `z` standard errors, inside what its parameter can be."""
+    slopes = table["part"].str.startswith("timing_") | (table["part"] == AMOUNT)
+    margin, term = z * table["std_error"], table["term"].mask(slopes)
+    shares = term.isin(
+        ["pays", "persistence", "staleness", "revalued", "revalued_in_round", "mean"]
+    )
+    positive = shares | term.isin(["volatility", "multiple", "dispersion", "step_up"])
+    return (
+        (table["estimate"] - margin).clip(lower=np.where(positive, 0, -np.inf)),
+        (table["estimate"] + margin).clip(upper=np.where(shares, 1, np.inf)),
+    )
+
+
 def estimates(fit: SegmentFit) -> pd.DataFrame:
     """Every estimate with its 95% interval, and how far it leans on the prior."""
     table = pd.DataFrame(
         [(name, term, *found) for name, part in fit.parts.items() for term, found in part.items()],
         columns=["part", "term", "estimate", "std_error", "own_weight", "prior"],
     )
-    margin, term = _Z * table["std_error"], table["term"]
-    shares = term.isin(
-        ["pays", "persistence", "staleness", "revalued", "revalued_in_round", "mean"]
-    )
-    positive = shares | term.isin(
-        ["volatility", "multiple", "dispersion", "step_up", "concentration"]
-    )
+    term, (lower, upper) = table["term"], limits(table, Z_95)
     unclear = [f"cycle_{name}" for name, found in fit.hazards.items() if not found.cycle.is_clear]
     status = np.select(
         [
@@ -46,9 +56,14 @@ def estimates(fit: SegmentFit) -> pd.DataFrame:
         ["on bound", "borrowed", "not identified"],
         "fitted",
     )
+    slopes = table["part"].str.startswith("timing_") & (term != INTERCEPT)
+    tested = (slopes | (table["part"] == "price")) & (status != "borrowed")
     return table.assign(
-        lower_95=(table["estimate"] - margin).clip(lower=np.where(positive, 0, -np.inf)),
-        upper_95=(table["estimate"] + margin).clip(upper=np.where(shares, 1, np.inf)),
+        lower_95=lower,
+        upper_95=upper,
+        p_value=np.where(
+            tested, 2 * special.ndtr(-np.abs(table["estimate"] / table["std_error"])), np.nan
+        ),
         status=status,
     )[
         [
@@ -58,6 +73,7 @@ def estimates(fit: SegmentFit) -> pd.DataFrame:
             "std_error",
             "lower_95",
             "upper_95",
+            "p_value",
             "own_weight",
             "prior",
             "status",

@@ -11,6 +11,7 @@ from jcurve.data.market import Market
 from jcurve.data.table import Checks, join_checks
 from jcurve.estimation.deals.segments import by_segment, formulas_of, segments_of
 from jcurve.estimation.marks import evidence
+from jcurve.estimation.marks.kit import MarksKit
 from jcurve.estimation.marks.result import MarksFit
 from jcurve.estimation.marks.segment import SegmentFit, fit_segment
 from jcurve.models.deals.model import ExitFitting
@@ -62,6 +63,9 @@ def fit_marks(ledger: Ledger, market: Market, deals: Deals, choices: ExitChoices
         by_year=table(evidence.by_year),
         returns=table(evidence.returns),
         influence=table(lambda fit: evidence.influence(fit, deals.frame["company_id"])),
+        _ledger=ledger,
+        _market=market,
+        _kits={name: MarksKit(deals, fit) for name, fit in fits.items()},
         options={"as_of": when, "formulas": formulas},
         sources=(*ledger.sources, *market.sources),
         checks=join_checks([checks.frame(), market.checks]),

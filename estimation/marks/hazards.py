@@ -61,6 +61,11 @@ class HazardFit:
     fitted: Floats
     usual: Floats
     """Each row's expected events, with its year's level of the cycle and without."""
+    counts: Counts
+    point: Floats
+    centre: Floats
+    precision: Floats
+    """The years' levels and then the coefficients; and their normal prior."""
 
 
 def fit_hazard(name: str, counts: Counts, centre: Floats, spread: Floats) -> HazardFit:
@@ -99,4 +104,8 @@ def fit_hazard(name: str, counts: Counts, centre: Floats, spread: Floats) -> Haz
         level_error=float(np.sqrt(typical @ covariance @ typical)),
         fitted=due,
         usual=due * np.exp(-point[counts.year]),
+        counts=counts,
+        point=point,
+        centre=mean,
+        precision=precision,
     )

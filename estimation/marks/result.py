@@ -1,22 +1,31 @@
 """The result of fitting the marks model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from jcurve.data.result import Result, plain_table
-from jcurve.models.base import Model
-from jcurve.models.marks.model import MarksModel
+from jcurve.data.result import plain_table
+from jcurve.estimation.deals.result import DealFit
+from jcurve.estimation.inference import Block
+from jcurve.estimation.marks.evidence import limits
+from jcurve.estimation.marks.kit import MarksKit
+from jcurve.models.marks.model import MarksModel, part_name
 
 _SHOWN = ["part", "term", "estimate", "std_error", "own_weight", "status"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MarksFit(Result):
-    """A fitted marks model, with the evidence for it. Every table has a `segment` column."""
+class MarksFit(DealFit):
+    """The marks model as `fit_exits(dynamics="marks")` fitted it, with the evidence for it.
+
+    Every estimate leans on a prior, so its interval and `p_value` are those of the posterior.
+    `model` is what a simulation takes. Every table has a `segment` column.
+    """
 
     model: MarksModel
-    estimates: pd.DataFrame
     sample: pd.DataFrame
     """The deals and quarters used, and those left out."""
     events: pd.DataFrame
@@ -39,9 +48,16 @@ class MarksFit(Result):
         tables = self.tables().items()
         return {name: t[t["segment"] == segment].drop(columns="segment") for name, t in tables}
 
-    def models(self) -> dict[str, Model]:
-        """The fitted model."""
-        return {"model": self.model}
+    def _blocks(self) -> Iterator[Block]:
+        for segment, kit in self._kits.items():
+            assert isinstance(kit, MarksKit)
+            terms, units = kit.fit.chosen.terms, kit.fit.chosen.units
+            for name, hazard in kit.fit.hazards.items():
+                names = [f"{part_name('terms', name)}.{term}" for term in terms]
+                yield segment, names, hazard.covariance / np.outer(units, units)
+
+    def _limits(self, table: pd.DataFrame, z: float) -> tuple[ArrayLike, ArrayLike]:
+        return limits(table, z)
 
     def summary(self) -> str:
         """By segment: the events, and the estimates that decide the money."""

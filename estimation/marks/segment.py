@@ -16,7 +16,7 @@ from jcurve.data.table import Checks
 from jcurve.estimation.marks import amounts, priors
 from jcurve.estimation.marks.amounts import Estimate, Part
 from jcurve.estimation.marks.anchor import Anchor, Stocks, fit_anchor
-from jcurve.estimation.marks.covariates import chosen_terms
+from jcurve.estimation.marks.covariates import Chosen, chosen_terms
 from jcurve.estimation.marks.hazards import Counts, HazardFit, fit_hazard
 from jcurve.estimation.marks.prices import PRICE_TERMS, PriceFit, fit_prices
 from jcurve.estimation.marks.sample import Sample, sample_of
@@ -35,6 +35,7 @@ class SegmentFit:
     parameters: MarksSegment
     parts: dict[str, Part]
     sample: Sample
+    chosen: Chosen
     hazards: dict[str, HazardFit]
     prices: PriceFit
     anchor: Anchor
@@ -69,7 +70,7 @@ def fit_segment(
     design = np.column_stack(
         [np.ones(len(rows)), facts, *[trailing] * (MARKET in chosen.ours), chosen.design]
     )
-    terms, scales = [*chosen.ours, *chosen.centres], np.r_[[1] * len(chosen.ours), chosen.scales]
+    terms, scales = chosen.terms, chosen.units
     year = (int(segment["end"].max() - 1) // 3 - when) // 4
     years, hazards, parts = int(year.max()) + 1, {}, {}
     data = {name: Counts(design, *seen, year, years) for name, seen in sample.events().items()}
@@ -112,7 +113,7 @@ def fit_segment(
             f"The fit ended outside what the model allows ({first_fault(error)}) Check that all "
             "amounts are in one unit."
         ) from error
-    return SegmentFit(parameters, parts, sample, hazards, prices, anchor, returns)
+    return SegmentFit(parameters, parts, sample, chosen, hazards, prices, anchor, returns)
 
 
 def _log_returns(market: MonthlyMarket, quarters: "np.ndarray[Any, Any]") -> Floats:

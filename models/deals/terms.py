@@ -93,6 +93,11 @@ def with_label(factor: str, label: str) -> str:
     return factor + "[" + re.sub(r"([\]\\])", r"\\\1", label) + "]"
 
 
+def block_of(term: str) -> str:
+    """A term without its levels and column numbers: what it was in the formula."""
+    return ":".join(match[1] for match in _FACTOR.finditer(term))
+
+
 def variables_of(terms: Iterable[str]) -> set[str]:
     """The variables that any of these terms needs."""
     return {name for term in terms for f in factors_of(term) for name in f.numbers | f.levelled}

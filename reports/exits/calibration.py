@@ -1,25 +1,18 @@
 """The calibration report of the exit model."""
 
-import math
+from dataclasses import replace
 
 import pandas as pd
 
+from jcurve.estimation.deals.proportional import ALL_TERMS
 from jcurve.estimation.exits.result import ExitFit
+from jcurve.models.deals.terms import block_of
 from jcurve.models.exits.margins import MARGINS
-from jcurve.reports.document import Chart, Document, Grid, Section, describe, p_value
+from jcurve.reports.deals import checks
+from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.exits import fit_charts, leaning
+from jcurve.reports.exits.findings import findings_of, of_segment
 
-# For each effect worth a sentence: a step of its variable, and that step in words.
-_TIMING_STEPS = {
-    "equity_return": (0.05, "a month in which equities gain 5%"),
-    "hy_spread": (0.01, "one more point of high-yield spread"),
-    "fund_age": (1.0, "each year of the fund's age at entry"),
-}
-_MEAN_STEPS = {
-    "equity_multiple_minus_1": (0.1, "10 more points of equity return until the exit"),
-    "time_to_exit": (1.0, "each further year until the exit"),
-    "hy_spread": (0.01, "one more point of high-yield spread"),
-}
 _DRIFT = (
     " All exit rates also share a random walk with one step a year. Its volatility, drift, "
     "maximises the marginal likelihood, and the other estimates describe the latest year."
@@ -62,146 +55,66 @@ def _(fit: ExitFit) -> Document:
         findings=[
             text if len(names) == 1 else f"{name}: {text}"
             for name in names
-            for text in _findings(fit, name)
+            for text in findings_of(fit, name)
         ],
-        sections=[section for name in names for section in _sections(fit, name)],
+        sections=[_marked(section, name) for name in names for section in _sections(fit, name)],
         method=_method(fit),
     )
 
 
-def _of(table: pd.DataFrame, segment: str) -> pd.DataFrame:
-    return table[table["segment"] == segment].drop(columns="segment")
-
-
-def _findings(fit: ExitFit, name: str) -> list[str]:
-    estimates = _of(fit.estimates, name)
-    timing = _effects(estimates, "timing", _TIMING_STEPS, "The exit rate")
-    mean = _effects(estimates, "mean", _MEAN_STEPS, "The mean multiple of a deal that pays")
-    weights, cycle = leaning.finding(estimates), f"{_cycle(estimates)} {_common(estimates)}".strip()
-    if name not in fit.diagnostics:
-        return [text for text in (weights, timing, mean, cycle) if text]
-    found = fit.diagnostics[name]
-    curve, groups = found.survival, found.payout
-    halved = curve.loc[curve["fitted"] <= 0.5, "age"]
-    pace = (
-        f"Half of the deals are gone {halved.iloc[0]:g} years after entry."
-        if len(halved)
-        else f"{curve['fitted'].iloc[-1]:.0%} of the deals are still held "
-        f"{curve['age'].iloc[-1]:g} years after entry, where the data end."
-    )
-    findings = [f"{pace} {timing}"]
-    if len(groups):
-        losses = 1 - (groups["observed"] * groups["companies"]).sum() / groups["companies"].sum()
-        findings.append(f"{losses:.0%} of the exits in the sample paid nothing. {mean}")
-    if not fit.options["prior"]:
-        findings.append(_dependence(_of(fit.dependence, name)))
-    return [text for text in (weights, *findings, cycle, _verdict(found.tests)) if text]
-
-
-def _common(estimates: pd.DataFrame) -> str:
-    common = estimates[estimates["part"] == "common"].set_index("term")["estimate"]
-    return (
-        f"All multiples share a lasting shock of {common['volatility']:.0%} a year, whose "
-        f"correlation with stocks is {common['market_correlation']:.2f}. Its size leans on real "
-        "funds and on published betas, because a ledger has too few years to show it."
-    )
-
-
-def _cycle(estimates: pd.DataFrame) -> str:
-    rows = estimates[estimates["part"] == "cycle"].set_index("term")
-    if rows.empty:
-        return ""
-    cycle = rows["estimate"]
-    if (rows["status"] != "fitted").any():
-        return (
-            "The exits show no clear cycle. The model allows for one that moves the exit rate by "
-            f"{cycle['volatility']:.0%} a year, which the data cannot rule out."
-        )
-    return (
-        f"In the latest year the exit rate stood at {math.exp(cycle['level']):.2f} times its usual "
-        f"level. It moves by about {cycle['volatility']:.0%} a year, and half of a swing has faded "
-        f"after {math.log(0.5) / math.log(cycle['persistence']):.1f} years."
-    )
-
-
-def _effects(
-    estimates: pd.DataFrame, part: str, steps: dict[str, tuple[float, str]], subject: str
-) -> str:
-    """The effects whose 95% interval leaves out zero, as percentages."""
-    rows = estimates[(estimates["part"] == part) & estimates["term"].isin(steps)]
-    clear = (rows["lower_95"] > 0) | (rows["upper_95"] < 0)
-    phrases = []
-    for term, value in zip(rows.loc[clear, "term"], rows.loc[clear, "estimate"], strict=True):
-        step, words = steps[term]
-        change = math.expm1(min(value * step, 50))
-        phrases.append(f"{'rises' if change > 0 else 'falls'} by {abs(change):.1%} with {words}")
-    sentences = [f"{subject} {', and '.join(phrases)}."] if phrases else []
-    if unclear := " or ".join(rows.loc[~clear, "term"]):
-        sentences.append(f"{'It' if phrases else subject} shows no clear effect of {unclear}.")
-    return " ".join(sentences)
-
-
-def _dependence(table: pd.DataFrame) -> str:
-    two_step, joint = table.iloc[0], table.iloc[-1]
-    if joint["status"] == "ran away":
-        return (
-            f"The link between long waits and small multiples cannot be measured here: θ is "
-            f"{two_step['theta']:.2f} in two steps, which understates it, and the joint fit ran "
-            f"away to {joint['theta']:.3g}."
-        )
-    strength = "clear" if joint["p_value"] < 0.05 else "weak" if joint["theta"] > 1 else "absent"
-    return (
-        f"Beyond the terms of the mean, the evidence that long waits go with small multiples is "
-        f"{strength} ({p_value(joint['p_value'])}). θ is "
-        f"{two_step['theta']:.2f} in two steps, which understates it, and {joint['theta']:.2f} "
-        f"± {joint['std_error']:.2f} jointly; 1 means no link."
-    )
-
-
-def _verdict(tests: pd.DataFrame) -> str:
-    failed = tests[tests["p_value"] < 0.01]
-    if failed.empty:
-        tested = "timing, payout and the multiple's shape" if len(tests) > 2 else "timing"
-        return f"The tests of {tested} find no misfit at the 1% level."
-    parts = " and of ".join(
-        f"{part} ({p_value(p)})" for part, p in zip(failed["part"], failed["p_value"], strict=True)
-    )
-    return f"The data reject the fit of {parts}. See the figures before you use the model."
+def _marked(section: Section, name: str) -> Section:
+    blocks = [replace(x, segment=name) if isinstance(x, Chart) else x for x in section.blocks]
+    return replace(section, blocks=blocks)
 
 
 def _sections(fit: ExitFit, name: str) -> list[Section]:
-    estimates = _of(fit.estimates, name).drop(columns="method").dropna(axis=1, how="all")
+    estimates = of_segment(fit.estimates, name).drop(columns="method").dropna(axis=1, how="all")
     if (estimates["status"] == "fitted").all():
         estimates = estimates.drop(columns="status")
-    caption = "Estimates with 95% intervals."
+    caption = "Estimates with 95% intervals. A p-value tests 0, and for shape and theta 1."
     if "prior" in estimates:
         estimates = estimates.drop(columns="published", errors="ignore")
         caption += " An own weight of 0 is the prior alone, and one of 1 the ledger alone."
     if "published" in estimates:
         caption += " Published: Tausch, Buchner and Schlüchtermann (2022), on their own data."
-    sample: list[str | Chart | Grid] = [Grid(_of(fit.sample, name), "What was used and left out.")]
+    sample: list[str | Chart | Grid] = [
+        Grid(of_segment(fit.sample, name), "What was used and left out.")
+    ]
     sections = [
-        Section(f"{name}: estimates", [Grid(estimates, caption, max_rows=400)]),
+        Section(
+            f"{name}: estimates",
+            [
+                Grid(estimates, caption, max_rows=400),
+                *_blocks(fit, name),
+                *fit_charts.effects(fit, name),
+            ],
+        ),
         Section(f"{name}: data", sample),
     ]
     if found := fit.diagnostics.get(name):
         sample.append(fit_charts.activity(found))
         tests = Grid(found.tests, "Goodness of fit. A small p-value rejects the model.")
         charts = [
-            fit_charts.timing(found),
-            *([fit_charts.multiple(found)] if len(found.payout) else []),
+            checks.held(fit, name),
+            fit_charts.deciles(fit, name),
+            fit_charts.residuals(found),
         ]
-        sections.append(Section(f"{name}: does the model fit?", [*charts, tests]))
+        sections.append(
+            Section(f"{name}: does the model fit?", [*charts, tests, *_hazards(fit, name)])
+        )
     if found and fit.options["prior"]:
         movers = Grid(_movers(fit, name), _MOVERS)
         sections.append(Section(f"{name}: beside the prior", [leaning.chart(estimates), movers]))
     elif found:
         aic = "AIC beside the alternatives. Lower is better; a gap under 2 is no evidence."
-        thetas = Grid(_of(fit.dependence, name), "θ by both estimators, and the test of θ = 1.")
+        aic += " The copulas take the margin as it was fitted alone, unless they say otherwise."
+        thetas = Grid(
+            of_segment(fit.dependence, name), "θ by both estimators, and the test of θ = 1."
+        )
         sections += [
             Section(
                 f"{name}: dependence",
-                [fit_charts.dependence(found, _of(fit.theta_profile, name)), thetas],
+                [fit_charts.dependence(found, of_segment(fit.theta_profile, name)), thetas],
             ),
             Section(
                 f"{name}: alternatives and influence",
@@ -218,8 +131,31 @@ def _sections(fit: ExitFit, name: str) -> list[Section]:
     return sections
 
 
+def _blocks(fit: ExitFit, name: str) -> list[Grid]:
+    """Wald's test of each term of a formula that has several coefficients."""
+    rows = of_segment(fit.estimates, name).query("status != 'borrowed'")
+    sizes = rows.groupby(["part", rows["term"].map(block_of)], sort=False)["term"].agg(list)
+    tests = [
+        of_segment(fit.wald(terms, part), name).assign(term=block)
+        for (part, block), terms in zip(sizes.index, sizes, strict=True)
+        if len(terms) > 1
+    ]
+    caption = "Is each block of terms needed? Wald's test that all its coefficients are 0."
+    return [Grid(pd.concat(tests), caption, {"statistic": ".1f"})] if tests else []
+
+
+def _hazards(fit: ExitFit, name: str) -> list[Grid]:
+    tests = of_segment(fit.proportional_hazards, name).drop(columns="part")
+    # One column of a curve means nothing alone.
+    tests = tests[(tests["term"] != ALL_TERMS) & ~tests["term"].str.contains(r"\)\[\d+\]")]
+    caption = (
+        "Proportional hazards, term by term. A small p-value says that its effect changes with age."
+    )
+    return [Grid(tests, caption, {"statistic": ".1f"})] if len(tests) > 1 else []
+
+
 def _movers(fit: ExitFit, name: str) -> pd.DataFrame:
-    return _of(fit.influence, name).head(5).rename(columns={"unit": "company"})
+    return of_segment(fit.influence, name).head(5).rename(columns={"unit": "company"})
 
 
 def _method(fit: ExitFit) -> list[str]:

@@ -7,10 +7,16 @@ import pandas as pd
 from scipy import special
 
 from jcurve.estimation.exits.diagnostics import Diagnostics
-from jcurve.reports.charts import BLUE, GREY, ORANGE, panels, percent_axis
+from jcurve.estimation.exits.result import ExitFit
+from jcurve.models.deals.terms import variables_of
+from jcurve.models.exits.model import BASELINE_TERMS
+from jcurve.models.exits.terms import DEFAULT_TERMS
+from jcurve.reports.charts import BLUE, GREY, ORANGE, panels
+from jcurve.reports.deals import checks
 from jcurve.reports.document import Chart
 
 _MOST_HISTOGRAMS, _ACROSS = 20, 4
+_MOST_EFFECTS = 6
 
 
 def activity(found: Diagnostics) -> Chart:
@@ -26,55 +32,62 @@ def activity(found: Diagnostics) -> Chart:
     return Chart(figure, "The deals in the timing fit, by year of entry and of exit.")
 
 
-def timing(found: Diagnostics) -> Chart:
-    """Kaplan-Meier against the fitted curve, and Cox-Snell residuals."""
-    figure, (left, right) = panels(2)
-    curve = found.survival
-    age, seen = np.r_[0, curve["age"]], np.r_[1, curve["kaplan_meier"]]
-    margin = 1.96 * np.r_[0, curve["std_error"]]
-    low, high = np.maximum(seen - margin, 0), np.minimum(seen + margin, 1)
-    left.fill_between(age, low, high, step="post", color=BLUE, alpha=0.18, linewidth=0)
-    left.step(age, seen, where="post", label="Kaplan-Meier, with 95% band")
-    left.plot(age, np.r_[1, curve["fitted"]], color=ORANGE, label="Fitted")
-    left.set(title="Share of deals still held", xlabel="Years since entry", ylim=(0, 1.02))
-    percent_axis(left)
-    left.legend()
-    residuals = found.cox_snell
-    right.step(residuals["residual"], residuals["cumulative_hazard"], where="post")
-    right.axline((0, 0), slope=1, color=GREY, linewidth=1, linestyle="--")
-    right.set(title="Cox-Snell residuals", xlabel="Residual", ylabel="Its cumulative hazard")
+def deciles(fit: ExitFit, name: str) -> Chart:
+    """Outcomes against predictions, for each part."""
+    parts = list(fit._kits[name].deciles()["part"].unique())
+    figure, grid = panels(len(parts), height=2.6)
+    for axes, part in zip(grid, parts, strict=True):
+        checks.deciles(fit, axes, part, name)
     return Chart(
         figure,
-        "Left: the fitted curve is the model's for the same deals and market months, and should "
-        "stay within the band. Right: under the model the steps follow the dashed line.",
+        "Groups of equal size, from the lowest prediction to the highest. Each 95% bar should "
+        "cross the dashed line.",
     )
 
 
-def multiple(found: Diagnostics) -> Chart:
-    """Payout calibration, and quantile residuals of the multiples above zero."""
-    figure, (left, right) = panels(2)
-    groups = found.payout
-    left.errorbar(groups["predicted"], groups["observed"], 1.96 * groups["std_error"], fmt="o")
-    left.axline((groups["predicted"].mean(),) * 2, slope=1, color=GREY, linewidth=1, linestyle="--")
-    left.set(title="Chance of paying something", xlabel="Predicted", ylabel="Observed")
-    percent_axis(left, "x")
-    percent_axis(left)
-    residuals = np.sort(found.residuals["quantile_residual"])
-    rank, size = np.arange(1, len(residuals) + 1), len(residuals)
-    expected = special.ndtri((rank - 0.5) / size)
-    low, high = (
-        special.ndtri(special.betaincinv(rank, size + 1 - rank, p)) for p in (0.025, 0.975)
-    )
-    right.fill_between(expected, low, high, color=GREY, alpha=0.2, linewidth=0)
-    right.scatter(expected, residuals, 7, linewidths=0, rasterized=True, zorder=2)
-    right.set(
-        title="Quantile residuals of the multiple", xlabel="Normal quantile", ylabel="Residual"
-    )
-    return Chart(
-        figure,
-        "Left: groups of deals by predicted chance; each 95% bar should cross the dashed line. "
-        "Right: one row per company that paid; under the model the points stay near the 95% band.",
-    )
+def residuals(found: Diagnostics) -> Chart:
+    """Cox-Snell residuals, and quantile residuals of the multiples above zero."""
+    figure, (left, *others) = panels(1 + bool(len(found.residuals)), height=2.6)
+    steps = found.cox_snell
+    left.step(steps["residual"], steps["cumulative_hazard"], where="post")
+    left.axline((0, 0), slope=1, color=GREY, linewidth=1, linestyle="--")
+    left.set(title="Cox-Snell residuals", xlabel="Residual", ylabel="Its cumulative hazard")
+    caption = "Under the model the steps follow the dashed line."
+    for right in others:
+        points = np.sort(found.residuals["quantile_residual"])
+        rank, size = np.arange(1, len(points) + 1), len(points)
+        expected = special.ndtri((rank - 0.5) / size)
+        low, high = (
+            special.ndtri(special.betaincinv(rank, size + 1 - rank, p)) for p in (0.025, 0.975)
+        )
+        right.fill_between(expected, low, high, color=GREY, alpha=0.2, linewidth=0)
+        right.scatter(expected, points, 7, linewidths=0, rasterized=True, zorder=2)
+        right.set(title="Quantile residuals of the multiple", label="quantile_residuals")
+        right.set(xlabel="Normal quantile", ylabel="Residual")
+        caption += " The points, one for each company that paid, stay near the 95% band."
+    return Chart(figure, caption)
+
+
+def effects(fit: ExitFit, name: str) -> list[Chart]:
+    """The partial effect of the variables that the user's formulas added."""
+    segment, chosen = fit.model.segments[name], []
+    for part in fit._kits[name].regressions():
+        own = {*getattr(segment, part)} - {*DEFAULT_TERMS[part], *BASELINE_TERMS}
+        chosen += [(variable, part) for variable in sorted(variables_of(own))]
+    if not (chosen := chosen[:_MOST_EFFECTS]):
+        return []
+    across = 2 if len(chosen) == 4 else min(len(chosen), 3)
+    figure, grid = panels(across, -(-len(chosen) // across), height=2.4)
+    for axes, (variable, part) in zip(grid, chosen, strict=False):
+        checks.partial_effect(fit, axes, variable, part, name)
+    for axes in grid[len(chosen) :]:
+        axes.set_axis_off()
+    return [
+        Chart(
+            figure,
+            "What each added variable does while the others stay typical, with 95% intervals.",
+        )
+    ]
 
 
 def dependence(found: Diagnostics, profile: pd.DataFrame) -> Chart:
@@ -82,15 +95,15 @@ def dependence(found: Diagnostics, profile: pd.DataFrame) -> Chart:
     figure, (left, right) = panels(2, height=3.3)
     points = found.residuals
     left.scatter(points["v"], points["u"], 7, alpha=0.55, linewidths=0, rasterized=True)
-    left.set(title="Multiple against wait", xlim=(0, 1), ylim=(0, 1))
+    left.set(title="Multiple against wait", label="dependence", xlim=(0, 1), ylim=(0, 1))
     left.set(xlabel="v: survival to the exit (0 is a long wait)", ylabel="u: rank of the multiple")
     gain = profile["log_likelihood"]
     shown = profile[(gain > min(gain.max() - 15, -1)) | (np.arange(len(gain)) < 3)]
     right.plot(shown["theta"], shown["log_likelihood"], marker="o", markersize=3)
     right.set(title="Profile likelihood of θ, joint fit", xlabel="θ", ylabel="Gain over θ = 1")
+    right.set_label("theta_profile")
     if shown["theta"].max() > 5:
         right.set_xscale("log")
-        right.xaxis.set_major_formatter("{x:g}")
     return Chart(
         figure,
         "Left: dependence shows as a cluster in the lower left corner. Right: one clear peak means "
@@ -106,6 +119,7 @@ def resampling(draws: pd.DataFrame) -> Chart:
     figure, (axes,) = panels(height=1.15 * rows)
     axes.set(xlim=(0, _ACROSS), ylim=(rows, 0))
     axes.set_axis_off()
+    axes.set_label("resamples")
     for number, name in enumerate(names):
         top, column = divmod(number, _ACROSS)
         left, width, floor, values = column + 0.04, 0.88, top + 0.78, draws[name].round(9)

@@ -43,6 +43,7 @@ def chart(estimates: pd.DataFrame) -> Chart:
     axes.errorbar(shift, places, xerr=1.96 * rows["std_error"] / unit, fmt="o", markersize=4)
     axes.set_yticks(places, (rows["part"] + "." + rows["term"]).tolist())
     axes.invert_yaxis()
+    axes.set_label("prior")
     axes.set_xlabel("Distance from the prior, in its standard deviations")
     return Chart(
         figure,

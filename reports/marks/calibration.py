@@ -1,11 +1,13 @@
 """The calibration report of the marks model."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
 from jcurve.estimation.marks.result import MarksFit
 from jcurve.models.marks.model import AMOUNT, FOLLOW_ON, INTERIM, MarksSegment
+from jcurve.reports.deals import checks
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.marks import charts
 
@@ -106,6 +108,7 @@ def _sections(fit: MarksFit, name: str) -> list[Section]:
         "Returns": [charts.returns(tables["returns"], fit.model.segments[name])],
         "Exits and rounds": [
             *([charts.rates(tables, seen)] if seen else []),
+            checks.held(fit, name),
             Grid(
                 events, "A small p-value rejects the hazard's shape by age.", {"yearly_rate": ".1%"}
             ),
@@ -131,6 +134,9 @@ def _sections(fit: MarksFit, name: str) -> list[Section]:
         ],
     }
     return [
-        Section(prefix + (title.lower() if prefix else title), blocks)
+        Section(
+            prefix + (title.lower() if prefix else title),
+            [replace(x, segment=name) if isinstance(x, Chart) else x for x in blocks],
+        )
         for title, blocks in sections.items()
     ]

@@ -38,7 +38,7 @@ def test_fit_then_simulate_write_what_python_returns(cli, files, exit_fit, tmp_p
     assert set(table["measure"]) == {"multiple", "cash", "cfar"}
     record = json.loads((risk / "run.json").read_text())
     assert [i["name"] for i in record["inputs"]] == ["model.json", "ledger.csv", "market.csv"]
-    for folder, figures in ((fit, 5), (risk, 3)):
+    for folder, figures in ((fit, 6), (risk, 3)):
         page = (folder / "report.html").read_text("utf-8")
         assert page.count("<figure>") == figures
         assert not re.search(r"""(src|href)=["'](?!data:|#)|\bnan\b""", page)

@@ -144,7 +144,7 @@ def test_a_rate_stands_beside_the_money_that_it_covers_and_since_covers_it_all()
     market = pd.DataFrame({"date": days, "equity_index": [100, 105, 110.25]})
     life = jcurve.fund_performance(rows, market)
     assert life.portfolio[["irr_funds", "irr_paid_in", "irr_nav"]].iloc[0].tolist() == [1, 30, 33]
-    assert "1 of the 3 funds, with 30 paid in and a NAV of 33, made a return of 10" in repr(life)
+    assert "1 of the 3 funds, with 30 paid in and a NAV of 33, made a return of 10" in str(life)
 
     for since, years in (("2021-12-31", 1), ("2022-02-15", 1), ("2020-12-31", 2), ("2015Q4", 2)):
         result = jcurve.fund_performance(rows, market, since=since)
@@ -153,7 +153,7 @@ def test_a_rate_stands_beside_the_money_that_it_covers_and_since_covers_it_all()
         assert found["opening_nav"] + found["paid_in"] == 230 and found["gain"] == 3 + 20 * years
         rates = found[["irr", "market_return", "direct_alpha"]].tolist()
         assert rates == pytest.approx([0.1, 0.05, 1.1 / 1.05 - 1])
-        assert ("no NAV on" in repr(result)) == (since not in ("2021-12-31", "2020-12-31"))
+        assert ("no NAV on" in str(result)) == (since not in ("2021-12-31", "2020-12-31"))
         assert "unexplained" not in set(result.reconciliation["rule"])
     with pytest.raises(jcurve.InputError, match="earlier --since"):
         jcurve.fund_performance(rows, since="2022-12-31")

@@ -83,11 +83,10 @@ def test_alternatives_are_compared_by_aic(exit_fit):
     assert aic["timing"]["as fitted"] == pytest.approx(
         10 - 2 * exit_fit.likelihood["timing_log_likelihood"].item()
     )
-    assert len(aic["timing"]) == 5
+    assert len(aic["timing"]) == 6 and aic["timing"].idxmin() != "log-logistic baseline"
     assert aic["mean and dispersion"].idxmin() == "as fitted"
-    assert {"Joe 180°", "independence", "Clayton", "Gumbel", "Frank", "Gaussian"} == {
-        *aic["copula"].index
-    }
+    copulas = {"Joe 180°", "independence", "Clayton", "Gumbel 180°", "Frank", "Gaussian"}
+    assert copulas < {*aic["copula"].index}
 
 
 def test_a_formula_takes_the_users_own_columns(per_deal):

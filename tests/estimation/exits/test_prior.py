@@ -115,10 +115,8 @@ def test_options_that_do_not_go_together_are_refused(buyouts, options, words):
 def test_a_machine_that_cannot_import_pyvinecopulib_loses_only_that_comparison(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
     fit = jcurve.fit_exits(*drawn(150))
-    assert fit.comparison.query("part == 'copula'")["model"].tolist() == [
-        "Joe 180°",
-        "independence",
-    ]
+    copulas = set(fit.comparison.query("part == 'copula'")["model"])
+    assert {"Joe 180°", "independence"} <= copulas and "Clayton" not in copulas
     assert any("pyvinecopulib" in text for text in fit.warnings)
 
 
