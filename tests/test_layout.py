@@ -1,4 +1,5 @@
 import ast
+import re
 import shutil
 import subprocess
 import sys
@@ -58,6 +59,19 @@ def test_no_modules_import_each_other_in_a_circle():
     graph = {name: paths.keys() & set(imported_modules(path)) for name, path in paths.items()}
     assert graph["jcurve.cli.main"] >= {"jcurve.cli.demo", "jcurve.cli.options"}
     TopologicalSorter(graph).prepare()
+
+
+def test_no_job_knows_which_fund_model_it_has():
+    """Outside a model's own folders, only the choice of a fit and the file format name one."""
+    asking = re.compile(r"funds\.(paper|lifecycle)\b|\.law (==|!=|in)|\.lifecycle\b")
+    found = {
+        path.relative_to(ROOT).as_posix()
+        for layer in RANKS
+        for path in (ROOT / layer).rglob("*.py")
+        if not {"paper", "lifecycle"} & {path.parent.name, path.stem}
+        if asking.search(path.read_text("utf-8"))
+    }
+    assert found == {"models/funds/model.py", "estimation/funds/choice.py"}
 
 
 def test_every_public_name_loads_and_is_documented():

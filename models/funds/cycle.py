@@ -13,6 +13,9 @@ from jcurve.core.arrays import Floats
 from jcurve.models.base import Parameters
 from jcurve.models.funds.dynamics import correlated
 
+MOST_LEVEL = 10.0
+"""In standard deviations: no cycle stands further out."""
+
 
 def autoregression(memory: float, pushes: Floats) -> Floats:
     """Along the first axis: each push, plus `memory` times the sum before it."""
@@ -30,7 +33,7 @@ class Cycle(Parameters):
     memory: float = Field(0.0, ge=0, lt=1)
     """Its correlation from one quarter to the next."""
     market_correlation: float = Field(0.0, ge=-1, le=1)
-    level: float = Field(0.0, ge=-10, le=10)
+    level: float = Field(0.0, ge=-MOST_LEVEL, le=MOST_LEVEL)
     """Where the cycle stands today, in standard deviations."""
     level_error: float = Field(1.0, ge=0, le=1)
     """How uncertain that is: 1 if nothing is known."""
@@ -59,7 +62,7 @@ class Cycle(Parameters):
             since = market[::-1][:quarters]
             push = self.market_correlation * np.sqrt(1 - self.memory**2)
             weights = push * self.memory ** np.arange(len(since)) * ~np.isnan(since)
-            level = float(np.clip(level + weights @ np.nan_to_num(since), -10, 10))
+            level = float(np.clip(level + weights @ np.nan_to_num(since), -MOST_LEVEL, MOST_LEVEL))
             error = float(np.sqrt(max(error**2 - weights @ weights, 0)))
         return self.model_copy(update={"level": level, "level_error": error})
 

@@ -48,7 +48,8 @@ def _(result: Budget) -> Document:
         method=[
             "Every fund is simulated in calendar quarters from today's position, on one market. "
             "Means add up across funds and periods. Bands do not: each comes from the sums on "
-            "each path. NAV is as it will be reported, and so lags the market.",
+            "each path. NAV is as it will be reported, and so lags the market. "
+            f"The bands of single funds come from {result.options['fund_paths']:,} of the paths.",
             "A planned fund can call from the quarter of its commitment on. A notified call or "
             "distribution is the least of its quarter. A fund with a known end sells what it "
             "holds over its last two years. The past is that of the funds in the file, at today's "

@@ -1,6 +1,6 @@
 import pandas as pd
 
-PRESET = "preset:buchner-2017"
+PRESET = "preset:funds-2021"
 
 
 def test_generated_funds_are_fitted_simulated_and_paced_with_reports(cli, tmp_path):

@@ -9,7 +9,7 @@ import jcurve
 from jcurve.reports.committee.example import write_example
 
 EXAMPLE = Path(__file__).parents[2] / "examples"
-PRESET = "preset:buchner-2017"
+PRESET = "preset:funds-2021"
 
 
 @pytest.fixture

@@ -3,32 +3,52 @@ import pandas as pd
 import pytest
 
 import jcurve
+from jcurve.data.funds.histories import histories
+from jcurve.simulation.funds.forecast import forecast_funds
+from jcurve.validation.funds.backtest import outcomes_after, reporting_positions
 
 PRESET = "preset:funds-2021"
-# Eight years hold too few calm and wild spells for the bands to cover on average.
-EVEN = {"overrides": {f"{part}.turbulence": 0 for part in ("value", "strategy", "market")}}
 SHORT = {"origins": 8, "horizons": [1], "paths": 300}
 
 
 @pytest.fixture(scope="module")
 def drawn():
-    return jcurve.generate_funds(PRESET, funds=200, years=20, frequency="annual", seed=3, **EVEN)
+    return jcurve.generate_funds(PRESET, funds=200, years=20, frequency="annual", seed=3)
 
 
 @pytest.fixture(scope="module")
 def given_model(drawn):
-    return jcurve.backtest_funds(drawn.funds, drawn.market, model=PRESET, **SHORT, **EVEN)
+    return jcurve.backtest_funds(drawn.funds, drawn.market, model=PRESET, **SHORT)
 
 
 def scores(result):
     return result.scores.query("model == 'fitted'").pivot_table("value", "target", "score")
 
 
-def test_the_true_model_has_nominal_bands_for_flows_and_value(given_model):
-    found = scores(given_model).loc[["contribution", "distribution", "gain", "nav"]]
-    assert list(found["coverage_90"]) == pytest.approx([0.9] * 4, abs=0.05)
-    assert list(found["coverage_50"]) == pytest.approx([0.5] * 4, abs=0.08)
+def test_the_true_model_has_nominal_bands_for_flows(given_model):
+    found = scores(given_model).loc[["contribution", "distribution"]]
+    assert list(found["coverage_90"]) == pytest.approx([0.9] * 2, abs=0.05)
+    assert list(found["coverage_50"]) == pytest.approx([0.5] * 2, abs=0.08)
     assert {"portfolio_gain", "portfolio_nav"} < set(given_model.scores["target"])
+
+
+def test_the_bands_for_value_hold_over_calm_and_wild_histories_together():
+    """All funds share a spell, so one history's bands hold anything from 70% to 99% of gains."""
+    preset, inside = jcurve.load_model(PRESET), []
+    model = preset.model_copy(
+        update={"segments": {"all": preset.segments["all"]}, "calibration": {}}
+    )
+    model = model.certain().after(400)
+    for seed in range(40):
+        funds = jcurve.generate_funds(model, funds=25, years=7, frequency="annual", seed=seed).funds
+        table = jcurve.read_funds(funds)
+        live = reporting_positions(histories(table, "2023-12-31"))
+        forecast = forecast_funds(model, live, [1], 200, seed)
+        seen = outcomes_after(histories(table), live, 4)[2:, :, None]
+        ranks = (np.array([forecast.gain[:, 0], forecast.nav[:, 0]]) < seen).mean(axis=2)
+        inside.append([(abs(ranks - 0.5) < width / 2).mean(axis=1) for width in (0.9, 0.5)])
+    wide, narrow = np.mean(inside, axis=0)
+    assert wide == pytest.approx(0.9, abs=0.05) and narrow == pytest.approx(0.5, abs=0.08)
 
 
 def test_the_gain_that_is_scored_is_the_files(drawn, given_model):

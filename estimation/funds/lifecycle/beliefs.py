@@ -15,6 +15,9 @@ from jcurve.core.arrays import Floats
 from jcurve.models.funds.model import FundModel, plain_name, segment_in
 from jcurve.models.funds.parts import CYCLES
 
+# A prior that sits on a bound is moved this far inside, where its free scale is finite.
+_LEAST, _EDGE = 1e-4, 1e-3
+
 
 class Term(NamedTuple):
     """A term's scale, and three standard deviations on it."""
@@ -33,8 +36,10 @@ class Term(NamedTuple):
     def free(self, value: Floats) -> Floats:
         """Values on the scale without bounds."""
         if self.scale == "log":
-            return np.log(np.maximum(value, 1e-4))
-        return logit(np.clip(value / self.top, 1e-3, 1 - 1e-3)) if self.scale == "share" else value
+            return np.log(np.maximum(value, _LEAST))
+        return (
+            logit(np.clip(value / self.top, _EDGE, 1 - _EDGE)) if self.scale == "share" else value
+        )
 
     def natural(self, free: Floats) -> Floats:
         """The inverse of `free`."""
@@ -49,6 +54,8 @@ class Term(NamedTuple):
         return value if self.scale == "log" else np.ones_like(value)
 
 
+# Round values, wide enough for any strategy. The last two figures are judgements of how far real
+# strategies, and two real investors, differ.
 TERMS = {
     "drawdown.rate": Term("log", 0.5, 0.7, 0.25, 0.15),
     "drawdown.peak": Term("log", 4.5, 0.5, 0.2, 0.1),

@@ -7,15 +7,22 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
-from jcurve.estimation.funds.lifecycle.solver import Shocks, Values
+from jcurve.data.funds.windows import YEAR
+from jcurve.estimation.funds.lifecycle.blocks import Values
 from jcurve.models.funds.cycle import autoregression
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.lifecycle.climate import strategy_spread, strategy_ties
 
-_YEAR = 4
 # Most flows of a fund's whole past fall into its later years: a stretch of up to so many quarters
 # meets the shocks of its last so many.
 _SPANS = {6: 4, 16: 8, 32: 16, np.inf: 28}
+
+
+class Shocks(NamedTuple):
+    """The joint normal law of the cells' shocks, before the funds are seen."""
+
+    mean: Floats
+    covariance: Floats
 
 
 @dataclass(frozen=True)
@@ -37,14 +44,14 @@ class Cells:
         span = np.array(list(_SPANS.values()))[np.searchsorted(list(_SPANS), length)]
         # Short and odd stretches join the year, among those that end each half year, that is
         # centred nearest to them.
-        centred = rows["quarter"].to_numpy() + np.where(span == _YEAR, (_YEAR - length) / 2, 0)
-        end = today - 2 * np.maximum(np.round((today - centred) / 2 - 0.01), 0).astype(np.int64)
+        centred = rows["quarter"].to_numpy() + np.where(span == YEAR, (YEAR - length) / 2, 0)
+        end = today - 2 * np.maximum(np.ceil((today - centred) / 2 - 0.5), 0).astype(np.int64)
         keys = np.c_[rows["group"], end, span]
         cells, place = np.unique(keys[rows["used"]], axis=0, return_inverse=True)
         of_row = np.zeros(len(rows), np.int64)
         of_row[rows["used"]] = place.ravel()
         if not len(cells):
-            cells = np.array([[0, today, _YEAR]])
+            cells = np.array([[0, today, YEAR]])
         windows, window = np.unique(cells[:, 1:], axis=0, return_inverse=True)
         lag = windows[:, :1] - np.arange(len(market))
         averages = ((lag >= 0) & (lag < windows[:, 1:])) / windows[:, 1:]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.estimation.funds.lifecycle.beliefs import ASSUMED, TERMS, bounds
+from jcurve.estimation.funds.lifecycle.blocks import NUDGE
 from jcurve.estimation.funds.lifecycle.posterior import Posterior
 from jcurve.estimation.funds.terms import ALPHA, BETA, MEAN, OWN, TOTAL, Terms, fitted_model
 from jcurve.models.funds.dynamics import expected_return, total_volatility
@@ -22,7 +23,10 @@ _COLUMNS += ["prior", "prior_error", "own_estimate", "own_error"]
 _LEAST_WEIGHT = 0.01
 # With less, taking the prior out again only magnifies noise.
 _LEAST_TO_SHOW = 0.1
+# Beyond so many of its prior's deviations, a term shows that the prior does not suit the funds.
 _FAR = 4.0
+# A share is on an edge outside these, and a positive term below this part of its usual value.
+_SHARE_EDGES, _NEXT_TO_NOTHING = (0.002, 0.99), 0.005
 
 
 @dataclass(frozen=True)
@@ -101,8 +105,8 @@ def _totals(found: Posterior, lines: Mapping[str, Mapping[str, Any]]) -> dict[st
         return expected_return(values), total_volatility(values)
 
     names, here = list(found.before), np.array(both(found.values))
-    nudged = [both(found.values | {name: found.values[name] + 1e-6}) for name in names]
-    slopes = (np.array(nudged).reshape(-1, 2) - here) / 1e-6
+    nudged = [both(found.values | {name: found.values[name] + NUDGE}) for name in names]
+    slopes = (np.array(nudged).reshape(-1, 2) - here) / NUDGE
     errors = np.sqrt(np.diag(slopes.T @ found.covariance.to_numpy() @ slopes))
     spreads = np.array([lines[name]["prior_error"] for name in names])
     before = np.linalg.norm(slopes * spreads[:, None], axis=0)
@@ -130,8 +134,10 @@ def on_edge(name: str, value: float) -> bool:
     """Whether a fitted term is at, or next to, an end of its range."""
     term, (low, high) = TERMS[name], bounds(name)
     if term.scale == "share":
-        return not 0.002 < value / term.top < 0.99
-    return value >= high or value <= (low if term.scale == "linear" else term.usual / 200)
+        return not _SHARE_EDGES[0] < value / term.top < _SHARE_EDGES[1]
+    return value >= high or value <= (
+        low if term.scale == "linear" else term.usual * _NEXT_TO_NOTHING
+    )
 
 
 def doubts(found: Posterior, leaning: str | None) -> Iterator[str]:

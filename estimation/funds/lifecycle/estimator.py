@@ -135,7 +135,7 @@ class Fitter:
             for name, rows in estimates.groupby("segment", sort=False)
             if isinstance(name, str)
         }
-        checks, warnings = _notes(known, evidence.rows, group_of)
+        checks, warnings = _notes(known, evidence.rows, group_of, found[groups[0]].freaks)
         warnings += self._doubts(posteriors)
         matched = {
             "fund_type": list(group_of),
@@ -215,11 +215,11 @@ class Fitter:
 
 
 def _notes(
-    known: Histories, rows: pd.DataFrame, group_of: Mapping[str, str]
+    known: Histories, rows: pd.DataFrame, group_of: Mapping[str, str], freaks: list[int]
 ) -> tuple[pd.DataFrame, list[str]]:
     checks, warnings = Checks(known.file, known.checks), []
-    capped = known.funds.loc[rows.loc[rows["capped"] & rows["used"], "fund"].unique()]
-    text = " has a year with an extreme flow or gain, which the fit counts only up to a cap."
+    capped = known.funds.loc[freaks]
+    text = " has a year with an extreme flow or gain, which counts for little in the fit."
     checks.add("capped_in_fit", "info", capped["row"], "Fund " + capped["fund_id"] + text)
     unused = known.funds.drop(rows.loc[rows["used"], "fund"].unique())
     text = " has no two NAVs, and no young enough first one, so it is left out of the fit."

@@ -9,7 +9,8 @@ from jcurve.estimation.funds.lifecycle.beliefs import TERMS, Belief
 from jcurve.models.funds.cycle import autoregression
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP
 
-_FEWEST_QUARTERS = 8
+# Two years are the least that show a lag. It is sought within four deviations of its prior.
+_FEWEST_QUARTERS, _GRID = 8, np.linspace(-4, 4, 81)
 
 
 class Updated(NamedTuple):
@@ -44,16 +45,15 @@ def staleness(pooled: pd.DataFrame, returns: "pd.Series[float]", prior: Belief) 
     if len(pooled) < _FEWEST_QUARTERS or not prior.variance[0]:
         return None
     market = (returns - returns.mean()).reindex(range(returns.index[0], returns.index[-1] + 1))
-    steps = np.linspace(-4, 4, 81)
-    grid = prior.centre[0] + np.sqrt(prior.variance[0]) * steps
+    grid = prior.centre[0] + np.sqrt(prior.variance[0]) * _GRID
     root, earned = np.sqrt(pooled["nav"].to_numpy()), (pooled["gain"] / pooled["nav"]).to_numpy()
     at, scores = market.index.get_indexer(pooled.index), []
     for lag in TERMS["value.staleness"].natural(grid):
         seen = autoregression(lag, (1 - lag) * market.fillna(0).to_numpy())[at]
         design = root[:, None] * np.c_[np.ones(len(seen)), seen]
         left = root * earned - design @ np.linalg.lstsq(design, root * earned)[0]
-        scores.append(-(len(seen) - 2) / 2 * np.log(left @ left + 1e-300))
-    logs = np.array(scores) - steps**2 / 2
+        scores.append(-(len(seen) - 2) / 2 * np.log(left @ left + np.finfo(float).tiny))
+    logs = np.array(scores) - _GRID**2 / 2
     weights = np.exp(logs - logs.max())
     centre = np.average(grid, weights=weights)
     return Updated(float(centre), float(np.average((grid - centre) ** 2, weights=weights)))

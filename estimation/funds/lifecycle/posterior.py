@@ -11,10 +11,13 @@ from jcurve.data.periods import as_date, quarter_of
 from jcurve.estimation.funds.lifecycle import outside
 from jcurve.estimation.funds.lifecycle.beliefs import ASSUMED, TERMS, Belief, beliefs
 from jcurve.estimation.funds.lifecycle.cells import Anchor
+from jcurve.estimation.funds.lifecycle.expected import Sample
 from jcurve.estimation.funds.lifecycle.stages import SHOCKS, Stages
+from jcurve.models.funds.cycle import MOST_LEVEL
 from jcurve.models.funds.dynamics import HISTORY, market_shocks
 from jcurve.models.funds.model import EXPECTED_RETURN, POOLED, FundModel
 
+# The cycles remember the market for longer than reports do.
 _MEMORY_OF_MARKET = 3 * HISTORY
 
 
@@ -45,6 +48,8 @@ class Posterior:
     """For terms that differ by strategy: the share of that difference that stays unknown."""
     unsettled: list[str] = field(default_factory=list)
     """The terms whose search did not converge."""
+    freaks: list[int] = field(default_factory=list)
+    """The funds, of any group, that have a year which counts for less than half in a mean."""
 
     def own_weight(self, name: str) -> float:
         """The share of the prior's variance that the data removed."""
@@ -84,7 +89,7 @@ def calibrate(
     market = np.asarray(evidence.returns.reindex(calendar), float)
     market = market_shocks(market, mean, volatility) if volatility else 0 * market
     rows = rows.assign(quarter=rows["quarter"] - calendar[0])
-    stages = Stages(rows, market, after, settled, _anchors(groups, prior, calendar))
+    stages = Stages(Sample(rows, market), after, settled, _anchors(groups, prior, calendar))
     stages.run()
     values = stages.values()
     np.asarray_chkfinite([values[name] for name in TERMS])
@@ -133,7 +138,7 @@ def _collect(
     found.before = {n: (before[n].centre[group], before[n].variance[group] ** 0.5) for n in free}
     slope = {name: float(TERMS[name].slope(values[name])[group]) for name in free}
     covariance = np.zeros((len(free), len(free)))
-    for key, block in stages.blocks.items():
+    for block in stages.blocks.values():
         names = [name for name in block.loadings if name in free and name not in updated]
         if not names:
             continue
@@ -145,8 +150,7 @@ def _collect(
                 found.borrowed[name] = float(min(block.covariance[own[-1], own[-1]], 1))
         found.unsettled += names * (not block.converged)
         if len(block.scores):
-            rows = stages.rows["fund"].to_numpy()
-            rows = rows[stages.shaped[key.split()[0]]] if "shape" in key else rows
+            rows = stages.sample.rows["fund"].to_numpy()[block.scored]
             moves = block.scores @ (block.covariance @ loadings.T)
             for name, move in zip(names, moves.T, strict=True):
                 found.influence[name] = np.bincount(rows, slope[name] * move, funds).astype(float)
@@ -155,6 +159,11 @@ def _collect(
     found.variance = dict(zip(free, np.diag(covariance).tolist(), strict=True))
     slopes = np.array([slope[name] for name in free])
     found.covariance = pd.DataFrame(covariance * np.outer(slopes, slopes), free, free)
+    sample = stages.sample
+    distrusted = [
+        sample.used(part) & (solved.trust < 0.5) for part, solved in stages.solved.items()
+    ]
+    found.freaks = sample.rows["fund"][np.any(distrusted, axis=0)].unique().tolist()
     found.values |= _levels(stages, values, group) | _errors(found)
     return found
 
@@ -176,7 +185,7 @@ def _levels(stages: Stages, values: Mapping[str, Floats], group: int) -> dict[st
             offset = float(np.clip(-volatility * together / doubt, 0, 1)) if doubt else 0.0
             found[f"error.{part}_offset"] = offset
             variance -= float(together**2 / doubt) if doubt else 0.0
-        found[f"{shock}.level"] = float(np.clip(mean + ties @ solved.pull, -10, 10))
+        found[f"{shock}.level"] = float(np.clip(mean + ties @ solved.pull, -MOST_LEVEL, MOST_LEVEL))
         found[f"{shock}.level_error"] = float(np.sqrt(np.clip(variance, 0, 1)))
     return found
 

@@ -8,16 +8,15 @@ import pandas as pd
 from jcurve.data.funds.histories import Histories
 from jcurve.data.funds.windows import YEAR, windows
 from jcurve.estimation.funds.estimator import FEWEST_IN_SEGMENT
+from jcurve.estimation.funds.lifecycle.robust import trust
 from jcurve.models.funds.model import POOLED, FundModel
 from jcurve.models.funds.strategies import strategy_of
 
 # A first row's totals are used only where there is little else, and only for a fund young enough
 # that those like it have not yet been wound up and left the file.
 _SHORT_HISTORY, _OLDEST_UNSEEN = 2 * YEAR, 12 * YEAR
-# One misplaced digit, or one fund in a bubble, must not set the mean of a whole strategy: a year
-# counts for at most so many times the capital at work, and a whole past for so many times paid-in.
-_MOST_IN_A_YEAR, _MOST_IN_ALL, _ALWAYS_POSSIBLE = 3.0, 4.0, 0.3
-_MOST_CALLED = 2.0
+# A fund's reported log return in a quarter has a standard deviation of at most this.
+_QUARTERS_SPREAD = 0.25
 
 
 def groups_of_types(
@@ -37,24 +36,11 @@ def groups_of_types(
 
 
 def fit_rows(known: Histories) -> pd.DataFrame:
-    """`windows`, with whether each is `used`, is of a `committed` fund, and was `capped`."""
+    """`windows`, with whether each is `used`, and is of a `committed` fund."""
     rows = windows(known)
     watched = rows["length"].where(~rows["unseen"], 0).groupby(rows["fund"]).transform("sum")
     telling = (watched < _SHORT_HISTORY) & (rows["length"] <= _OLDEST_UNSEEN)
-    calls = rows["calls"].clip(-_MOST_CALLED, _MOST_CALLED)
-    capital = rows["nav"] + calls.clip(lower=0)
-    times = np.where(rows["length"] > 2 * YEAR, _MOST_IN_ALL, _MOST_IN_A_YEAR)
-    most = times * capital + _ALWAYS_POSSIBLE
-    paid = rows["distributions"].clip(-_MOST_CALLED, most)
-    closing = rows["closing"].clip(upper=most - paid)
-    capped = (
-        (calls != rows["calls"]) | (paid != rows["distributions"]) | (closing < rows["closing"])
-    )
     return rows.assign(
-        calls=calls,
-        distributions=paid,
-        closing=closing,
-        capped=capped,
         used=~rows["unseen"] | telling,
         committed=rows["fund"].map(known.funds["commitment"]).notna(),
     )
@@ -66,5 +52,7 @@ def pooled_returns(known: Histories) -> pd.DataFrame:
     rows = rows[(rows["quarter"] - rows["quarter_before"] == 1) & (rows["nav_before"] > 0)]
     gain = rows["nav"] + rows["distributed"] - rows["paid_in"]
     gain -= rows["nav_before"] + rows["distributed_before"] - rows["paid_in_before"]
-    both = pd.DataFrame({"gain": gain.clip(-rows["nav_before"], rows["nav_before"])})
-    return both.assign(nav=rows["nav_before"]).dropna().groupby(rows["quarter"]).sum()
+    growth = np.log(np.maximum(1 + gain / rows["nav_before"], np.finfo(float).tiny))
+    weight = trust(np.asarray((growth / _QUARTERS_SPREAD) ** 2 / 2))
+    both = pd.DataFrame({"gain": gain, "nav": rows["nav_before"]}).mul(weight, axis=0)
+    return both.dropna().groupby(rows["quarter"]).sum()

@@ -22,7 +22,8 @@ FLOW, BASE, PACE, GAIN, OWN_RISK = range(5)
 after the stretch; the gain; and the standard deviation of that at an own volatility of 1."""
 # A stretch's known calls are spread over its quarters by the model's rates, held within these.
 _SPREAD_RATES = (1e-9, 0.9)
-# A fund's pace does not follow a distribution beyond so many times its NAV, which the NAV missed.
+# A fund's pace follows no call beyond so many times its commitment, which would be a slip, and no
+# distribution beyond so many times its NAV, which would be the NAV's fault.
 _MOST_SURPRISING = 2.0
 
 
@@ -73,7 +74,7 @@ def expected_calls(d: Dynamics, rows: Stretches, cycle: Floats) -> Floats:
                 total, bases = total + call, bases + due.base
             out[FLOW, i], out[BASE, i] = total, bases / length
             if not turn:
-                surprise = max(rows.calls[i], 0.0) - total
+                surprise = min(max(rows.calls[i], 0.0), _MOST_SURPRISING) - total
                 out[PACE, i] = _after(memory, momentum, pace, surprise, total, bases, length)
         start = out[PACE, i]
     return out

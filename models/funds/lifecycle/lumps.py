@@ -58,9 +58,7 @@ class Lumps(NamedTuple):
         amount = np.maximum(flow, NOTHING)
         scaled = amount * shape * chance / expected
         paid = shape * np.log(scaled) - scaled - special.gammaln(shape) - np.log(amount)
-        # One year in a thousand is idle for a reason that no model has, such as a late report.
-        idle = np.logaddexp(-count, np.log(1e-3))
-        return np.where(flow > NOTHING, np.log(chance) + paid, idle)
+        return np.where(flow > NOTHING, np.log(chance) + paid, -count)
 
 
 def call_lumps(d: Dynamics) -> Lumps:

@@ -7,7 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jcurve
-from jcurve.estimation.funds.lifecycle import solver
+from jcurve.estimation.funds.lifecycle import means, robust, shapes, stages
+from jcurve.models.funds.dynamics import OWN_SCALE
+from jcurve.simulation.funds.simulator import simulator_of
+from jcurve.simulation.funds.world import Dice
 
 PRESET = "preset:funds-2021"
 UNLIKE = {"drawdown.rate": 0.9, "distribution.rate": 0.32, "value.idiosyncratic_volatility": 0.15}
@@ -38,18 +41,24 @@ def by_name(fit, segment="all"):
 
 @pytest.mark.parametrize("frequency", ["quarterly", "annual"])
 def test_known_terms_are_recovered_without_a_prior(frequency):
-    # The own volatility follows the latest years, so a wild spell would hide its long-run value.
-    even = {"value.turbulence": 0}
-    data = jcurve.generate_funds(truth(), funds=400, frequency=frequency, overrides=even, seed=1)
+    data = made(frequency=frequency)
     fit = quick(data.funds, data.market, prior=None)
     found, true = by_name(fit), pd.Series(truth().terms("all"))
     true["value.expected_return"] = 0.04 + 1.0 * 0.05
+    # The own volatility is that of the latest years, so it has their calm or their turbulence.
+    scale = simulator_of(truth().certain()).climates(
+        Dice(1, (0, 1)), ["all"], np.zeros((108, 1)), 0, 100
+    )
+    swings = np.log(scale["all"][OWN_SCALE, 1:, 0])
+    true["value.idiosyncratic_volatility"] *= np.exp(
+        np.average(swings, weights=2 ** (np.arange(100) / 10))
+    )
     shared = ["strategy.volatility", "distribution_cycle.volatility", "value.expected_return"]
     names = ["drawdown.rate", "distribution.rate", "distribution.ageing", "value.beta", *shared]
     gaps = (found["estimate"] - true)[names] / found["std_error"][names]
     assert gaps.abs().max() < 3, gaps
-    shapes = ["drawdown.volatility", "distribution.volatility", "value.idiosyncratic_volatility"]
-    assert list(found["estimate"][shapes]) == pytest.approx(list(true[shapes]), rel=0.15)
+    spreads = ["drawdown.volatility", "distribution.volatility", "value.idiosyncratic_volatility"]
+    assert list(found["estimate"][spreads]) == pytest.approx(list(true[spreads]), rel=0.15)
     assert found["estimate"]["value.uplift"] == pytest.approx(0.3, abs=0.07)
     assert not found["note"].str.contains("edge|converged").any()
 
@@ -130,11 +139,55 @@ def test_a_type_can_be_mapped_and_an_unknown_one_is_named():
         quick(funds, strategies={"Sleeve 2": "venure"})
 
 
-def test_a_search_that_runs_out_of_steps_says_so(monkeypatch):
-    monkeypatch.setattr(solver, "MOST_STEPS", 1)
+@pytest.mark.parametrize(
+    ("module", "limit", "term"),
+    [(means, "MOST_STEPS", "drawdown.rate"), (stages, "MOST_ROUNDS", "distribution.rate")],
+)
+def test_a_search_that_runs_out_of_steps_or_rounds_says_so(monkeypatch, module, limit, term):
+    monkeypatch.setattr(module, limit, 1)
     fit = quick(made(funds=60, years=12).funds, prior=None)
     assert any("did not converge" in text for text in fit.warnings)
-    assert "Not converged" in by_name(fit)["note"]["drawdown.rate"]
+    assert "Not converged" in by_name(fit)["note"][term]
+
+
+def test_a_far_stricter_search_moves_no_term_by_a_quarter_of_its_error(monkeypatch):
+    data = made(funds=60, years=12)
+    usual = by_name(quick(data.funds, data.market, prior=None))
+    for module in (means, shapes, stages):
+        monkeypatch.setattr(module, "SETTLED", 0.005)
+    strict = by_name(quick(data.funds, data.market, prior=None))
+    assert 0 < ((usual["estimate"] - strict["estimate"]) / strict["std_error"]).abs().max() < 0.25
+
+
+@given(st.floats(-5, 500))
+def test_a_rows_weight_is_the_slope_of_its_loss(surprise):
+    around = robust.loss(surprise + np.array([-1e-5, 1e-5]))
+    assert np.diff(around)[0] / 2e-5 == pytest.approx(robust.trust(np.array(surprise)), abs=1e-5)
+
+
+@pytest.mark.parametrize("column", ["nav", "distribution", "contribution"])
+def test_a_misplaced_digit_moves_no_term_and_its_fund_is_named(column):
+    data = made(funds=60, years=12)
+    slipped = data.funds.copy()
+    row = slipped.index[(slipped["date"] == "2020-12-31") & (slipped[column] > 1)][0]
+    slipped.loc[row, column] *= 1000
+    fits = [quick(funds, data.market) for funds in (data.funds, slipped)]
+    usual, other = (by_name(fit).query("std_error > 0") for fit in fits)
+    assert ((other["estimate"] - usual["estimate"]) / usual["std_error"]).abs().max() < 1
+    named = fits[1].checks.query("check == 'capped_in_fit'")["message"]
+    assert named.str.contains(slipped.loc[row, "fund_id"]).any()
+
+
+@pytest.mark.parametrize(
+    ("options", "dynamics"),
+    [({"method": "likelihood"}, "paper"), ({"overrides": {"distribution.wait": 1}}, "extended")],
+)
+def test_an_option_of_the_papers_model_selects_it_and_says_so(options, dynamics):
+    funds = made(funds=8, years=3).funds
+    implied, named = (quick(funds, **options, dynamics=x) for x in (None, dynamics))
+    assert implied.model == named.model and implied.model.law == "paper"
+    (warning,) = set(implied.warnings) - set(named.warnings)
+    assert f"--dynamics {dynamics}" in warning and "without a prior" in warning
 
 
 @pytest.mark.parametrize(

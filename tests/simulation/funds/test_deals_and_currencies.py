@@ -9,7 +9,7 @@ import jcurve
 from jcurve.core.workers import Workers
 from jcurve.data.portfolio.rates import in_home_currency, read_rates
 
-PRESET, EXITS = "preset:buchner-2017", "preset:tausch-2022"
+PRESET, EXITS = "preset:funds-2021", "preset:tausch-2022"
 DATES = pd.date_range("1975-01-31", "2024-12-31", freq="ME")
 CALM = {f"{part}.volatility": 0 for part in ("drawdown", "distribution", "market")}
 CALM["value.idiosyncratic_volatility"] = 0
@@ -82,7 +82,7 @@ def test_past_flows_are_converted_at_their_own_dates():
 
 
 def test_deals_join_the_funds_on_one_market_path():
-    alone, both = run(fund()), run(fund(), **deals())
+    alone, both = run(fund(), market=history()[0]), run(fund(), **deals())
     assert (both.calls[: alone.steps + 1] == alone.calls).all()
     assert both.nav[0, 0] == 70 + 96 and not both.nav[-1].any()
     funds_loss = alone.loss("var", 0, 4)

@@ -6,7 +6,7 @@ from scipy import stats
 import jcurve
 from jcurve.simulation.portfolio.clusters import cluster
 
-PRESET = "preset:buchner-2017"
+PRESET, PAPER = "preset:funds-2021", "preset:buchner-2017"
 
 
 def snapshot(navs, **labels):
@@ -33,7 +33,7 @@ def test_alike_holdings_cluster_and_unlike_ones_do_not():
 def test_risk_falls_with_the_number_of_funds_towards_the_markets():
     idle = {"distribution.rate": 0, "distribution.volatility": 0, "value.beta": 0.4}
     funds = snapshot([10] * 60)
-    result = jcurve.diversification(PRESET, funds, paths=4000, levels=0.05, overrides=idle)
+    result = jcurve.diversification(PAPER, funds, paths=4000, levels=0.05, overrides=idle)
     curve = result.by_count.set_index("funds")["mean"]
     assert curve.is_monotonic_decreasing
     growth = (1 + 0.114 / 4) ** 4

@@ -12,7 +12,7 @@ from jcurve.options.portfolio import Liquidity
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.portfolio.waterfall import follow_cash
 
-PRESET = "preset:buchner-2017"
+PRESET, PAPER = "preset:funds-2021", "preset:buchner-2017"
 AMOUNT, SHARE, DELAY = st.floats(0, 50), st.floats(0, 1), st.integers(0, 4)
 
 
@@ -92,14 +92,19 @@ def test_with_cash_alone_the_reserve_is_the_quantile_of_the_deepest_need():
 
 
 def test_cash_for_the_whole_commitment_never_falls_short():
-    result = jcurve.funding(PRESET, liquidity={"cash": 100}, paths=500, years=14)
+    result = jcurve.funding(PAPER, liquidity={"cash": 100}, paths=500, years=14)
     assert not result.timeline["shortfall_probability"].any() and result.over_commitment_ratio == 1
+
+
+def test_cash_for_the_commitment_and_all_that_can_be_recycled_never_falls_short():
+    result = jcurve.funding(PRESET, cash=130, paths=500, years=14)
+    assert not result.timeline["shortfall_probability"].any()
 
 
 def test_without_volatility_the_shortfall_has_its_known_date_and_size():
     calm = {"drawdown.volatility": 0, "distribution.rate": 0, "distribution.volatility": 0}
     sources = {"cash": 30, "secondary_share": 0}
-    result = jcurve.funding(PRESET, liquidity=sources, overrides=calm, paths=10, years=2)
+    result = jcurve.funding(PAPER, liquidity=sources, overrides=calm, paths=10, years=2)
     found = result.by_scenario().loc["base"]
     assert (found["shortfall_probability"], found["shortfall_time"]) == (1, 1)
     assert found["shortfall_size"] == pytest.approx(70 - 100 * 0.8975**8)

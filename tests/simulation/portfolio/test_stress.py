@@ -11,7 +11,7 @@ from jcurve.data.funds.market import quarterly_returns
 from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.simulation.portfolio.shocks import shocked
 
-PRESET = "preset:buchner-2017"
+PRESET, PAPER = "preset:funds-2021", "preset:buchner-2017"
 
 
 @cache
@@ -31,8 +31,8 @@ def change(scenario, measure, horizon=1):
     return table[scenario] - table["base"]
 
 
-def under(funds=None, paths=4000, market=None, **shocks):
-    engine = shocked(assemble(PRESET, funds, market=market), Scenario(name="x", **shocks))
+def under(funds=None, paths=4000, market=None, model=PRESET, **shocks):
+    engine = shocked(assemble(model, funds, market=market), Scenario(name="x", **shocks))
     return engine.run(paths, Workers())
 
 
@@ -43,14 +43,14 @@ def test_a_zero_shock_reproduces_the_base_case_exactly():
     assert alone["var"].item() == standard().at(1)["var"].iloc[0]
 
 
-def test_lower_returns_raise_var_and_leave_calls_alone():
+def test_lower_returns_raise_var_and_touch_calls_only_through_what_is_recycled():
     assert change("lower_returns", "var") > 0 > change("lower_returns", "nav")
-    assert change("lower_returns", "calls") == 0
+    assert 0.03 * change("lower_returns", "nav") < change("lower_returns", "calls") < 0
 
 
 def test_a_longer_life_delays_distributions_and_the_end():
     assert change("longer_life", "distributions", 3) < 0 < change("longer_life", "nav", 3)
-    assert under(longer_life=2, paths=10).steps == 56
+    assert under(longer_life=2, paths=10).steps == 4 * (22 + 2)
 
 
 def test_faster_drawdowns_raise_calls_and_cfar():
@@ -82,9 +82,21 @@ def test_all_six_together_are_worse_than_any_alone():
 
 
 def test_a_market_fall_costs_beta_times_the_fall():
-    base, fallen = (under(made().funds, market_fall=fall) for fall in (0, 0.2))
+    base, fallen = (under(made().funds, model=PAPER, market_fall=fall) for fall in (0, 0.2))
     extra = fallen.loss("var", 0, 1) - base.loss("var", 0, 1)
     assert extra.mean() == pytest.approx(1.3 * 0.2 * base.nav[0, 0], rel=1e-3)
+
+
+def test_true_value_takes_a_market_fall_at_once_and_reports_take_it_late():
+    funds = made().funds.assign(fund_type="Buyout")
+    base, fallen = (under(funds, paths=1000, market_fall=fall) for fall in (0, 0.2))
+    terms = jcurve.load_model(PRESET).terms("buyout")
+    true, shown = (
+        (fallen.loss(name, 0, 1) - base.loss(name, 0, 1)).mean() / base.nav[0, 0]
+        for name in ("var", "var_reported")
+    )
+    assert true == pytest.approx(0.2 * terms["value.beta"], rel=0.1)
+    assert shown / true == pytest.approx(1 - terms["value.staleness"], abs=0.05)
 
 
 def test_a_wider_discount_moves_lvar_alone():
@@ -93,7 +105,7 @@ def test_a_wider_discount_moves_lvar_alone():
 
 def test_a_replay_gives_every_path_the_markets_history():
     quarter = quarterly_returns(jcurve.read_market(made().market))[2018 * 4 + 3]
-    paths = under(made().funds, market=made().market, replay="2018Q4:2019Q2")
+    paths = under(made().funds, market=made().market, model=PAPER, replay="2018Q4:2019Q2")
     gain = -paths.loss("var", 0, 1).mean() / paths.nav[0, 0]
     assert gain == pytest.approx(0.042 + 1.3 * (quarter - 0.11 / 4), abs=0.003)
 

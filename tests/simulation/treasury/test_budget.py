@@ -7,6 +7,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import jcurve
+from jcurve.simulation.treasury import lines
 
 PRESET = "preset:funds-2021"
 FLOWS = ["calls", "distributions", "net_cash"]
@@ -219,3 +220,19 @@ def test_the_workbook_has_periods_across_funds_down_and_totals(cli, drawn, tmp_p
     assert f"{name} (planned)" in funds
     assert np.sum(list(funds.values()), axis=0) == pytest.approx(total[1:])
     assert "What the planned commitments change" in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_large_portfolio_has_fund_means_from_all_paths_and_bands_from_fewer(monkeypatch):
+    funds = pd.concat([ONE.assign(fund_id=f"F{n}") for n in range(30)])
+    fewer = jcurve.forecast(PRESET, funds, years=1, paths=6000)
+    monkeypatch.setattr(lines, "_FEW_FUNDS", 30)
+    whole = jcurve.forecast(PRESET, funds, years=1, paths=6000)
+    assert (fewer.options["fund_paths"], whole.options["fund_paths"]) == (2048, 6000)
+    single = whole.budget["group"] == "fund"
+    pd.testing.assert_frame_equal(fewer.budget[~single], whole.budget[~single], check_exact=True)
+    assert list(fewer.budget["mean"]) == pytest.approx(list(whole.budget["mean"]))
+    ends = [
+        x.budget.query("group == 'fund' and measure == 'nav'")[["p05", "p95"]]
+        for x in (fewer, whole)
+    ]
+    assert 0 < ((ends[0] - ends[1]) / ends[1]).abs().to_numpy().mean() < 0.02
