@@ -3,8 +3,8 @@
 Usage: python benchmarks/commands.py [ROW ...] [--beside JCURVE] [--data DIR] [--repeats N]
 
 `--data` is a folder that holds the `FILES`, at any depth; docs/performance.md says what they are.
-Without it, synthetic files of about their size are made. Kernels are compiled before the clock
-starts. The other program is timed once a row, as it may take minutes.
+Without it, synthetic files of about their size are made. The two programs take turns, and each
+one's best time counts.
 """
 
 import argparse
@@ -25,20 +25,24 @@ FILES = {
     "funds-quarterly.csv": (f"{_FUNDS} 400 --years 15", "funds.csv"),
     "us-market.csv": (f"{_FUNDS} 400 --years 15", "market.csv"),
     "funds-snapshot.csv": (f"{_FUNDS} 429 --years 15 --frequency snapshot", "funds.csv"),
+    "funds-recent.csv": (f"{_FUNDS} 354 --years 15", "funds.csv"),
+    "many-funds.csv": (f"{_FUNDS} 4000 --years 15 --frequency snapshot", "funds.csv"),
     "ledger.csv": (_EXITS, "ledger.csv"),
     "market.csv": (_EXITS, "market.csv"),
 }
 """Each file, and the command and output that stand in for it."""
 ROWS = {
+    "forecast": "forecast preset:funds-2021 funds-snapshot.csv",
+    "forecast-many": "forecast preset:funds-2021 many-funds.csv",
+    "run": "run funds-recent.csv --market us-market.csv",
+    "simulate": "simulate funds preset:funds-2021 funds-snapshot.csv",
     "fit-typed": "fit funds funds-annual-typed.csv --market msci-world.csv",
     "fit-quarterly": "fit funds funds-quarterly.csv --market us-market.csv",
     "demo": "demo",
     "fit-exits": "fit exits ledger.csv --market market.csv",
-    "simulate": "simulate funds MODEL funds-snapshot.csv",
+    "simulate-exits": "simulate exits preset:tausch-2022 ledger.csv --market market.csv",
     "backtest": "backtest funds funds-annual.csv --market msci-world.csv",
 }
-"""MODEL is each program's own default fit of funds-annual.csv."""
-_MODEL = "fit funds funds-annual.csv --market msci-world.csv --no-report"
 
 
 class Bench:
@@ -49,7 +53,7 @@ class Bench:
 
     def time(self, program: str, command: str) -> tuple[float, float]:
         """Seconds on the clock, and on all cores together."""
-        words = [self._word(program, word) for word in command.split()]
+        words = [self._word(word) for word in command.split()]
         before, start = _cpu(), time.perf_counter()
         self._run(program, words)
         return time.perf_counter() - start, _cpu() - before
@@ -57,16 +61,14 @@ class Bench:
     def output(self, program: str, command: str) -> Path:
         """The output folder of a command, which is run once."""
         if (program, command) not in self.made:
-            words = [self._word(program, word) for word in command.split()]
+            words = [self._word(word) for word in command.split()]
             self.made[program, command] = self._run(program, words)
         return self.made[program, command]
 
-    def _word(self, program: str, word: str) -> str:
-        if word == "MODEL":
-            return str(self.output(program, _MODEL) / "model.json")
+    def _word(self, word: str) -> str:
         if word not in FILES:
             return word
-        if self.data is None:
+        if self.data is None or word == "many-funds.csv":
             return str(self.output(JCURVE, f"{FILES[word][0]} --no-report") / FILES[word][1])
         found = sorted(self.data.rglob(word), key=lambda path: len(path.parts))
         return str(found[0]) if found else sys.exit(f"There is no {word} in {self.data}.")
@@ -85,13 +87,13 @@ def _cpu() -> float:
 
 
 def _row(bench: Bench, command: str, beside: str | None, repeats: int) -> str:
-    # The first run compiles, and is dropped by taking the best.
-    wall, cpu = min(bench.time(JCURVE, command) for _ in range(repeats + 1))
-    cells = [f"`{command}`", f"{wall:.1f} ({cpu:.1f})"]
+    # A first run may compile, and is dropped by taking the best.
+    programs = [JCURVE, *[beside] * bool(beside)]
+    turns = [[bench.time(program, command) for program in programs] for _ in range(repeats + 1)]
+    best = [min(times) for times in zip(*turns, strict=True)]
+    cells = [f"`{command}`", *(f"{wall:.1f} ({cpu:.1f})" for wall, cpu in best)]
     if beside:
-        other_wall, other_cpu = bench.time(beside, command)
-        cells.append(f"{other_wall:.1f} ({other_cpu:.1f})")
-        cells.append(f"{other_wall / wall:.1f} ({other_cpu / cpu:.1f})")
+        cells.append("{:.1f} ({:.1f})".format(*(b / a for a, b in zip(*best, strict=True))))
     return f"| {' | '.join(cells)} |"
 
 
@@ -126,8 +128,6 @@ def main() -> None:
     print(f"| {' | '.join(headers)} |\n{'|---' * len(headers)}|")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch), options.data)
-        if options.beside:
-            bench.output(options.beside, "demo --only funds --no-report")
         for name in [name for name in ROWS if name in rows]:
             print(_row(bench, ROWS[name], options.beside, options.repeats), flush=True)
         if "growth" in rows:

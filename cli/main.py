@@ -13,7 +13,7 @@ from jcurve.core.errors import JcurveError
 from jcurve.core.progress import step
 
 _INTERRUPTED = 130
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 2_000_000
 
 
 def build_commands() -> Commands:
@@ -49,6 +49,8 @@ def run() -> None:
     """The entry point of the installed script."""
     # Libraries load half a million lasting objects, which the collector would search many times.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # jcurve shares out the cores itself. Idle BLAS threads would spin on them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A kill request or a closed terminal unwinds like Ctrl-C, so no half-written file stays behind.
     for name in ("SIGTERM", "SIGHUP"):
         # Windows has no SIGHUP, and under nohup it is ignored on purpose.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,12 @@ from jcurve.data.notes import amount_text
 from jcurve.data.portfolio.rates import in_home_currency
 from jcurve.data.result import Result
 from jcurve.data.table import join_checks, local_path
-from jcurve.estimation.deals.fit import fit_exits
 from jcurve.estimation.funds.fit import fit_funds
 from jcurve.measurement.performance import fund_performance
 from jcurve.measurement.var import var_nav
 from jcurve.models.files import ModelSource
 from jcurve.models.portfolio.allocation import Policy
-from jcurve.models.portfolio.scenarios import COMBINED, STANDARD, standard_scenarios
+from jcurve.models.portfolio.scenarios import COMBINED, DROUGHT, STANDARD, standard_scenarios
 from jcurve.options.committee import Run
 from jcurve.options.job import job
 from jcurve.options.portfolio import Liquidity, Setup
@@ -41,12 +40,10 @@ from jcurve.simulation.funds.simulate import measure_risk
 from jcurve.simulation.portfolio.cashflow_var import Question, of_portfolio
 from jcurve.simulation.portfolio.diversification import diversify
 from jcurve.simulation.portfolio.funding import Funding, fund_portfolio
-from jcurve.simulation.portfolio.shocks import gather
+from jcurve.simulation.portfolio.shocks import gather, trials
 from jcurve.simulation.portfolio.stress import stress_portfolio
 from jcurve.simulation.treasury.budget import budget_of
 from jcurve.simulation.treasury.pacing import pacing
-from jcurve.validation.exits.backtest import backtest_exits
-from jcurve.validation.funds.backtest import backtest_funds
 
 _HORIZONS = (1.0, 3.0, 5.0, math.inf)
 _STRESS_HORIZONS = (1.0, 3.0)
@@ -83,6 +80,10 @@ def run(options: Run) -> Committee:
     base = portfolio.engine.run(settings.paths, workers)
     risk = measure_risk(portfolio, base, workers, (level,), _HORIZONS)
     cashflow = of_portfolio(portfolio, base, Question(settings.discount_rate, (1.0,), (level,)))
+    # The stress tests and the funding test both have these scenarios, which are run once.
+    both = {s: max(years, _STRESS_HORIZONS[-1]) for s in scenarios if s.name in (COMBINED, DROUGHT)}
+    ready = dict(zip(both, trials(portfolio, both, settings.paths, workers), strict=True))
+    portfolio = replace(portfolio, ready=ready)
     stress = stress_portfolio(
         portfolio, base, workers, scenarios, _STRESS_HORIZONS, (level,), limits
     )
@@ -152,6 +153,8 @@ class _Steps:
             fit = fit_funds(inputs.history, inputs.market, inputs.discounts, **options)
             self.parts["fit"], model = fit, fit.model
         if deal_model is None and inputs.ledger and inputs.market:
+            from jcurve.estimation.deals.fit import fit_exits
+
             deal_fit = fit_exits(inputs.ledger, inputs.market, **self._deal_fitting)
             self.parts["deal_fit"], deal_model = deal_fit, deal_fit.model
         self.direct = {"deals": inputs.deals, "deal_model": deal_model, "terms": inputs.terms}
@@ -219,6 +222,10 @@ class _Steps:
         """The back-tests, if they are asked for."""
         if not self.config.backtest:
             return
+        # Most runs have no back-test, and need not load what it takes.
+        from jcurve.validation.exits.backtest import backtest_exits
+        from jcurve.validation.funds.backtest import backtest_funds
+
         history, ledger, market = self.inputs.history, self.inputs.ledger, self.inputs.market
         self.attempt(
             "backtest",

@@ -36,19 +36,22 @@ def compile_with_callers(*formulas: Callable[..., Any]) -> None:
 @overload
 def kernel(function: F, /) -> F: ...
 @overload
-def kernel(*, inline: bool = False, fast: bool = False) -> Callable[[F], F]: ...
 def kernel(
-    function: F | None = None, /, *, inline: bool = False, fast: bool = False
+    *, inline: bool = False, fast: bool = False, finite: bool = False
+) -> Callable[[F], F]: ...
+def kernel(
+    function: F | None = None, /, *, inline: bool = False, fast: bool = False, finite: bool = False
 ) -> F | Callable[[F], F]:
     """Compile on first use, release the GIL so that threads share the cores, and cache.
 
     The cache lapses when any file that the kernel's module imports from its package changes.
-    `inline` folds a small function into its callers; `fast` lets the compiler reorder sums.
+    `inline` folds a small function into its callers; `fast` lets the compiler reorder sums;
+    `finite` promises that no NaN arises, which makes a minimum or a maximum cheaper.
     """
     options = {
         "error_model": "numpy",
         "forceinline": inline,
-        "fastmath": _FAST_MATH if fast else False,
+        "fastmath": _FAST_MATH if fast else {"nnan", "nsz"} if finite else False,
     }
 
     def compile_lazily(source: F) -> F:

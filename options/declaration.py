@@ -8,11 +8,22 @@ The type decides how a value is parsed and checked. A type that needs pandas is 
 so that the command line can be built without it; the code that uses such a value checks it.
 """
 
+import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, FrozenInstanceError, dataclass, fields
 from types import NoneType, UnionType
-from typing import Any, Literal, NamedTuple, Union, cast, dataclass_transform, get_args, get_origin
+from typing import (
+    Any,
+    ForwardRef,
+    Literal,
+    NamedTuple,
+    Union,
+    cast,
+    dataclass_transform,
+    get_args,
+    get_origin,
+)
 
 from jcurve.core.errors import InputError
 from jcurve.core.limits import check_choice, check_count, check_number
@@ -115,11 +126,21 @@ class Options:
     """
 
     def __init_subclass__(cls) -> None:
-        dataclass(frozen=True, eq=False, repr=False)(cls)
+        # One `__init__` serves all. Generating one for each class would slow every command's start.
+        dataclass(init=False, eq=False, repr=False)(cls)
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        given = signature_of(type(self)).bind(*arguments, **keywords)
+        given.apply_defaults()
+        vars(self).update(given.arguments)
+        self.__post_init__()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"{name} cannot be changed. Use dataclasses.replace.")
 
     def __post_init__(self) -> None:
         for option in declared(type(self)):
-            object.__setattr__(self, option.name, option.checked(getattr(self, option.name)))
+            vars(self)[option.name] = option.checked(getattr(self, option.name))
 
     def changed(self) -> dict[str, Any]:
         """The options that are not at their defaults."""
@@ -167,3 +188,18 @@ def described(option: Declared) -> str:
     values = default if isinstance(default, tuple) else (default,)
     shown = ",".join(f"{x:g}" if isinstance(x, float) else str(x) for x in values)
     return f"{option.about.help} Default: {shown}."
+
+
+def signature_of(options: type[Options]) -> inspect.Signature:
+    """The options as the parameters of a function."""
+    return inspect.Signature([_parameter(option) for option in declared(options)])
+
+
+def _parameter(option: Declared) -> inspect.Parameter:
+    make, kind = inspect.Parameter, option.type
+    return make(
+        option.name,
+        make.KEYWORD_ONLY if option.keyword_only else make.POSITIONAL_OR_KEYWORD,
+        default=make.empty if option.default is MISSING else option.default,
+        annotation=kind.__forward_arg__ if isinstance(kind, ForwardRef) else kind,
+    )

@@ -3,14 +3,14 @@
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import MISSING, replace
+from dataclasses import replace
 from functools import wraps
-from typing import Any, ForwardRef, ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 from jcurve.core.errors import InputError, suggestion
 from jcurve.data.result import Result, announce
 from jcurve.data.table import Source
-from jcurve.options.declaration import Declared, Options, declared, described
+from jcurve.options.declaration import Declared, Options, declared, described, signature_of
 from jcurve.options.shared import Reads
 
 P = ParamSpec("P")
@@ -42,7 +42,7 @@ def job(
             announce(result)
             return result
 
-        parameters = [_parameter(option) for option in known.values()]
+        parameters = list(signature_of(cast(Any, declaration)).parameters.values())
         signature = inspect.signature(work).replace(parameters=parameters)
         public.__signature__ = signature  # type: ignore[attr-defined]
         public.__doc__ = "\n".join(
@@ -67,16 +67,6 @@ def confirm_columns(columns: Mapping[str, str], sources: Sequence[Source]) -> No
 
 def _folded(header: str) -> str:
     return "".join(letter for letter in str(header).casefold() if letter.isalnum())
-
-
-def _parameter(option: Declared) -> inspect.Parameter:
-    make, kind = inspect.Parameter, option.type
-    return make(
-        option.name,
-        make.KEYWORD_ONLY if option.keyword_only else make.POSITIONAL_OR_KEYWORD,
-        default=make.empty if option.default is MISSING else option.default,
-        annotation=kind.__forward_arg__ if isinstance(kind, ForwardRef) else kind,
-    )
 
 
 def _line(option: Declared) -> str:

@@ -169,11 +169,12 @@ def _write_statement(book: Any, statement: Statement) -> None:
         if look == "header" and any(len(str(cell)) > _WIDTH - 2 for cell in cells):
             # Not every spreadsheet makes room for a wrapped line.
             sheet.set_row(row, 32)
-        sheet.write_string(row, 0, label, formats[look, style][0])
+        sheet.write_string(row, 0, label, (looks := formats[look, style])[0])
         for column, value in enumerate(cells, 1):
-            _write_cell(
-                sheet, row, column, "" if pd.isna(value) else value, formats[look, style][1]
-            )
+            if type(value) is float and math.isfinite(value):
+                sheet.write_number(row, column, value, looks[1])
+            else:
+                _write_cell(sheet, row, column, "" if pd.isna(value) else value, looks[1])
 
 
 def _write_cell(sheet: Any, row: int, column: int, value: Any, look: Any) -> None:

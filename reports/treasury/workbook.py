@@ -1,15 +1,18 @@
 """A budget as a treasurer lays it out: periods across, funds down, and totals."""
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from jcurve.reports.sheets import Line, Statement
 from jcurve.reports.treasury.wording import MEASURE_NAMES, day, month, unit
-from jcurve.simulation.treasury.allocation import Allocation
 from jcurve.simulation.treasury.budget import PORTFOLIO, Budget
 from jcurve.simulation.treasury.calendar import QUARTER, YEAR
 from jcurve.simulation.treasury.lines import PLANNED
+
+if TYPE_CHECKING:
+    from jcurve.simulation.treasury.allocation import Allocation
 
 _BANDS = {"p05": "Low (1 in 20 is lower)", "p95": "High (1 in 20 is higher)"}
 
@@ -41,7 +44,7 @@ def statements(result: Budget) -> list[Statement]:
     return sheets
 
 
-def commitments(result: Allocation) -> Statement:
+def commitments(result: "Allocation") -> Statement:
     """An allocation plan: years across, strategies down, and the share that they lead to."""
     wide, ends = result.by_strategy(), result.allocation.iloc[4::4]
     style, shown = number_style(float(ends["nav"].max()))

@@ -1,6 +1,7 @@
 """From a model and a funds file to a portfolio that is ready to simulate."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -18,6 +19,7 @@ from jcurve.data.table import Source, join_checks
 from jcurve.models.files import ModelSource, as_model
 from jcurve.models.funds.model import FundModel
 from jcurve.models.portfolio.currencies import Currencies
+from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.options.portfolio import Setup
 from jcurve.simulation.funds.beside import in_one_currency, spot_rates
 from jcurve.simulation.funds.engine import Engine, currency_numbers, known_shocks
@@ -51,6 +53,8 @@ class Portfolio:
     nowcast: Nowcast | None = None
     inside: "Deals | None" = None
     """The deals that are known to lie inside its funds."""
+    ready: Mapping[Scenario, tuple[Engine, Paths]] = field(default_factory=dict)
+    """Scenarios that have been run on it already."""
 
     @property
     def quarter(self) -> int | None:

@@ -1,7 +1,7 @@
 """The funding test (EVCA guidelines, section 5): can the calls be met, and at what cost?"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -19,12 +19,12 @@ from jcurve.models.portfolio.scenarios import BASE, COMBINED, Scenario, funding_
 from jcurve.options.job import job
 from jcurve.options.portfolio import FundingTest, Liquidity
 from jcurve.options.tables import from_table
-from jcurve.simulation.funds.engine import run_all
+from jcurve.simulation.funds.engine import Engine
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.plans import UNPLANNED, without_plans
 from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.measures import Estimate, Sample, thin_tail_warnings
-from jcurve.simulation.portfolio.shocks import gather, shocked
+from jcurve.simulation.portfolio.shocks import gather, trials
 from jcurve.simulation.portfolio.waterfall import Quarter, follow_cash
 
 _HALVINGS = 16
@@ -108,18 +108,19 @@ def fund_portfolio(
 ) -> Funding:
     """The result of `funding`, from a base case that has been run."""
     count, steps = base.nav.shape[1], 4 * years
-    engines = {s.name: shocked(portfolio, s, years, workers) for s in scenarios}
-    if (planned := portfolio.engine.planned).any() and not planned.all():
-        held = replace(portfolio, engine=without_plans(portfolio.engine))
-        engines[BASE + UNPLANNED] = held.engine
-        for scenario in (s for s in scenarios if s.name == COMBINED):
-            engines[COMBINED + UNPLANNED] = shocked(held, scenario, years, workers)
-    rows, timelines = [], []
     base = base if base.steps >= steps else portfolio.engine.run(count, workers, steps)
-    runs = chain([base], run_all([(e, steps) for e in engines.values()], count, workers))
-    for (name, engine), paths in zip(
-        ({BASE: portfolio.engine} | engines).items(), runs, strict=True
-    ):
+    names = [BASE, *(scenario.name for scenario in scenarios)]
+    runs: list[Iterable[tuple[Engine, Paths]]] = [
+        [(portfolio.engine, base)],
+        trials(portfolio, dict.fromkeys(scenarios, years), count, workers),
+    ]
+    if (planned := portfolio.engine.planned).any() and not planned.all():
+        held = replace(portfolio, engine=without_plans(portfolio.engine), ready={})
+        again = [Scenario(name=BASE), *(s for s in scenarios if s.name == COMBINED)]
+        names += [scenario.name + UNPLANNED for scenario in again]
+        runs.append(trials(held, dict.fromkeys(again, years), count, workers))
+    rows, timelines = [], []
+    for name, (engine, paths) in zip(names, chain.from_iterable(runs), strict=True):
         market = market_returns(engine.markets(count, steps), *engine.market_terms)
         figures, timeline = _test(paths, market, liquidity, confidence)
         rows += [(name, measure, *figure) for measure, figure in figures.items()]

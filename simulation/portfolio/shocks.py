@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +19,9 @@ from jcurve.data.table import Source
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP, market_shocks
 from jcurve.models.portfolio.scenarios import BASE, Scenario, Scenarios
 from jcurve.models.portfolio.settings import Settings
-from jcurve.simulation.funds.engine import Engine
+from jcurve.simulation.funds.engine import Engine, run_all
 from jcurve.simulation.funds.kernel import Strain
+from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio
 from jcurve.simulation.portfolio.turbulence import with_same_flows
 
@@ -64,6 +65,20 @@ def shocked(
     calm = _under(portfolio, scenario.model_copy(update={"higher_volatility": 0.0}))
     factor, steps = 1 + scenario.higher_volatility, steps_until(engine, horizon)
     return with_same_flows(engine, calm, factor, steps, workers or Workers())
+
+
+def trials(
+    portfolio: Portfolio, horizons: Mapping[Scenario, float], paths: int, workers: Workers
+) -> Iterator[tuple[Engine, Paths]]:
+    """Each scenario's engine, and its paths up to its horizon or beyond."""
+    new = {
+        scenario: shocked(portfolio, scenario, years, workers)
+        for scenario, years in horizons.items()
+        if scenario not in portfolio.ready or portfolio.ready[scenario][1].steps * STEP < years
+    }
+    steps = [new[s].steps if math.isinf(horizons[s]) else round(horizons[s] / STEP) for s in new]
+    runs = run_all(list(zip(new.values(), steps, strict=True)), paths, workers)
+    return ((new[s], next(runs)) if s in new else portfolio.ready[s] for s in horizons)
 
 
 def steps_until(engine: Engine, horizon: float) -> int:

@@ -15,7 +15,6 @@ from jcurve.models.funds.dynamics import STEP
 from jcurve.models.portfolio.scenarios import BASE, Scenario, standard_scenarios
 from jcurve.options.job import job
 from jcurve.options.portfolio import StressTest
-from jcurve.simulation.funds.engine import run_all
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.funds.tables import reference_level
@@ -27,7 +26,7 @@ from jcurve.simulation.portfolio.reverse import (
     reverse_test,
     run_until,
 )
-from jcurve.simulation.portfolio.shocks import gather, replay_years, shocked, steps_until
+from jcurve.simulation.portfolio.shocks import gather, replay_years, steps_until, trials
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -105,11 +104,8 @@ def stress_portfolio(
     usual, replays = _figures(base, every, levels), []
     changed = {BASE: usual.assign(change=0.0)}
     asked = {name: sorted({*horizons, end or horizons[0]}) for name, end in ends.items()}
-    engines = [
-        (shocked(portfolio, s, asked[s.name][-1], workers), asked[s.name][-1]) for s in scenarios
-    ]
-    runs = run_all([(e, steps_until(e, horizon)) for e, horizon in engines], count, workers)
-    for (name, end), paths in zip(ends.items(), runs, strict=True):
+    runs = trials(portfolio, {s: asked[s.name][-1] for s in scenarios}, count, workers)
+    for (name, end), (_, paths) in zip(ends.items(), runs, strict=True):
         own = asked[name]
         table, before = _figures(paths, own, levels), usual.loc[usual["horizon"].isin(own), "value"]
         changed[name] = table.assign(change=table["value"] - before.to_numpy())

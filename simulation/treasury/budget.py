@@ -1,6 +1,7 @@
 """A budget by date: calls, distributions, net cash, NAV and undrawn commitments."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -66,10 +67,13 @@ class Budget(Result):
         own = {name: getattr(self, name) for name in names if len(getattr(self, name))}
         return own | (self.nowcast.tables() if self.nowcast else {})
 
+    @cached_property
+    def _whole(self) -> pd.DataFrame:
+        return self.budget[self.budget["group"] == PORTFOLIO]
+
     def total(self, frequency: str = YEAR, figure: str = "mean") -> pd.DataFrame:
         """One figure of the whole portfolio, by `period_end` and measure."""
-        rows = self.budget[self.budget["group"] == PORTFOLIO]
-        rows = rows[rows["frequency"] == frequency]
+        rows = self._whole[self._whole["frequency"] == frequency]
         wide = rows.pivot(index="period_end", columns="measure", values=figure)
         return wide[list(MEASURES)].rename_axis(columns=None)
 

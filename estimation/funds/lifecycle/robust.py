@@ -20,4 +20,4 @@ def loss(surprise: Floats) -> Floats:
 
 def trust(surprise: Floats) -> Floats:
     """The slope of `loss`: a row's weight, from 1 down to 0."""
-    return np.exp(1 - np.maximum(surprise / FREAK, 1))
+    return np.asarray(np.exp(1 - np.maximum(surprise / FREAK, 1)))

@@ -24,12 +24,12 @@ CELLS = ("call_cell", "payout_cell")
 """Of the loop's `room`."""
 
 
-@kernel
+@kernel(finite=True)
 def advance(d: Dynamics, tables: tuple[Any, ...], book: Book, run: Run, room: Any) -> None:
     """Add the funds of `run` to its output. `tables` are those of `lumps`."""
     s, n, output, notified = room[0], len(run.paths), run.output, book.notified
     for_calls, for_payouts, returns = tables[0].ravel(), tables[1].ravel(), tables[2]
-    climate, by_age = output.climate, np.full((3, book.age.max() + len(output.slot) + 1), np.nan)
+    climate, by_age = output.climate, np.full((3, book.age.max() + len(output.slot) + 1), -1.0)
     for fund in run.funds:
         a = open_fund(book, run, fund, s)
         uncalled, call_pace, payout_pace = book.hidden[fund]
@@ -42,7 +42,7 @@ def advance(d: Dynamics, tables: tuple[Any, ...], book: Book, run: Run, room: An
             s.call_pace[i], s.payout_pace[i] = call_pace, payout_pace
         for step in range(a.start, min(a.stop, len(output.slot))):
             q = begin_quarter(a, step, notified, s)
-            if np.isnan(by_age[0, q.age]):
+            if by_age[0, q.age] < 0:
                 by_age[0, q.age] = quarter.call_rate(d, q.age * STEP)
                 by_age[1, q.age] = quarter.payout_rate(d, q.age * STEP)
                 by_age[2, q.age] = quarter.mean_growth(d, q.age * STEP)

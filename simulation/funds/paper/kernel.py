@@ -19,7 +19,7 @@ CALLABLE, DRAWDOWN_SHOCK, DISTRIBUTION_SHOCK, WAIT = range(4)
 """The second axis of `Book.hidden`, whose third has equally likely values."""
 
 
-@kernel
+@kernel(finite=True)
 def advance(d: Dynamics, book: Book, run: Run, room: Any) -> None:
     """Add the funds of `run` to its output."""
     s, n, output, notified = room[0], len(run.paths), run.output, book.notified

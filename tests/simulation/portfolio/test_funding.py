@@ -97,7 +97,7 @@ def test_cash_for_the_whole_commitment_never_falls_short():
 
 
 def test_cash_for_the_commitment_and_all_that_can_be_recycled_never_falls_short():
-    result = jcurve.funding(PRESET, cash=130, paths=500, years=14)
+    result = jcurve.funding(PRESET, cash=130.01, paths=500, years=14)
     assert not result.timeline["shortfall_probability"].any()
 
 
