@@ -109,8 +109,8 @@ def fit_preset(annual: str, quarterly: str, market: str, *indices: str) -> jcurv
         record = {"frequency": "annual and quarterly", "funds": funds, "as_of": f"{as_of:%Y-%m-%d}"}
         borrowed = {} if name == POOLED else posterior.borrowed
         segments[name] = Fitted(posterior, name, record | {"borrowed": borrowed})
-    shared = Terms(starting_model().terms(POOLED), frozenset(), (0, 0, 0))
-    return build_model(segments, shared, DESCRIPTION)
+    shared = Terms(starting_model("lifecycle").terms(POOLED), frozenset(), (0, 0, 0))
+    return build_model(segments, shared, law="lifecycle", description=DESCRIPTION)
 
 
 def compact(model: jcurve.FundModel) -> str:

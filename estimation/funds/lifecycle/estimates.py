@@ -38,8 +38,8 @@ class Fitted:
     calibration: Mapping[str, Any]
 
 
-def build_model(segments: Mapping[str, Fitted], shared: Terms, description: str = "") -> FundModel:
-    """The model of the segments. `shared` has the discount's terms."""
+def build_model(segments: Mapping[str, Fitted], shared: Terms, **fields: Any) -> FundModel:
+    """The model of the segments. `shared` has the discount's terms, and `fields` the `law`."""
     discount = {n: x for n, x in shared.values.items() if n.startswith("discount.")}
     terms, calibration = {}, {}
     for name, fit in segments.items():
@@ -47,9 +47,7 @@ def build_model(segments: Mapping[str, Fitted], shared: Terms, description: str 
         errors = {"terms": list(covariance), "covariance": covariance.to_numpy().tolist()}
         calibration[name] = {"method": METHOD, **fit.calibration, **errors}
     follows = {name: fit.group for name, fit in segments.items()}
-    return fitted_model(
-        terms, follows, law="lifecycle", description=description, calibration=calibration
-    )
+    return fitted_model(terms, follows, calibration=calibration, **fields)
 
 
 def estimates_table(

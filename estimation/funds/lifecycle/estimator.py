@@ -32,11 +32,11 @@ from jcurve.models.funds.model import POOLED, FundModel, plain_name, segment_in
 NO_PRIOR = "jcurve's loose starting values"
 
 
-def starting_model() -> FundModel:
+def starting_model(law: str) -> FundModel:
     """One segment at the usual values: what a fit without a prior starts from."""
     values = {name: term.usual for name, term in TERMS.items()}
     values |= {name: value for name, (value, _) in ASSUMED.items()}
-    return fitted_model({POOLED: values}, {}, law="lifecycle")
+    return fitted_model({POOLED: values}, {}, law=law)
 
 
 class LifecycleEstimator(Estimator):
@@ -45,7 +45,10 @@ class LifecycleEstimator(Estimator):
     takes_prior = True
 
     def start(self) -> FundModel:
-        model, held = self.prior.model if self.prior else starting_model(), self.options.overrides
+        model, held = (
+            self.prior.model if self.prior else starting_model(self.dynamics),
+            self.options.overrides,
+        )
         return model.with_values({plain_name(name): value for name, value in (held or {}).items()})
 
     def prepare(self, shared: Terms, returns: "pd.Series[float]") -> None:
@@ -54,7 +57,12 @@ class LifecycleEstimator(Estimator):
     def fit(self, known: Histories, shared: Terms, returns: "pd.Series[float]") -> FundFit:
         options = self.options
         fitter = Fitter(
-            self.prior, returns, shared, options.overrides or {}, options.strategies or {}
+            self.dynamics,
+            self.prior,
+            returns,
+            shared,
+            options.overrides or {},
+            options.strategies or {},
         )
         unseen = held_out(known, options.held_out, options.seed)
 
@@ -82,6 +90,7 @@ class LifecycleEstimator(Estimator):
 class Fitter:
     """The choices of a fit. `shared` has the discount's terms."""
 
+    law: str
     prior: Prior | None
     returns: "pd.Series[float]"
     shared: Terms
@@ -91,7 +100,9 @@ class Fitter:
     def pooled(self, known: Histories) -> FundModel:
         """One segment for all of some funds."""
         found = self._pooled(self._evidence(known), {})
-        return build_model({POOLED: Fitted(found, POOLED, self._record(known, 0))}, self.shared)
+        return build_model(
+            {POOLED: Fitted(found, POOLED, self._record(known, 0))}, self.shared, law=self.law
+        )
 
     def fit(self, known: Histories) -> FundFit:
         """A segment for each type of fund, for each other strategy of the prior, and for all."""
@@ -122,7 +133,7 @@ class Fitter:
             name: Fitted(found[group], group, self._record(known, int(members[name].sum())))
             for name, group in segments.items()
         }
-        model = build_model(fitted, self.shared).with_values(self.overrides)
+        model = build_model(fitted, self.shared, law=self.law).with_values(self.overrides)
         shown = [name for name in segments if name not in others]
         if len(group_of) == 1 and own:
             shown = list(own)
