@@ -28,6 +28,8 @@ from jcurve.simulation.portfolio.shocks import gather, trials
 from jcurve.simulation.portfolio.waterfall import Quarter, follow_cash
 
 _HALVINGS = 16
+# A quantile's error looks no further from its level than this, over the root of the paths.
+_MARGIN, _LOWEST = 1.0, 1e-9
 _TOTALS = ("liquid_sales", "borrowed", "secondary_sales", "released", "sale_loss")
 
 
@@ -179,7 +181,7 @@ def _test(
         "shortfall_time": _mean_if_any(first[short]),
         "shortfall_size": _mean_if_any(worst[short]),
         "shortfall_at_confidence": Sample(worst).quantile(confidence),
-        "reserve": Sample(_least_cash(paths, market, liquidity, need)).quantile(confidence),
+        "reserve": _reserve(paths, market, liquidity, need, confidence),
         "reserve_cash_only": Sample(need).quantile(confidence),
         "secondary_sale_probability": Sample(np.sign(totals["secondary_sales"])).mean(),
     }
@@ -200,15 +202,17 @@ def _worst_shortfall(paths: Paths, market: Floats, liquidity: Liquidity, cash: F
     return worst
 
 
-def _least_cash(paths: Paths, market: Floats, liquidity: Liquidity, enough: Floats) -> Floats:
-    """On each path, the opening cash with which the other sources just suffice."""
-    least = np.zeros_like(enough)
-    failing = np.flatnonzero(_worst_shortfall(paths, market, liquidity, least))
-    paths, market = paths.select(len(market), failing), market[:, failing]
-    low, high = least[failing], enough[failing]
+def _reserve(
+    paths: Paths, market: Floats, liquidity: Liquidity, enough: Floats, confidence: float
+) -> Estimate:
+    """A quantile of the opening cash with which a path's other sources just suffice."""
+    low = np.zeros_like(enough)
+    high = np.where(_worst_shortfall(paths, market, liquidity, low) > 0, enough, 0.0)
     for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        short = _worst_shortfall(paths, market, liquidity, middle) > 0
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
-    least[failing] = high
-    return least
+        # Paths that are sure to lie below the quantile and its error need no closer look.
+        floor = Sample(low).quantile(max(confidence - _MARGIN / math.sqrt(len(low)), _LOWEST)).value
+        at = np.flatnonzero(high > floor)
+        middle, some = (low[at] + high[at]) / 2, paths.select(len(market), at)
+        short = _worst_shortfall(some, market[:, at], liquidity, middle) > 0
+        low[at], high[at] = np.where(short, middle, low[at]), np.where(short, high[at], middle)
+    return Sample(high).quantile(confidence)
