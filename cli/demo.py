@@ -69,7 +69,7 @@ def _committee(parsed: Namespace, seed: int, workers: dict[str, Any]) -> None:
 def _firms(parsed: Namespace, seed: int, workers: dict[str, Any]) -> None:
     """Draw peers and buy-outs, fit the peers, and compute the buy-outs' capital."""
     data = jcurve.generate_firms("preset:firms-example", seed=seed)
-    finish(data, parsed, "firms/data")
+    finish(data, Namespace(**vars(parsed) | {"no_report": True}), "firms/data")
     fit = jcurve.fit_firms(data.peers, **workers)
     finish(fit, parsed, "firms/fit")
     capital = jcurve.simulate_firms(fit.model, data.buyouts, paths=10_000, seed=seed, **workers)

@@ -186,24 +186,37 @@ class Engine:
         `group` gives each position's group, and `slot` each step's slot, in rising order.
         """
         out = np.empty((QUANTITIES, group.max() + 1, slot[-1] + 1, len(world.paths)))
-        sums, book = np.empty((0, 0, 0)) if sums is None else sums, self.book
-        loops = {segment: self.simulator.loop(segment) for segment in self.members}
-        shared = self.left, ~book.key.min(initial=~np.uint64(0)), self.strain
-        for cut in (slice(first, first + WIDTH) for first in range(0, len(world.paths), WIDTH)):
-            paths, market = world.paths[cut], world.market[:, cut].copy()
-            exchange, part = world.exchange[..., cut].copy(), np.zeros(out[..., cut].shape)
-            for segment, funds in self.members.items():
-                output = Output(slot, exchange, world.climate[segment][..., cut].copy(), part, sums)
-                run = Run(
-                    funds, *shared, paths, market, world.doubt[cut], normal_table(), group, output
-                )
-                loops[segment](book, run)
+        for cut, part in self.blocks(world, group, slot, sums):
             out[..., cut] = part
         if self.deals and world.sales:
             self.deals.add_flows(
                 world.sales, world.exchange, group[len(self.book.age) :], slot, out
             )
         return out
+
+    def blocks(
+        self, world: World, group: Ints, slot: Ints, sums: Floats | None = None
+    ) -> Iterator[tuple[slice, Floats]]:
+        """The funds' `flows` on a few paths at a time. Each block takes the place of the last."""
+        sums, book = np.empty((0, 0, 0)) if sums is None else sums, self.book
+        loops = {segment: self.simulator.loop(segment) for segment in self.members}
+        shared, shape = (
+            (self.left, ~book.key.min(initial=~np.uint64(0)), self.strain),
+            (QUANTITIES, group.max() + 1, slot[-1] + 1),
+        )
+        space = np.empty(np.prod(shape) * min(len(world.paths), WIDTH))
+        for first in range(0, len(world.paths), WIDTH):
+            cut = slice(first, min(first + WIDTH, len(world.paths)))
+            paths, market, doubt = world.paths[cut], world.market[:, cut].copy(), world.doubt[cut]
+            exchange = world.exchange[..., cut].copy()
+            part = space[: np.prod(shape) * len(paths)].reshape(*shape, -1)
+            part.fill(0.0)
+            for segment, funds in self.members.items():
+                output = Output(slot, exchange, world.climate[segment][..., cut].copy(), part, sums)
+                loops[segment](
+                    book, Run(funds, *shared, paths, market, doubt, normal_table(), group, output)
+                )
+            yield cut, part
 
     def pending(self, world: World) -> Floats:
         """By position and path: what true value exceeds today's NAV by."""

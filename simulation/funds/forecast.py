@@ -88,6 +88,7 @@ def from_reports(
             funds, later = lag == quarters, world.skip(behind - quarters)
             present = np.unique(group[funds])
             places = np.searchsorted(present, group) * funds
-            columns = slice(world.paths[0], world.paths[-1] + 1)
-            out[:, present, :, columns] += engine.only(funds).flows(later, places, slot)
+            for cut, part in engine.only(funds).blocks(later, places, slot):
+                columns = slice(world.paths[cut][0], world.paths[cut][-1] + 1)
+                out[:, present, :, columns] += part
     return out

@@ -24,7 +24,8 @@ _DISPERSIONS = {"drawdown": (0.08, 0.2), "distribution": (0.15, 0.3), "value": (
 _PSEUDO_ROWS = 20
 # Large exits and gains are real, and belong in a mean. So a row's surprise is shared among the
 # pairs of rows in its cell, up to so many. Alone, one write-off would pass for a strategy's crash.
-_MOST_PAIRS = 4
+# Gains have no limit, because the winners of a boom are much of what beta measures.
+_MOST_PAIRS = {"drawdown": 4.0, "distribution": 4.0, "value": np.inf}
 # The deviance of a flow is near its squared residual over the variance this far up towards it.
 _TOWARDS_FLOW = 1 / 3
 # No step moves a shared shock, which is a logarithm, by more than this.
@@ -114,7 +115,7 @@ def _weights(
     total = np.bincount(kind, counted * residual**2 / variance, 2) + _PSEUDO_ROWS * usual
     dispersion = (total / (np.bincount(kind, counted, 2) + _PSEUDO_ROWS))[kind]
     wider = variance + (part != "value") * _TOWARDS_FLOW * np.maximum(residual, 0)
-    pairs = np.clip(np.bincount(cell, used)[cell] / 2, 1, _MOST_PAIRS)
+    pairs = np.clip(np.bincount(cell, used)[cell] / 2, 1, _MOST_PAIRS[part])
     trust = robust.trust(residual**2 / (2 * dispersion * wider) / pairs)
     return used * trust / (variance * dispersion), trust
 
