@@ -55,6 +55,12 @@ def run(options: Run) -> Committee:
     """Run the quarter-end job on a funds file, or as a TOML file describes it.
 
     Options that are given replace the file's keys.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=4)
+        >>> paper = jcurve.run(data.funds, paths=200)
+        >>> figures = paper.key_figures
     """
     settings, written, folder, source, objects = chosen_settings(options)
     before = options.previous or (settings.previous and folder / local_path(settings.previous))

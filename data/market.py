@@ -101,6 +101,13 @@ def read_market(source: MarketSource, **reading: Unpack[Reading]) -> Market:
     """Read one or more market files, daily to monthly, and join them by month.
 
     Each gives its last value in a month. A spread in percent or basis points becomes a decimal.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jcurve
+        >>> closes = pd.DataFrame({"Date": ["2024-01-31", "2024-02-29"], "Close": [100, 103]})
+        >>> jcurve.read_market(closes).frame["equity_index"].tolist()
+        [100.0, 103.0]
     """
     if isinstance(source, Market):
         return source

@@ -81,6 +81,14 @@ def read_returns(
             is told from the values, and reported.
         dated: Whether a date is its period's `end`, as is usual, or its `start`.
         **reading: Options that settle how the file is read.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jcurve
+        >>> dates = pd.date_range("2023-03-31", periods=4, freq="QE")
+        >>> given = pd.DataFrame({"date": dates, "return": [2, -1, 3, 5]})
+        >>> jcurve.read_returns(given, form="percent").frame["return"].round(2).tolist()
+        [0.02, -0.01, 0.03, 0.05]
     """
     if isinstance(source, Returns):
         return source

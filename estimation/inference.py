@@ -70,8 +70,8 @@ class Fit(Result):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The `lower` and `upper` end of each estimate's interval, indexed like `params`.
 
-        `alpha` is the chance of a miss, so 0.05 gives 95% intervals. A term that was assumed has
-        no error, and both ends are its value.
+        `alpha` is the chance of a miss, so 0.05 gives 95% intervals. For a term without a standard
+        error, such as an assumed one, both ends are its value.
         """
         z = NormalDist().inv_cdf(1 - check_number("alpha", alpha, 1e-12, 1) / 2)
         lower, upper = map(np.asarray, self._limits(self._table, z))
@@ -80,13 +80,14 @@ class Fit(Result):
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the estimates, with the index of `params` on both sides.
 
-        It is 0 between estimates that were made apart, such as those of two segments, and for a
-        term that was assumed.
+        The diagonal is the square of `std_error`. A 0 beside it may mean that the covariance was
+        not estimated: it is not between segments, between firms, or for a cycle or a shared shock.
         """
         index = self.params.index
         places = {(segment, f"{part}.{term}"): at for at, (segment, part, term) in enumerate(index)}
         matrix = np.diag(self._table["std_error"].fillna(0) ** 2)
         for segment, names, block in self._blocks():
-            at = [places[segment, name] for name in names]
-            matrix[np.ix_(at, at)] = block
+            own = [number for number, name in enumerate(names) if (segment, name) in places]
+            at = [places[segment, names[number]] for number in own]
+            matrix[np.ix_(at, at)] = np.reshape(block, (len(names),) * 2)[np.ix_(own, own)]
         return pd.DataFrame(matrix, index, index)

@@ -62,6 +62,12 @@ def fund_performance(options: MeasurePerformance) -> Performance:
 
     Flows count on the date of their row, and each fund's last NAV as a last distribution. The
     equity index should include dividends.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> returns = jcurve.fund_performance(data.funds, data.market)
+        >>> by_fund = returns.funds
     """
     reading = options.reading_of(options.market)
     since = None if options.since is None else as_date(options.since, "since")

@@ -36,6 +36,12 @@ def var_nav(options: VarNav) -> NavRisk:
 
     Raises:
         FitError: If the returns are too few, or cannot be unsmoothed.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=20)
+        >>> found = jcurve.var_nav(data.funds, data.market)
+        >>> var, returns = found.risk, found.returns
     """
     levels, horizons = limits.check_levels(options.levels), limits.check_horizons(options.horizons)
     if np.isinf(horizons[-1]):

@@ -26,7 +26,15 @@ _STRINGS = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 
 
 def load_model(source: str | os.PathLike[str]) -> Model:
-    """Open a model file, or a published parameter set such as `preset:tausch-2022`."""
+    """Open a model file, or a published parameter set such as `preset:tausch-2022`.
+
+    Example:
+        >>> import jcurve
+        >>> model = jcurve.load_model("preset:tausch-2022")
+        >>> model.segments["BO"].copula.theta
+        1.135
+        >>> changed = model.with_values({"copula.theta": 1.5})
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A model is a model file or a preset, not {type(source).__name__}.")
     name = os.fspath(source)

@@ -30,6 +30,14 @@ def write_report(
     A table from a reader is written as `jcurve check` writes it. With `report=False` only CSV
     and JSON files are written. Either all files arrive or none does, and no input or file from
     elsewhere is overwritten.
+
+    Example:
+        >>> import tempfile
+        >>> import jcurve
+        >>> data = jcurve.generate_exits("preset:tausch-2022", fund_type="BO", deals=20)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     (jcurve.write_report(data, folder) / "report.html").exists()
+        True
     """
     if isinstance(result, Table):
         result = Inspection.of(result)

@@ -24,7 +24,13 @@ HoldingsSource = Holdings | Ledger | TableSource
 def read_holdings(
     source: HoldingsSource, *, as_of: DateLike | None = None, **reading: Unpack[Reading]
 ) -> Holdings:
-    """Read a holdings file, or take from a ledger the deals that were open on `as_of`."""
+    """Read a holdings file, or take from a ledger the deals that were open on `as_of`.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_exits("preset:tausch-2022", fund_type="BO", deals=50)
+        >>> held = jcurve.read_holdings(data.ledger, as_of="2010-12-31").frame
+    """
     if isinstance(source, Ledger):
         return source.holdings(as_of)
     if not isinstance(source, Holdings):

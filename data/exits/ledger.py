@@ -98,7 +98,14 @@ LedgerSource = Ledger | TableSource
 
 
 def read_ledger(source: LedgerSource, **reading: Unpack[Reading]) -> Ledger:
-    """Read a ledger from a file or a DataFrame. `checks` names each row dropped or doubted."""
+    """Read a ledger from a file or a DataFrame. `checks` names each row dropped or doubted.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_exits("preset:tausch-2022", fund_type="BO", deals=50)
+        >>> ledger = jcurve.read_ledger(data.ledger)
+        >>> held, rows = ledger.holdings(), ledger.episodes(data.market)
+    """
     if isinstance(source, Ledger):
         return source
     return as_ledger(columns.read_form(source, (columns.LONG, columns.PER_DEAL), reading)[1])

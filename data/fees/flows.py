@@ -41,7 +41,16 @@ FlowsSource: TypeAlias = GrossFlows | TableSource
 
 
 def read_flows(source: FlowsSource, **reading: Unpack[Reading]) -> GrossFlows:
-    """Read a fund's flows in any layout of a ledger. `company_id` and `nav` may be left out."""
+    """Read a fund's flows in any layout of a ledger. `company_id` and `nav` may be left out.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jcurve
+        >>> dates = ["2015-03-31", "2020-03-31"]
+        >>> flows = pd.DataFrame({"date": dates, "paid in": [100, 0], "distribution": [0, 250]})
+        >>> jcurve.read_flows(flows).frame["contribution"].tolist()
+        [100.0, 0.0]
+    """
     if isinstance(source, GrossFlows):
         return source
     table = read_table(source, FLOWS, **reading)

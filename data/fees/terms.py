@@ -82,7 +82,15 @@ TermsSource: TypeAlias = Terms | TableSource
 
 
 def read_terms(source: TermsSource, **reading: Unpack[Reading]) -> Terms:
-    """Read the terms of funds. Amounts are the whole fund's, in the unit of its holdings."""
+    """Read the terms of funds. Amounts are the whole fund's, in the unit of its holdings.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jcurve
+        >>> given = pd.DataFrame([{"fund_id": "Alpha", "carry": "20%", "hurdle": "8%"}])
+        >>> jcurve.read_terms(given).frame["carry"].tolist()
+        [0.2]
+    """
     if isinstance(source, Terms):
         return source
     table = read_table(source, TERMS, **reading)

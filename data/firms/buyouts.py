@@ -63,6 +63,12 @@ def read_buyouts(source: BuyoutsSource, **reading: Unpack[Reading]) -> Buyouts:
 
     `fair_value` and `expected_proceeds` are the investor's own; `debt` and `shareholder_loans`
     are the whole company's, the loans with all the interest that rolls up until the exit.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_firms("preset:firms-example", firms=12, years=1, deals=5)
+        >>> len(jcurve.read_buyouts(data.buyouts).frame)
+        5
     """
     if isinstance(source, Buyouts):
         return source

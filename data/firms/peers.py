@@ -72,6 +72,12 @@ def read_peers(
             millions. `cautious` rescales what cannot be right and reports the rest; `paper`
             also rescales a firm whose debt is always tiny; `keep` only reports.
         **reading: Options that settle how the file is read.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_firms("preset:firms-example", firms=12, years=1, deals=5)
+        >>> jcurve.read_peers(data.peers).frame["firm_id"].nunique()
+        12
     """
     if isinstance(source, Peers):
         return source

@@ -20,7 +20,13 @@ class Discounts(Table):
 
 
 def read_discounts(source: Table | TableSource, **reading: Unpack[Reading]) -> Discounts:
-    """Read discounts given as decimals or in percent."""
+    """Read discounts given as decimals or in percent.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> discounts = jcurve.read_discounts(data.discounts).frame
+    """
     if isinstance(source, Discounts):
         return source
     table = read_table(source.frame if isinstance(source, Table) else source, DISCOUNTS, **reading)

@@ -48,7 +48,15 @@ class Facts(Table):
 
 
 def read_commitments(source: Table | TableSource, **reading: Unpack[Reading]) -> Commitments:
-    """Read planned commitments: `date, commitment`, and any `fund_id, fund_type, currency`."""
+    """Read planned commitments: `date, commitment`, and any `fund_id, fund_type, currency`.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jcurve
+        >>> planned = pd.DataFrame({"date": ["2026-03-31"], "commitment": [25]})
+        >>> jcurve.read_commitments(planned).frame["commitment"].tolist()
+        [25.0]
+    """
     if isinstance(source, Commitments):
         return source
     table, frame, checks = _opened(source, COMMITMENTS, reading)
@@ -65,7 +73,15 @@ def read_commitments(source: Table | TableSource, **reading: Unpack[Reading]) ->
 
 
 def read_facts(source: Table | TableSource, **reading: Unpack[Reading]) -> Facts:
-    """Read known end dates and notified flows: `fund_id, date, fact, amount`."""
+    """Read known end dates and notified flows: `fund_id, date, fact, amount`.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jcurve
+        >>> notice = {"fund_id": "Alpha", "date": "2026-01-20", "fact": "call", "amount": 5}
+        >>> jcurve.read_facts(pd.DataFrame([notice])).frame["amount"].tolist()
+        [5.0]
+    """
     if isinstance(source, Facts):
         return source
     table, frame, checks = _opened(source, FACTS, reading)

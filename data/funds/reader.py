@@ -40,7 +40,15 @@ FundsSource: TypeAlias = Table | TableSource
 
 
 def read_funds(source: FundsSource, **reading: Unpack[Reading]) -> Funds:
-    """Read a funds file: quarterly, annual, a list of transactions, or one snapshot per fund."""
+    """Read a funds file: quarterly, annual, a list of transactions, or one snapshot per fund.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> export = data.funds.rename(columns={"nav": "Mark"})
+        >>> funds = jcurve.read_funds(export, columns={"nav": "Mark"})
+        >>> understood, doubts = funds.frame, funds.checks
+    """
     if isinstance(source, Funds):
         return source
     table = read_table(source.frame if isinstance(source, Table) else source, FUNDS, **reading)

@@ -17,6 +17,14 @@ def fit_exits(options: FitExits) -> ExitFit | MarksFit:
 
     The default is the model of Tausch, Buchner and Schlüchtermann (2022). For a ledger with a
     history of NAVs, `dynamics="marks"` follows each deal quarter by quarter.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_exits("preset:tausch-2022", fund_type="BO", deals=500)
+        >>> fit = jcurve.fit_exits(data.ledger, data.market, method="weighted")
+        >>> fit.params["BO", "timing"].index.tolist()
+        ['equity_return', 'hy_spread', 'fund_age', 'scale', 'shape']
+        >>> needed = fit.wald("hy_spread")
     """
     ledger = read_ledger(options.ledger, **options.reading)
     market = read_market(options.market, **options.reading)

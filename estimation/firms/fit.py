@@ -41,6 +41,12 @@ def fit_firms(options: FitFirms) -> FirmFit:
     """Estimate each peer's asset volatility, and each industry's volatility and correlations.
 
     It raises `FitError` if no firm gives a volatility.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_firms("preset:firms-example", firms=12, years=1, deals=5)
+        >>> fit = jcurve.fit_firms(data.peers)
+        >>> intervals = fit.conf_int()
     """
     equity = _equity_model(options)
     table = read_peers(options.peers, units=options.units, **options.reading)

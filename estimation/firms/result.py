@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from jcurve.data.result import Result, plain_table
+from jcurve.data.result import plain_table
+from jcurve.estimation.inference import Fit
 from jcurve.models.base import Model
 from jcurve.models.firms.model import FirmModel
 
@@ -13,7 +14,7 @@ _TERMS = ("asset_volatility", "index_correlation")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FirmFit(Result):
+class FirmFit(Fit):
     """Asset volatilities and correlations, by industry and by firm."""
 
     model: FirmModel

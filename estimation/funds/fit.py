@@ -32,6 +32,12 @@ def fit_funds(options: FitFunds) -> FundFit:
 
     Without a `market`, beta and the market correlations are not told by the data. `overrides` holds
     terms at given values. A `prior` of None fits the funds alone.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> fit = jcurve.fit_funds(data.funds, data.market)
+        >>> intervals = fit.conf_int()
     """
     choice, how = choose(options), options.reading
     prior = choice.prior(options.prior)

@@ -1,16 +1,18 @@
 """The result of a fund fit, and the tables that show how well it fits."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from jcurve.data.result import Result, plain_table
+from jcurve.data.result import plain_table
 from jcurve.estimation.funds import ages
 from jcurve.estimation.funds.segment import SegmentFit, whole_histories
 from jcurve.estimation.funds.takahashi import fit_takahashi
 from jcurve.estimation.funds.terms import BETA, MEAN, OWN, TOTAL
+from jcurve.estimation.inference import Block, Fit
 from jcurve.models.base import Model
 from jcurve.models.funds.dynamics import STEP, Cohort
 from jcurve.models.funds.model import POOLED, FundModel
@@ -26,7 +28,7 @@ _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FundFit(Result):
+class FundFit(Fit):
     """A fund model, how sure its terms are, and how well it describes the funds."""
 
     model: FundModel
@@ -41,6 +43,10 @@ class FundFit(Result):
 
     def models(self) -> dict[str, Model]:
         return {"model": self.model}
+
+    def _blocks(self) -> Iterator[Block]:
+        for name, known in self.model.calibration.items():
+            yield name, known.terms, known.covariance
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"estimates": self.estimates, "curves": self.curves(), "rates": self.rates()}

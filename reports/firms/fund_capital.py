@@ -1,9 +1,26 @@
 """The chapter on the capital that the rules ask for a portfolio of funds."""
 
-from jcurve.reports.charts import money
-from jcurve.reports.document import Document, Section, describe
+from typing import TYPE_CHECKING
+
+from jcurve.reports.charts import money, money_axis, ranked_bars
+from jcurve.reports.document import Document, Drawing, Section, describe, drawings
 from jcurve.reports.funds.figures import amounts_grid
 from jcurve.simulation.firms.fund_capital import FundCapital
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@drawings.register
+def _(result: FundCapital) -> dict[str, Drawing]:
+    return {"capital": _by_rule}
+
+
+def _by_rule(result: FundCapital, axes: "Axes") -> None:
+    """The model's loss beside the capital that each rule asks for."""
+    ranked_bars(axes, list(result.capital["approach"]), result.capital["amount"])
+    axes.set_title("Capital by rule")
+    money_axis(axes, "x")
 
 
 @describe.register

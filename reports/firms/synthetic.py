@@ -1,6 +1,7 @@
 """The page that goes with synthetic peers and buy-outs."""
 
-from jcurve.reports.document import Document, Grid, Section, describe
+from jcurve.reports.charts import money_axis, panels, ranked_bars
+from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.simulation.firms.generate import SyntheticFirms
 
 
@@ -8,6 +9,11 @@ from jcurve.simulation.firms.generate import SyntheticFirms
 def _page(data: SyntheticFirms) -> Document:
     shares = dict.fromkeys(("equity_share", "loan_share", "illiquidity_discount"), ".0%")
     amounts = ("fair_value", "debt", "expected_proceeds", "shareholder_loans", "years_to_exit")
+    figure, (axes,) = panels(height=2.4)
+    values = data.buyouts.groupby("industry")["fair_value"].sum().nlargest(10)
+    ranked_bars(axes, list(values.index), values)
+    axes.set_title("Fair value by industry")
+    money_axis(axes, "x")
     return Document(
         title="Synthetic peers and buy-outs",
         subtitle=f"Drawn from {data.sources[0].name}",
@@ -22,7 +28,12 @@ def _page(data: SyntheticFirms) -> Document:
             ),
             Section(
                 "Buy-outs",
-                [Grid(data.buyouts, formats=shares | dict.fromkeys(amounts, ",.2f"), max_rows=15)],
+                [
+                    Chart(figure, "The largest industries of the portfolio."),
+                    Grid(
+                        data.buyouts, formats=shares | dict.fromkeys(amounts, ",.2f"), max_rows=15
+                    ),
+                ],
             ),
         ],
         method=[

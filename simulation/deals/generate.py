@@ -51,6 +51,12 @@ def generate_exits(options: GenerateExits) -> SyntheticLedger:
 
     One row per deal follows the paper's model exactly. Quarterly rows follow it nearly, because no
     NAV path can make its payout true at every quarter at once.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_exits("preset:tausch-2022", fund_type="BO", deals=50)
+        >>> data.ledger["company_id"].nunique()
+        50
     """
     fitted, seed = as_model(options.model, DealModel, options.overrides), options.seed
     names, quarters = list(fitted.segments), 4 * options.years

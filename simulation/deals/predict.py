@@ -58,7 +58,16 @@ class ExitPredictions(Result):
 
 @job(PredictExits)
 def predict_exits(options: PredictExits) -> ExitPredictions:
-    """Forecast each deal: its chances of an exit and of a total loss, and its cash."""
+    """Forecast each deal: its chances of an exit and of a total loss, and its cash.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_exits("preset:tausch-2022", fund_type="BO", deals=50)
+        >>> each = jcurve.predict_exits(
+        ...     "preset:tausch-2022", data.ledger, data.market, horizons=[1, 3], paths=500
+        ... )
+        >>> largest_first = each.ranked(horizon=3)
+    """
     horizons, opened = check_horizons(options.horizons), Opened.of(options)
     book, size = opened.book, max(_KEPT_AT_ONCE // (options.paths * len(horizons)), 1)
     parts = [book.part(first, first + size) for first in range(0, len(book.frame), size)]

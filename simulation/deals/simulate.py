@@ -34,7 +34,14 @@ _MOST_SERIES = 6
 
 @job(SimulateExits)
 def simulate_exits(options: SimulateExits) -> ExitSimulation:
-    """Simulate when today's holdings exit, and for how much."""
+    """Simulate when today's holdings exit, and for how much.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_exits("preset:tausch-2022", fund_type="BO", deals=50)
+        >>> cash = jcurve.simulate_exits("preset:tausch-2022", data.ledger, data.market, paths=500)
+        >>> cfar = cash.risk.query("measure == 'cfar'")
+    """
     levels, horizons = check_levels(options.levels), check_horizons(options.horizons)
     most = min(MAX_PATHS, MAX_KEPT_VALUES // (len(horizons) * _MOST_SERIES))
     paths, workers = check_count("paths", options.paths, 10, most), options.workers

@@ -73,7 +73,17 @@ class Waterfall(Result):
 
 @job(ShareOut)
 def waterfall(options: ShareOut) -> Waterfall:
-    """Take fees and carried interest out of a fund's gross flows."""
+    """Take fees and carried interest out of a fund's gross flows.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jcurve
+        >>> dates = ["2015-03-31", "2020-03-31"]
+        >>> flows = pd.DataFrame({"date": dates, "paid in": [100, 0], "distribution": [0, 250]})
+        >>> split = jcurve.waterfall(flows, carry=0.2, hurdle=0.08)
+        >>> round(float(split.flows["carry"].sum()))
+        30
+    """
     values = {name: getattr(options, name) for name in FundTerms.model_fields}
     for name in ("step_down", "fee_end"):
         values[name] = None if values[name] is None else as_date(values[name], name).date()

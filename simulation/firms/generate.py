@@ -40,7 +40,14 @@ class SyntheticFirms(Result):
 
 @job(GenerateFirms)
 def generate_firms(options: GenerateFirms) -> SyntheticFirms:
-    """Draw listed peers, and a buy-out portfolio like that of the paper's section 7.2."""
+    """Draw listed peers, and a buy-out portfolio like that of the paper's section 7.2.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_firms("preset:firms-example", firms=12, years=1, deals=5)
+        >>> len(data.buyouts)
+        5
+    """
     given = open_model(options.model, options.overrides, **options.reading)
     model, years, seed = given.model, options.years, options.seed
     names, most_firms = _finest_segments(model), limits.MAX_ROWS // (years * TRADING_DAYS + 1)

@@ -36,6 +36,12 @@ def simulate_firms(options: SimulateFirms) -> FirmCapital:
 
     The regulatory level of 0.01 and horizon of 0.25 years are always included. The result covers
     the deals that could be matched, and names any other in `unmatched`.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_firms("preset:firms-example", firms=12, years=1, deals=5)
+        >>> losses = jcurve.simulate_firms("preset:firms-example", data.buyouts, paths=2000)
+        >>> capital = losses.risk.query("measure == 'capital'")
     """
     valuation, paths = options.valuation, options.paths
     seed, workers = options.seed, options.workers

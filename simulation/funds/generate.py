@@ -52,6 +52,12 @@ def generate_funds(options: GenerateFunds) -> SyntheticFunds:
     The path is scaled to have exactly the model's mean and volatility, so that the model's
     parameters are the true ones of the files. Regions, industries and managers are labels without
     effect.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> data.funds["fund_id"].nunique()
+        8
     """
     given = as_model(options.model, FundModel)
     chosen, warnings = configured(given, options.shocks, options.overrides)

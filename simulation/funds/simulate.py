@@ -69,6 +69,12 @@ def simulate_funds(options: SimulateFunds) -> FundRisk:
     """Simulate the live funds of `funds`, or else one new fund with a commitment of 100.
 
     Losses are measured from each of `starts` over each of `horizons`.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> losses = jcurve.simulate_funds("preset:funds-2021", data.funds, paths=500)
+        >>> var = losses.risk.query("measure == 'var'")
     """
     portfolio, workers = assemble(options.model, options.funds, options), options.workers
     asked = check_levels(options.levels), check_horizons(options.horizons)

@@ -83,6 +83,12 @@ def var_cashflow(options: VarCashflow) -> CashflowRisk:
 
     `source` is a fund model, with funds as `holdings`; an exit model, with deals and a `market`;
     or a table of scenarios.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> found = jcurve.var_cashflow("preset:funds-2021", data.funds, paths=500)
+        >>> var = found.risk
     """
     question = Question(
         options.rate, check_horizons(options.horizons), check_levels(options.levels)

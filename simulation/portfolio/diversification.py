@@ -62,6 +62,12 @@ def diversification(options: Diversify) -> Diversification:
     """Measure concentration by each label of the funds file, and each group's share of VaR.
 
     Of several `levels`, the one nearest to 1% is used.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> spread = jcurve.diversification("preset:funds-2021", data.funds, paths=500)
+        >>> by_label = spread.concentration
     """
     workers, level = options.workers, reference_level(check_levels(options.levels))
     portfolio = assemble(options.model, options.funds, options)

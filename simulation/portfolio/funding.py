@@ -84,6 +84,12 @@ def funding(options: FundingTest) -> Funding:
 
     The test runs on the base case, the six standard shocks combined, the drought, and any
     `scenarios` and `replay`.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> test = jcurve.funding("preset:funds-2021", data.funds, cash=50, years=2, paths=500)
+        >>> by_scenario = test.funding
     """
     given, workers, years = options.liquidity or {}, options.workers, options.years
     listed = given.keywords(Liquidity) if isinstance(given, Liquidity) else given

@@ -76,7 +76,14 @@ class Stress(Result):
 
 @job(StressTest)
 def stress(options: StressTest) -> Stress:
-    """Run the guidelines' six shocks, alone and combined, the drought, and any own scenarios."""
+    """Run the guidelines' six shocks, alone and combined, the drought, and any own scenarios.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> test = jcurve.stress("preset:funds-2021", data.funds, horizons=1, paths=500)
+        >>> by_scenario = test.stress
+    """
     horizons, levels = check_horizons(options.horizons), check_levels(options.levels)
     limits, workers = check_limits(options.limits) | check_limits(options.limit), options.workers
     chosen, sources = gather(standard_scenarios(), options.scenarios, options.replay)

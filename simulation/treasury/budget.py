@@ -98,7 +98,14 @@ class Budget(Result):
 
 @job(Forecast)
 def forecast(options: Forecast) -> Budget:
-    """Budget the flows and value of `funds` by quarter and year, for each fund and in sum."""
+    """Budget the flows and value of `funds` by quarter and year, for each fund and in sum.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> plan = jcurve.forecast("preset:funds-2021", data.funds, years=2, paths=500)
+        >>> next_year = plan.next_year()
+    """
     portfolio = assemble(options.model, options.funds, options)
     return budget_of(portfolio, options, options.paths, options.workers)
 

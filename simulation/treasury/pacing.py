@@ -16,6 +16,11 @@ def pacing(options: Pace) -> Pacing:
 
     With `total_assets` and `target_share` the aim is a share of the whole, and the result is an
     `Allocation`.
+
+    Example:
+        >>> import jcurve
+        >>> plan = jcurve.pacing("preset:funds-2021", target=100, years=3, paths=200)
+        >>> by_year = plan.commitments
     """
     policy = Policy.asked(options.keywords(Share))
     if options.count is not None or (options.deals is not None and not policy):

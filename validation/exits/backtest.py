@@ -44,7 +44,16 @@ _PROBE_AGES = (1, 4, 8)
 
 @job(BacktestExits)
 def backtest_exits(options: BacktestExits) -> Backtest:
-    """Fit at each origin, forecast the exits and cash of the deals then held, and score them."""
+    """Fit at each origin, forecast the exits and cash of the deals then held, and score them.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_exits("preset:tausch-2022", fund_type="BO", deals=300)
+        >>> test = jcurve.backtest_exits(
+        ...     data.ledger, data.market, origins=2, horizons=1, paths=100, compare_funds=False
+        ... )
+        >>> verdicts = test.criteria
+    """
     table = read_ledger(options.ledger, **options.reading)
     history = read_market(options.market, **options.reading)
     final, workers = table.deals(options.as_of), options.workers

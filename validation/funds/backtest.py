@@ -43,6 +43,12 @@ def backtest_funds(options: BacktestFunds) -> Backtest:
 
     Gains and NAVs are forecast as they will be reported, since that is what can be seen. With a
     `market`, each forecast is also made on the market as it turned out.
+
+    Example:
+        >>> import jcurve
+        >>> data = jcurve.generate_funds("preset:funds-2021", funds=20)
+        >>> test = jcurve.backtest_funds(data.funds, origins=2, horizons=1, paths=100)
+        >>> verdicts = test.criteria
     """
     workers, paths, table = (
         options.workers,
