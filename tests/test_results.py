@@ -102,7 +102,7 @@ def test_a_chart_that_each_segment_has_is_chosen_by_segment():
 
 def test_the_command_prints_a_warning_once_and_a_note_is_no_python_warning(cli, tmp_path):
     dates = pd.date_range("2015-03-31", periods=12, freq="QE")
-    flows = {"date": dates, "contribution": -np.arange(1, 13), "distribution": [0] * 11 + [99]}
+    flows = {"date": dates, "contribution": [-9, -4, -6] * 4, "distribution": [0] * 11 + [99]}
     data = jcurve.generate_exits("preset:tausch-2022", fund_type="BO", deals=150, form="deals")
     folder = jcurve.write_report(data, tmp_path / "data", report=False)
     files = folder / "ledger.csv", "--market", folder / "market.csv"
