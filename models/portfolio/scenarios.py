@@ -4,10 +4,13 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from functools import partial
+from numbers import Real
 from typing import Any, TypeAlias
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
 
+from jcurve.core.arrays import Floats
 from jcurve.models.funds.dynamics import Terms
 from jcurve.models.funds.model import FundModel
 from jcurve.models.funds.parts import CYCLES
@@ -24,6 +27,46 @@ STANDARD = {
 }
 """The guidelines' six shocks. They give no sizes, so these are jcurve's."""
 _DROUGHT_YEARS = 4.0
+
+
+Yearly: TypeAlias = float | tuple[float, ...]
+"""One number for every year, or one for each of the first years, after which the model goes on."""
+_RANGES = {"call_rate": (0, 1), "distribution_yield": (0, 1), "net_return": (-0.9, 1)}
+
+
+class View(Settings):
+    """What the portfolio's means are to be, year by year. The model gives the risk around them."""
+
+    call_rate: Yearly | None = None
+    """A year's calls over its opening undrawn commitments."""
+    distribution_yield: Yearly | None = None
+    """A year's distributions over its opening NAV."""
+    net_return: Yearly | None = None
+    """A year's gain over its opening NAV."""
+
+    @field_validator(*_RANGES, mode="before")
+    @classmethod
+    def _rates(cls, given: Any, about: ValidationInfo) -> Any:
+        if given is None:
+            return None
+        (low, high), several = _RANGES[str(about.field_name)], np.iterable(given)
+        rates = tuple(given) if several else (given,)
+        numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in rates)
+        if not (rates and numbers and all(low <= x <= high for x in rates)):
+            raise ValueError(
+                f"must be a number from {low:g} to {high:g}, or a list of them. Write 10% as 0.10"
+            )
+        return tuple(map(float, rates)) if several else float(given)
+
+    def targets(self, years: int) -> Floats:
+        """By rate, in the order of the fields, and year. NaN where the model is left alone."""
+        table = np.full((len(_RANGES), years), np.nan)
+        for row, typed in zip(table, (getattr(self, name) for name in _RANGES), strict=True):
+            if isinstance(typed, tuple):
+                row[: len(typed)] = typed[:years]
+            elif typed is not None:
+                row[:] = typed
+        return table
 
 
 class Scenario(Settings):

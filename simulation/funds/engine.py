@@ -134,6 +134,18 @@ class Engine:
         members = {name: at[chosen[at]] for name, at in self.members.items() if chosen[at].any()}
         return replace(self, members=members, deals=None)
 
+    def steered(self, more: Floats) -> "Engine":
+        """A copy with `more` steering on top of its own."""
+        both = np.ones(np.maximum(self.steering.shape, more.shape))
+        for part in (self.steering, more):
+            both[: len(part), : part.shape[1]] *= part
+        return replace(self, steering=both)
+
+    def holding(self, funds: pd.DataFrame) -> "Engine":
+        """Other funds, and no deals, in the same world and under the same view and stress."""
+        new = Engine.of(self.model, funds, self.seed, self.currencies)
+        return replace(self, positions=funds, book=new.book, members=new.members, deals=None)
+
     def dice(self, chunk: Chunk) -> Dice:
         """The shared draws of a chunk."""
         return Dice(self.seed, chunk)

@@ -48,6 +48,13 @@ class World(NamedTuple):
         sales = self.sales.select(columns) if self.sales else None
         return World(paths, market, exchange, climates, unreported, doubt, sales)  # type: ignore[arg-type]
 
+    def steered(self, steering: Floats) -> "World":
+        """The same world with more of `Engine.steering`."""
+        climates = {name: x.copy() for name, x in self.climate.items()}
+        for climate in climates.values():
+            climate[: len(steering), : steering.shape[1]] *= steering[..., None]
+        return self._replace(climate=climates)
+
     def skip(self, steps: int) -> "World":
         """The same world from a later step on."""
         climates = {name: np.ascontiguousarray(x[:, steps:]) for name, x in self.climate.items()}

@@ -25,7 +25,7 @@ def with_same_flows(
 
     A quarter's multipliers depend on no later quarter, so every horizon gives the same figures.
     """
-    engine = replace(wild, wildness=factor, steering=np.ones((2, steps)))
+    engine = replace(wild, wildness=factor)
     wanted, stocks = _means(calm, steps, workers)
     for _ in range(_ROUNDS):
         found = _means(engine, steps, workers)[0]
@@ -33,9 +33,7 @@ def with_same_flows(
         called, paid = np.cumsum(found - wanted, axis=1) - (found - wanted)
         left = 1 + np.array([-called, called - paid]) / np.where(stocks > 0, stocks, np.inf)
         ratio = np.divide(wanted * left, found, out=np.ones_like(found), where=found > 0)
-        engine = replace(
-            engine, steering=engine.steering * ratio.clip(1 / _LARGEST_MOVE, _LARGEST_MOVE)
-        )
+        engine = engine.steered(ratio.clip(1 / _LARGEST_MOVE, _LARGEST_MOVE))
     return engine
 
 

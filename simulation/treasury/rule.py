@@ -86,9 +86,9 @@ def _with_future_funds(
     count, book = len(held), engine.book
     held = held.assign(start=book.start[:count], end=book.end[:count])
     both = pd.concat([held, future.dropna(axis=1)]) if count else future
-    joined = Engine.of(engine.model, both.reset_index(drop=True), engine.seed, engine.currencies)
+    joined = engine.holding(both.reset_index(drop=True))
     notified = np.pad(book.notified[:count], ((0, steps), (0, 0), (0, 0)))
-    return replace(joined, past=engine.past, book=joined.book._replace(notified=notified))
+    return replace(joined, book=joined.book._replace(notified=notified))
 
 
 def _rule(engine: Engine, held: int, target: float, limit: float, ahead: int) -> _Rule:

@@ -5,7 +5,6 @@ gives the share under any schedule, path by path, and least squares picks among 
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -57,7 +56,7 @@ def new_funds(engine: Engine, yearly: Floats, mix: Mapping[str, float]) -> Engin
     funds = new_positions(len(start)).assign(start=start, segment=segment, planned=True)
     funds["commitment"] = yearly[start // 4] * funds["segment"].map(mix) / 4
     funds["fund_id"] = [f"New {s}, quarter {n + 1}" for s, n in zip(segment, start, strict=True)]
-    return replace(Engine.of(engine.model, funds, engine.seed), past=engine.past)
+    return engine.holding(funds)
 
 
 def schedule(
