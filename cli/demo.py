@@ -32,6 +32,8 @@ def register(commands: Commands) -> None:
 def _demo(parsed: Namespace) -> None:
     options = Demo(**keywords(parsed, Demo))
     parts = [options.only] if options.only else list(_PARTS)[2 * options.later_parts :]
+    # No decision hangs on synthetic data, so each job shows only its first warning.
+    parsed.most_warnings = 1
     for part in parts:
         title, run = _PARTS[part]
         if not parsed.quiet:

@@ -67,5 +67,7 @@ def run() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 0
     # Nothing is left to free, and a last search for garbage would take as long as a small job.
-    gc.freeze()
+    # The copula library, though, would report each of its objects as a leak.
+    if "pyvinecopulib" not in sys.modules:
+        gc.freeze()
     sys.exit(code)

@@ -98,20 +98,22 @@ def _add_output(parser: ArgumentParser) -> None:
 
 def finish(result: "Result", options: Namespace, subfolder: str = "") -> None:
     """Write a result into `--out` (or a folder inside it), and print its summary."""
+    from jcurve.data.result import doubts_of
     from jcurve.reports.writer import write_report
 
     with step("Writing", shown=not options.quiet):
         out = write_report(result, Path(options.out, subfolder), report=not options.no_report)
     if not options.quiet:
-        print(result.summary())
-    for note in result.notes:
-        if note.severity == "warning":
-            print(note, file=sys.stderr)
-        elif not options.quiet:
-            print(note)
-    for warning in result.warnings:
+        notes = [note for note in result.notes if note.severity != "warning"]
+        print(result.summary(), *sorted(notes, key=lambda note: -note.at_stake), sep="\n")
+    major, minor = doubts_of(result)
+    shown = major[: getattr(options, "most_warnings", None)]
+    for warning in shown:
         print(f"Warning: {warning}", file=sys.stderr)
     if not options.quiet:
+        if rest := len(major) + len(minor) - len(shown):
+            where = "run.json" if options.no_report else "the report"
+            print(f"Lesser warnings: {rest:,}, listed in {where}.")
         if doubts := int((result.checks["severity"] == "warning").sum()):
             print(f"Data checks with a warning: {doubts:,}, listed in data_checks.csv.")
         print(f"Wrote {out if options.no_report else out / 'report.html'}\n")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from jcurve.core.errors import InputError
-from jcurve.core.limits import check_number
+from jcurve.core.limits import check_loss, check_number
 from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.models.portfolio.settings import Settings
 from jcurve.options import funds, portfolio
@@ -100,6 +100,11 @@ class Limits(Options):
     lvar: _Limit = None
     cfar: _Limit = None
     cash_need: _Limit = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, amount in self.changed().items():
+            check_loss(name, amount)
 
 
 class _Tables(Settings):

@@ -57,12 +57,31 @@ def check_returns(view: object) -> str | float:
     return rate
 
 
+def check_loss(name: str, amount: object) -> float:
+    """A limit on a loss, which is not negative."""
+    if (loss := check_number(name, amount, -1e18, 1e18)) < 0:
+        raise InputError(
+            f"{name} cannot be {loss:g}. A limit on a loss is written as a positive amount."
+        )
+    return loss
+
+
 def check_levels(levels: Iterable[float] | float) -> tuple[float, ...]:
     """Distinct probabilities strictly between 0 and 1, in rising order."""
     values = _distinct("levels", levels)
     if values[0] <= 0 or values[-1] >= 1:
         raise InputError("levels must lie strictly between 0 and 1. Write 1% as 0.01.")
     return values
+
+
+def level_warnings(levels: Iterable[float] | float | None) -> tuple[str, ...]:
+    """A warning if a level looks like a confidence."""
+    if levels is None or (level := check_levels(levels)[-1]) <= 0.5:
+        return ()
+    return (
+        f"A level is a tail probability, so {level:g} gives the best outcomes, and not a loss to "
+        f"fear. {100 * level:g}% confidence is written {1 - level:.6g}.",
+    )
 
 
 def check_horizons(horizons: Iterable[float] | float) -> tuple[float, ...]:

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from jcurve.core.errors import JcurveWarning
-from jcurve.data.table import Checked, Source, html_list, html_table, join_checks
+from jcurve.data.doubts import Ranked, ranked
+from jcurve.data.table import Checked, Source, books_of, html_list, html_table, join_checks
 from jcurve.models.base import Model
 
 if TYPE_CHECKING:
@@ -73,23 +74,26 @@ class Result(Checked, ABC):
         return cast("Axes", import_module(_PLOTS).plot(self, name, ax, options))
 
     def __str__(self) -> str:
-        doubts = (f"Warning: {text}" for text in self.warnings)
-        return "\n".join([self.summary(), *map(str, self.notes), *doubts])
+        return "\n".join([self.summary(), *self._remarks()])
 
     def __repr__(self) -> str:
         headline = shorten(self.summary().partition("\n")[0], _HEADLINE, placeholder=" …")
-        count = len(self.warnings) + sum(note.severity == "warning" for note in self.notes)
+        count = len(doubts_of(self).major)
         doubts = f" ({count} warning{'s' * (count > 1)})" * bool(count)
         return f"<{type(self).__name__}: {headline.rstrip('.:')}{doubts}>"
 
     def _repr_html_(self) -> str:
-        doubts = (f"Warning: {text}" for text in self.warnings)
         return (
             f"<div><b>{type(self).__name__}</b>{self._view()}"
-            f"{html_list([*doubts, *map(str, self.notes)])}<p><small><code>.plot()</code> draws "
+            f"{html_list(self._remarks())}<p><small><code>.plot()</code> draws "
             "the main chart, and <code>.charts()</code> lists the others. <code>.tables()</code> "
             f"has {escape(', '.join(self.tables()))}.</small></p></div>"
         )
+
+    def _remarks(self) -> list[str]:
+        major, minor = doubts_of(self)
+        notes = [*minor, *(note.text for note in self.notes if note.severity != "warning")]
+        return [*(f"Warning: {text}" for text in major), *(f"Note: {text}" for text in notes)]
 
     def _view(self) -> str:
         """The finding in a notebook: the summary, and the main table folded away."""
@@ -107,8 +111,13 @@ class _Text(str):
         return str(self)
 
 
+def doubts_of(result: Result) -> Ranked:
+    """A result's warnings, by the money at stake."""
+    return ranked(result.notes, result.warnings, books_of(result.checks))
+
+
 def announce(result: Result) -> None:
-    """Raise a result's warnings as `JcurveWarning`s, at the line that called the caller.
+    """Raise a result's major warnings as `JcurveWarning`s, at the line that called the caller.
 
     If that line is jcurve's own, they are left to it: a job hands on the warnings of its steps,
     and the command prints them.
@@ -116,8 +125,7 @@ def announce(result: Result) -> None:
     frame = inspect.currentframe()
     caller = frame and frame.f_back and frame.f_back.f_back
     if not (caller and caller.f_globals.get("__name__", "").startswith("jcurve.")):
-        doubts = (note.text for note in result.notes if note.severity == "warning")
-        for text in dict.fromkeys([*doubts, *result.warnings]):
+        for text in doubts_of(result).major:
             warnings.warn(text, JcurveWarning, stacklevel=3)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.data.as_of import rows_until
+from jcurve.data.doubts import Doubt
 from jcurve.data.funds.reader import Funds, read_funds
 from jcurve.data.market import Market, read_market
 from jcurve.data.notes import amount_text
@@ -191,15 +192,22 @@ def _warnings(
 ) -> tuple[str, ...]:
     frame = checks.frame()
     status, found = funds["irr_status"], frame["check"]
-    counts = {
+    lacking = {
         "are a snapshot or are first seen in mid-life. Their flows lack dates, so they have no IRR "
         "or PME, and are not in the portfolio's. --since counts them from a NAV": status == UNDATED,
-        "have no IRR; irr_status says why": status.str.startswith("none") & (status != UNDATED),
-        "have several IRRs, which irr_candidates lists": status == NOT_UNIQUE,
-        "have paid nothing in, so they have no multiples": funds["tvpi"].isna(),
         "have a date that the index lacks, so they have no PME and are not in the portfolio's": (
             funds["pme"].isna() & funds["tvpi"].notna() & (status != UNDATED) & with_market
         ),
+        "have several IRRs, which irr_candidates lists": status == NOT_UNIQUE,
+        "stopped reporting with value left, which counts as paid out then": found == "old_nav",
+        "have no NAV on their last row, and are carried at cost from the one before": found
+        == "nav_rolled_forward",
+        "start with far more NAV than they paid in": found == "opening_balance",
+    }
+    # These explain an empty cell, and move no figure.
+    empty = {
+        "have no IRR; irr_status says why": status.str.startswith("none") & (status != UNDATED),
+        "have paid nothing in, so they have no multiples": funds["tvpi"].isna(),
         "have no PME+: they paid nothing out, or their NAV exceeds what the index would hold": (
             funds["pme"].notna() & ~(funds["pme_plus_scale"] >= 0) & (funds["opening_nav"] == 0)
         ),
@@ -210,14 +218,10 @@ def _warnings(
                 | (funds["pme_plus"].isna() & (funds["pme_plus_scale"] >= 0))
             )
         ),
-        "stopped reporting with value left, which counts as paid out then": found == "old_nav",
-        "have no NAV on their last row, and are carried at cost from the one before": found
-        == "nav_rolled_forward",
-        "start with far more NAV than they paid in": found == "opening_balance",
     }
-    warnings = [
-        f"{n:,} of {len(funds):,} funds {text}."
-        for text, which in counts.items()
+    warnings: list[str] = [
+        Doubt(f"{n:,} of {len(funds):,} funds {text}.", 0 if text in empty else None)
+        for text, which in (lacking | empty).items()
         if (n := which.sum())
     ]
     if len(left_out := frame["at_stake"][found == "outside_period"]):

@@ -8,6 +8,7 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
 from jcurve.core.errors import InputError, suggestion
+from jcurve.core.limits import level_warnings
 from jcurve.data.result import Result, announce
 from jcurve.data.table import Source
 from jcurve.options.declaration import Declared, Options, declared, described, signature_of
@@ -38,7 +39,9 @@ def job(
             result = work(options)
             if isinstance(options, Reads) and options.shared is None:
                 confirm_columns(options.columns or {}, result.sources)
-            result = replace(result, options=options.record() | dict(result.options))
+            recorded = options.record() | dict(result.options)
+            slips = level_warnings(getattr(options, "levels", None))
+            result = replace(result, options=recorded, warnings=(*slips, *result.warnings))
             announce(result)
             return result
 

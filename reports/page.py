@@ -10,7 +10,7 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
 from jcurve.data.reconciliation import COLUMNS
-from jcurve.data.result import Result
+from jcurve.data.result import Result, doubts_of
 from jcurve.data.table import count_checks
 from jcurve.reports.charts import house_style
 from jcurve.reports.document import Chart, Document, Grid, describe
@@ -96,7 +96,7 @@ def render(result: Result, record: Mapping[str, Any]) -> str:
     with house_style():
         return template.render(
             document=document_of(result),
-            warnings=[*(n.text for n in notes if n.severity == "warning"), *result.warnings],
+            doubts=doubts_of(result),
             notes=[note.text for note in notes if note.severity != "warning"],
             books=_books(result.reconciliation),
             checks=Grid(count_checks(result.checks)),

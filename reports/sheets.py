@@ -122,8 +122,10 @@ def write_workbook(
                 sheet.set_column(column, column, max(width, _WIDTH))
                 sheet.write_string(0, column, str(header), bold)
                 _write_column(sheet, column, values.head(_SHEET_ROWS), dated)
+            note = frame.attrs.get("note")
             if len(frame) > _SHEET_ROWS:
                 note = f"First {_SHEET_ROWS:,} of {len(frame):,} rows; {name}.csv has them all."
+            if note:
                 sheet.write_string(0, frame.shape[1] + 1, note, bold)
     path.write_bytes(buffer.getvalue())
 

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import jcurve
+from jcurve.data.result import doubts_of
 from jcurve.reports.charts import house_style, panels, ranked_bars
 from jcurve.reports.page import document_of
 from jcurve.reports.svg import data_uri
@@ -54,8 +55,7 @@ def test_the_example_runs_and_a_jobs_result_is_fit_for_a_notebook(name):
     kinds = result_kinds(FUNCTIONS[name]) if name in FUNCTIONS else ()
     if not kinds:
         return
-    doubts = {n.text for result in results for n in result.notes if n.severity == "warning"}
-    assert raised == doubts | {text for result in results for text in result.warnings}
+    assert raised == {text for result in results for text in doubts_of(result).major}
     result = next(result for result in results if isinstance(result, kinds))
     assert getattr(jcurve, type(result).__name__) is type(result)
     assert len(repr(result)) < 250 and len(result._repr_html_()) < 40_000

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from jcurve.simulation.treasury.allocation import Allocation
 
 _BANDS = {"p05": "Low (1 in 20 is lower)", "p95": "High (1 in 20 is higher)"}
+_QUICK_ROWS = 10_000
 
 
 def number_style(largest: float) -> tuple[str, str]:
@@ -62,8 +63,12 @@ def commitments(result: "Allocation") -> Statement:
 
 
 def without_funds(tables: Mapping[str, pd.DataFrame], *names: str) -> dict[str, pd.DataFrame]:
-    """The tables, the named ones without the many rows of single funds. The CSV files have them."""
-    return {n: t[t["group"] != "fund"] if n in names else t for n, t in tables.items()}
+    """The tables, the named ones without single funds if their rows would take seconds to write."""
+    shown = dict(tables)
+    for name in (name for name in names if len(tables.get(name, ())) > _QUICK_ROWS):
+        shown[name] = tables[name][tables[name]["group"] != "fund"]
+        shown[name].attrs["note"] = f"Sums only; {name}.csv has each fund's rows too."
+    return shown
 
 
 def _header(result: Budget, label: str, frequency: str) -> Line:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
+from jcurve.data.doubts import Doubt
 from jcurve.data.notes import amount_text
 from jcurve.data.periods import quarter_end, quarter_of
 from jcurve.models.funds.dynamics import STEP
@@ -83,7 +84,8 @@ def rolled_forward(
     total = table.select_dtypes("number").sum()
     total[["p05", "p95"]] = np.quantile(nav.sum(axis=0), _BAND) + table.loc[~stale, "nav"].sum()
     missing = np.isnan(engine.past[-lag.max() :]).sum()
-    note = _note(table[stale], total, today, int(missing))
+    moved = (total[["p05", "p95"]] - total["reported_nav"]).abs().max()
+    note = Doubt(_note(table[stale], total, today, int(missing)), float(moved))
     return positions, Nowcast(table, total, (note,))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.core.workers import Workers
-from jcurve.data.periods import quarter_end, quarter_of
+from jcurve.data.periods import quarter_end
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Source
 from jcurve.models.funds.dynamics import STEP, market_returns
@@ -134,11 +134,9 @@ def fund_portfolio(
         rows += [(name, measure, *figure) for measure, figure in figures.items()]
         timelines += [{"scenario": name, **row} for row in timeline]
     timeline_table = pd.DataFrame(timelines)
-    if portfolio.as_of is not None:
+    if portfolio.quarter is not None:
         ahead = (timeline_table["time"] / STEP).astype(int)
-        timeline_table.insert(
-            2, "date", quarter_end(quarter_of(portfolio.as_of.to_datetime64()) + ahead)
-        )
+        timeline_table.insert(2, "date", quarter_end(portfolio.quarter + ahead))
     warnings = thin_tail_warnings(count, (round(1 - confidence, 12),))
     if not liquidity.resources:
         warnings += (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.core.limits import check_choice, check_number
+from jcurve.core.limits import check_choice, check_loss
 from jcurve.core.workers import Workers
 from jcurve.models.portfolio.scenarios import COMBINED, DROUGHT, Scenario
 from jcurve.simulation.funds.engine import Engine
@@ -48,7 +48,7 @@ def run_until(engine: Engine, horizon: float, paths: int, workers: Workers) -> P
 def check_limits(limits: Mapping[str, float] | None) -> dict[str, float]:
     """Amounts by measure."""
     return {
-        check_choice("A limit's measure", name, MEASURES): check_number(name, amount, -1e18, 1e18)
+        check_choice("A limit's measure", name, MEASURES): check_loss(name, amount)
         for name, amount in (limits or {}).items()
     }
 
