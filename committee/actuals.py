@@ -1,7 +1,8 @@
 """Set an earlier run's budget beside what happened."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ MEASURES = ["calls", "distributions", "net_cash", "nav"]
 BUDGETED, NEW, ALL = "funds held then", "other funds", "all funds"
 """The sums. The other funds stand against the commitments that were planned, if any were."""
 _NAMED = 5
+_FLOWS, _STOCKS = ["commitments", "calls", "distributions", "net_cash", "gain"], ["nav", "share"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,8 +33,15 @@ class Actuals(Result):
     """`period_start, period_end, group, name, measure, budget, p05, p95, actual, difference`,
     `inside_band`, which is empty where there was no band, and whether the actual is `complete`."""
 
+    by_year: pd.DataFrame
+    """`period_start, period_end, measure, budget, actual`, with the years of runs before that one.
+
+    The flows, `gain` and `nav` are of the funds that each budget held; `commitments` and `share`
+    are of the whole.
+    """
+
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"plan_vs_actual": self.plan_vs_actual}
+        return {"plan_vs_actual": self.plan_vs_actual, "plan_vs_actual_by_year": self.by_year}
 
     def total(self, name: str = BUDGETED) -> pd.DataFrame:
         """One of the sums, by measure."""
@@ -50,8 +59,13 @@ class Actuals(Result):
         )
 
 
-def against_budget(earlier: Earlier, portfolio: Portfolio) -> Actuals:
-    """Compare over the quarters that both the budget and the funds' reports cover."""
+def against_budget(
+    earlier: Earlier, portfolio: Portfolio, year_end: int = 12, share: float = np.nan
+) -> Actuals:
+    """Compare over the quarters that both the budget and the funds' reports cover.
+
+    `share` is that of total assets today.
+    """
     known, live = portfolio.known, portfolio.engine.positions["fund_id"]
     if known is None or earlier.to_date.empty:
         raise InputError("The earlier run has no budget. Run it again to make one.")
@@ -66,7 +80,8 @@ def against_budget(earlier: Earlier, portfolio: Portfolio) -> Actuals:
 
     opening = earlier.opening.set_index("fund_id")
     held = opening[opening[KIND] == HELD]
-    found = _happened(known, rates_today(portfolio, known), held, start, end, live)
+    happened = partial(_happened, known, rates_today(portfolio, known), held, live, start)
+    found = happened(end)
     gone = held.index.difference(found.index)
     own = found.reindex(held.index).astype(float).fillna(0)
     others = found.drop(held.index, errors="ignore").astype(float)
@@ -102,7 +117,12 @@ def against_budget(earlier: Earlier, portfolio: Portfolio) -> Actuals:
     columns = ["period_start", "period_end", "group", "name", "measure", "budget", "p05", "p95"]
     columns += ["actual", "difference", "inside_band", "complete"]
     late = own.index[own["complete"] == 0].difference(gone)
+    # A snapshot says nothing of the dates before its own.
+    inner = range(start + 1, start + 1 if known.period == SNAPSHOT else end)
+    states = {q: happened(q) for q in inner if q % 4 == year_end // 3 - 1} | {end: found}
+    today = share if end == portfolio.quarter else np.nan
     return Actuals(
+        by_year=_by_year(earlier, held, start, states, today, year_end),
         plan_vs_actual=table[columns].iloc[order].reset_index(drop=True),
         options={"currency": portfolio.options["currency"]},
         warnings=tuple(_doubts(gone, late, dates[1], end < reported)),
@@ -113,11 +133,11 @@ def _happened(
     known: Histories,
     rate: "pd.Series[float]",
     held: pd.DataFrame,
+    live: "pd.Series[str]",
     start: int,
     end: int,
-    live: "pd.Series[str]",
 ) -> pd.DataFrame:
-    """The `MEASURES` by fund, and whether its reports are `complete` up to the quarter `end`."""
+    """By fund up to `end`: the `MEASURES`, new `commitments`, and if its reports are `complete`."""
     names, quarters = known.funds["fund_id"], pd.Index([start, end])
     then = held.reindex(names).set_axis(names.index)
     rate = rate.fillna(then["rate"]).fillna(0)
@@ -137,7 +157,50 @@ def _happened(
     table.loc[(span["max"] < end) & ~names.isin(live) & then["rate"].isna(), "nav"] = 0.0
     valued = known.rows.dropna(subset="nav").groupby("fund")["quarter"].max().reindex(names.index)
     table["complete"] = (valued >= end) | (table["nav"] == 0)
+    new = then["rate"].isna() & ~(span["min"] <= start)
+    new &= known.funds["birth"].between(start - 4, end - 1)
+    table["commitments"] = (known.funds["size"] * rate).where(new).fillna(0.0)
     return table.set_axis(pd.Index(names))
+
+
+def _by_year(
+    earlier: Earlier,
+    held: pd.DataFrame,
+    start: int,
+    states: Mapping[int, pd.DataFrame],
+    share: float,
+    year_end: int,
+) -> pd.DataFrame:
+    """`states` has what happened from the quarter `start` to each year's end, and to the last."""
+    ends = pd.DatetimeIndex(quarter_end([start, *states]))
+    means = earlier.to_date[(earlier.to_date["group"] == KIND) & (earlier.to_date["name"] == HELD)]
+    budget = means.pivot(index="period_end", columns="measure", values="mean")
+    budget, planned = budget.reindex(ends[1:], columns=MEASURES).fillna(0.0), earlier.commitments
+    budget["commitments"] = [planned["commitment"][planned["date"] <= x].sum() for x in ends[1:]]
+    budget["share"] = earlier.shares.set_index("period_end")["mean"]
+    actual = pd.DataFrame(
+        [x.reindex(held.index)[MEASURES].sum() for x in states.values()], ends[1:]
+    )
+    actual["commitments"] = [state["commitments"].sum() for state in states.values()]
+    actual.loc[ends[-1], "share"] = share
+    for side in (budget, actual):
+        side["gain"] = side["nav"] - held["nav"].sum() + side["net_cash"]
+        side[_FLOWS] -= side[_FLOWS].shift(fill_value=0.0)
+    columns = {"period_start": ends[:-1], "period_end": ends[1:]}
+    new = [
+        pd.DataFrame(columns | {"measure": name, "budget": budget[name], "actual": actual[name]})
+        for name in (*_FLOWS, *_STOCKS)
+    ]
+    old = earlier.years[earlier.years["period_end"] <= ends[0]]
+    rows = pd.concat([old] * bool(len(old)) + new, ignore_index=True)
+    # The parts of one year, which come from runs a quarter apart, are put together.
+    year = rows["period_end"].dt.year + (rows["period_end"].dt.month > year_end)
+    groups = rows.groupby([year, rows["measure"]], sort=False)
+    amounts, flow = ["budget", "actual"], rows["measure"].isin(_FLOWS)
+    rows.loc[flow, amounts] = groups[amounts].transform("sum")[flow]
+    rows["period_start"] = groups["period_start"].transform("min")
+    rows = rows[groups.cumcount(ascending=False) == 0]
+    return rows.sort_values("period_end", kind="stable", ignore_index=True)
 
 
 def _budgeted(earlier: Earlier, end: pd.Timestamp) -> pd.DataFrame:

@@ -15,6 +15,16 @@ from jcurve.data.periods import as_date
 from jcurve.data.table import Source
 
 _KEY_FIGURES, _TO_DATE, _OPENING = "key_figures.csv", "budget_to_date.csv", "budget_opening.csv"
+# The files that only some runs have, with their columns of dates, texts and numbers.
+_FURTHER: dict[str, tuple[list[str], list[str], list[str]]] = {
+    "commitments_ahead.csv": (["date"], [], ["commitment"]),
+    "allocation.csv": (["period_end"], [], ["mean"]),
+    "plan_vs_actual_by_year.csv": (
+        ["period_start", "period_end"],
+        ["measure"],
+        ["budget", "actual"],
+    ),
+}
 # `write_csv` puts an apostrophe before text that a spreadsheet would run.
 _GUARD = r"^'(?=[=+\-@\t\r])"
 
@@ -26,6 +36,12 @@ class Earlier(NamedTuple):
     options: Mapping[str, Any]
     to_date: pd.DataFrame
     opening: pd.DataFrame
+    commitments: pd.DataFrame
+    """Those that it planned or recommended, by `date`."""
+    shares: pd.DataFrame
+    """The share of total assets that this plan expected."""
+    years: pd.DataFrame
+    """Its own plan against actual, by year."""
     sources: tuple[Source, ...]
 
 
@@ -48,13 +64,19 @@ def read_earlier(folder: Path) -> Earlier:
         options = {key: record["options"][key] for key in ("as_of", "level", "currency")}
         as_date(options["as_of"])
         to_date = opening = pd.DataFrame()
+        further = []
+        for name, (dates, texts, numbers) in _FURTHER.items():
+            written = name in record.get("outputs", ())
+            table = read(dates + texts, numbers) if written else _empty(dates + texts + numbers)
+            further.append(table.assign(**{n: pd.to_datetime(table[n]) for n in dates}))
+        commitments, shares, years = further
         if _TO_DATE in record.get("outputs", ()):
             name = _TO_DATE
             to_date = read(["period_end", "group", "name", "measure"], ["mean", "p05", "p95"])
             to_date["period_end"] = pd.to_datetime(to_date["period_end"], format="%Y-%m-%d")
             _check(to_date, ["period_end", "group", "name", "measure"])
-            name = _OPENING
-            opening = read(["fund_id", "fund_type", "kind"], ["rate", "paid_in", "distributed"])
+            name, amounts = _OPENING, ["rate", "paid_in", "distributed", "nav"]
+            opening = read(["fund_id", "fund_type", "kind"], amounts)
             _check(opening, ["fund_id"])
     except (
         OSError,
@@ -70,7 +92,11 @@ def read_earlier(folder: Path) -> Earlier:
             "run.json, as they were written.",
             file=str(folder),
         ) from error
-    return Earlier(figures, options, to_date, opening, tuple(sources))
+    return Earlier(figures, options, to_date, opening, commitments, shares, years, tuple(sources))
+
+
+def _empty(columns: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(np.empty((0, len(columns))), columns=columns)
 
 
 def _check(table: pd.DataFrame, keys: list[str]) -> None:

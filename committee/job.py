@@ -3,28 +3,35 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jcurve.committee.actuals import against_budget
+from jcurve.committee.assumptions import limits_in_doubt, terms_used
 from jcurve.committee.config import Config
 from jcurve.committee.earlier import check_comparable, read_earlier
 from jcurve.committee.inputs import Inputs, read_inputs
 from jcurve.committee.options import chosen_settings
+from jcurve.committee.planned import commitments_ahead, with_plan
+from jcurve.committee.record import track_record, vintages
 from jcurve.committee.result import TITLES, Committee, key_figures
 from jcurve.committee.written import as_toml
 from jcurve.core.errors import JcurveError
 from jcurve.core.workers import Workers
+from jcurve.data.doubts import Doubt, stake_of
 from jcurve.data.funds.reader import Funds
 from jcurve.data.notes import amount_text
 from jcurve.data.portfolio.rates import in_home_currency
 from jcurve.data.result import Result
 from jcurve.data.table import join_checks, local_path
 from jcurve.estimation.funds.fit import fit_funds
-from jcurve.measurement.performance import fund_performance
+from jcurve.measurement.performance import Performance, fund_performance
 from jcurve.measurement.var import var_nav
-from jcurve.models.files import ModelSource
+from jcurve.models.files import ModelSource, as_model
+from jcurve.models.funds.model import REAL_PRESET, FundModel
 from jcurve.models.portfolio.allocation import Policy
 from jcurve.models.portfolio.scenarios import COMBINED, DROUGHT, STANDARD, standard_scenarios
 from jcurve.options.committee import Run
@@ -42,12 +49,16 @@ from jcurve.simulation.portfolio.diversification import diversify
 from jcurve.simulation.portfolio.funding import Funding, fund_portfolio
 from jcurve.simulation.portfolio.shocks import gather, trials
 from jcurve.simulation.portfolio.stress import stress_portfolio
-from jcurve.simulation.treasury.budget import budget_of
+from jcurve.simulation.treasury.allocation import Allocation
+from jcurve.simulation.treasury.budget import Budget, budget_of
+from jcurve.simulation.treasury.paced import Pacing
 from jcurve.simulation.treasury.pacing import pacing
 
 _HORIZONS = (1.0, 3.0, 5.0, math.inf)
 _STRESS_HORIZONS = (1.0, 3.0)
 _PLAN_YEARS, _PLAN_PATHS = 10, 5000
+# The paper rests on none of these steps' doubts, or says the same in its own words.
+_OF_THE_ANNEX = ("funding", "diversification", "capital", "nav", "cashflow", "performance")
 
 
 @job(Run)
@@ -80,9 +91,13 @@ def run(options: Run) -> Committee:
     adverse = [s for s in scenarios if s.name == COMBINED or s.name not in STANDARD]
     budget = budget_of(portfolio, settings.budget, settings.paths, workers)
     steps.parts["budget"] = budget
+    today, exposure = budget.calendar.dates([0])[0], budget.opening[["nav", "undrawn"]].sum().sum()
+    steps.gaps += limits_in_doubt(limits, exposure)
+    plan = steps.plan(model)
     if earlier:
-        steps.attempt("actuals", lambda: against_budget(earlier, portfolio))
-    steps.plan(model)
+        share = plan.allocation["mean"].iloc[0] if isinstance(plan, Allocation) else math.nan
+        year_end = int(settings.budget.year_end or 12)
+        steps.attempt("actuals", lambda: against_budget(earlier, portfolio, year_end, share))
     base = portfolio.engine.run(settings.paths, workers)
     risk = measure_risk(portfolio, base, workers, (level,), _HORIZONS)
     cashflow = of_portfolio(portfolio, base, Question(settings.discount_rate, (1.0,), (level,)))
@@ -97,11 +112,16 @@ def run(options: Run) -> Committee:
         portfolio, base, workers, adverse, liquidity, years, round(1 - level, 12)
     )
     steps.doubt_reserve(funding, portfolio.engine)
+    funding = with_plan(funding, plan, portfolio, base, workers) if plan else funding
     spread = diversify(portfolio, base, workers, risk.shares, level)
     steps.parts |= {"risk": risk, "cashflow": cashflow, "stress": stress, "funding": funding}
     steps.parts["diversification"] = spread
-    steps.capital(portfolio.engine, base)
-    steps.look_back(currency)
+    steps.capital(portfolio.engine, base, today)
+    further = steps.look_back(currency, budget)
+    further["commitments_ahead"] = commitments_ahead(portfolio, plan)
+    further["terms_used"] = terms_used(
+        as_model(model, FundModel), settings.model.set or {}, portfolio.engine.members
+    )
     steps.validate()
 
     results = steps.parts.values()
@@ -111,19 +131,12 @@ def run(options: Run) -> Committee:
     record = written | {
         name: getattr(settings, name) for name in ("title", "level", "paths", "seed")
     }
-    record |= {"as_of": inputs.as_of, "currency": currency}
+    record |= {"as_of": today, "data_until": inputs.as_of, "currency": currency}
     return Committee(
         key_figures=key_figures(
-            risk,
-            cashflow,
-            stress,
-            funding,
-            spread,
-            budget,
-            steps.parts.get("pacing"),
-            limits,
-            earlier,
+            risk, cashflow, stress, funding, spread, budget, plan, limits, earlier
         ),
+        further={name: table for name, table in further.items() if len(table)},
         settings=None if source else as_toml(settings, written),
         parts=steps.parts,
         options=record | {"previous": earlier and earlier.options["as_of"]},
@@ -131,6 +144,10 @@ def run(options: Run) -> Committee:
         checks=join_checks(result.checks for result in results).drop_duplicates(ignore_index=True),
         warnings=steps.warnings(risk.warnings),
     )
+
+
+def _titled(part: str, warning: str) -> Doubt:
+    return Doubt(f"{TITLES[part]}: {warning}", 0 if part in _OF_THE_ANNEX else stake_of(warning))
 
 
 @dataclass
@@ -151,13 +168,11 @@ class _Steps:
 
     def portfolio(self) -> tuple[ModelSource, Portfolio]:
         """Fit what is not given, and set up the holdings."""
-        inputs, fitting, deals = self.inputs, self.config.model, self.config.deals
+        inputs, deals = self.inputs, self.config.deals
         model: ModelSource | None = inputs.model
         deal_model: ModelSource | None = inputs.deal_model
         if model is None:
-            options: dict[str, Any] = {"holdout": fitting.holdout, **self._fitting, **self._running}
-            fit = fit_funds(inputs.history, inputs.market, inputs.discounts, **options)
-            self.parts["fit"], model = fit, fit.model
+            model = self._fitted()
         if deal_model is None and inputs.ledger and inputs.market:
             from jcurve.estimation.deals.fit import fit_exits
 
@@ -173,30 +188,45 @@ class _Steps:
             )
         return model, portfolio
 
-    def capital(self, engine: Engine, base: Paths) -> None:
+    def _fitted(self) -> ModelSource:
+        inputs, prior = self.inputs, self.inputs.prior or REAL_PRESET
+        rows = inputs.history.frame[inputs.history.frame["date"] <= inputs.as_of]
+        begun = (rows[["contribution", "distribution", "nav"]] > 0).any(axis=None)
+        if len(rows) and not begun and str(prior).casefold() != "none":
+            self.gaps.append("No fund has paid in yet, so every figure rests on the prior alone.")
+            return prior
+        options: dict[str, Any] = self._fitting | self._running
+        options["holdout"] = self.config.model.holdout
+        fit = fit_funds(inputs.history, inputs.market, inputs.discounts, **options)
+        self.parts["fit"] = fit
+        return fit.model
+
+    def capital(self, engine: Engine, base: Paths, today: pd.Timestamp) -> None:
         """The capital rules and the one-year loss of what is held. A plan carries no charge."""
         planned = np.flatnonzero(engine.planned)
         if len(planned):
             base = without_plans(engine).run(self.config.paths, self.workers, 4)
         held = engine.positions.drop(engine.positions.index[planned])
         losses = base.loss("var", 0, base.step_at(1))
-        self.parts["capital"] = fund_capital(held, losses, self.inputs.as_of, self.config.capital)
+        self.parts["capital"] = fund_capital(held, losses, today, self.config.capital)
 
     def doubt_reserve(self, test: Funding, engine: Engine) -> None:
         """Explain a reserve that is larger than all that the investor has promised."""
         promised = engine.book.undrawn.sum() + test.liquidity.spending * test.options["years"]
         if (most := test.by_scenario()["reserve_cash_only"].max()) > promised > 0:
-            self.gaps.append(
-                f"{TITLES['funding']}: under stress the cash needed, {amount_text(most)}, exceeds "
-                f"the {amount_text(promised)} that is undrawn, planned or to be spent. The model "
-                "lets funds call beyond their commitment, as recycling does. Your contracts "
-                "may allow less."
+            text = (
+                f"{TITLES['funding']}: under stress the cash needed for the funds that are held or "
+                f"planned exceeds all that is undrawn or to be spent, by "
+                f"{amount_text(float(f'{most - promised:.2g}'))}. The model lets funds call beyond "
+                "their commitment, as recycling does. Your contracts may allow less."
             )
+            self.gaps.append(Doubt(text, most - promised))
 
-    def look_back(self, currency: str | None) -> None:
-        """Performance to date, and VaR from NAV returns."""
+    def look_back(self, currency: str | None, budget: Budget) -> dict[str, pd.DataFrame]:
+        """Performance to date and VaR from NAV returns, and the tables of the track record."""
         inputs, level = self.inputs, self.config.level
 
+        @cache
         def funds() -> Funds:
             return in_home_currency(inputs.funds, inputs.fx, currency)
 
@@ -214,15 +244,20 @@ class _Steps:
                 flow_timing=self.config.data.flow_timing,
             ),
         )
+        if not isinstance(lifetime := self.parts.get("performance"), Performance):
+            return track_record(None, None, budget)
+        return track_record(funds(), inputs.market, budget) | {"vintages": vintages(lifetime)}
 
-    def plan(self, model: ModelSource) -> None:
+    def plan(self, model: ModelSource) -> Pacing | None:
         """The commitment plan, if one is asked for."""
         if terms := self.config.pacing:
             options = terms.keywords(PacingTerms) | self._running | self._setup
             options |= {"years": terms.years or _PLAN_YEARS}
             options |= {} if terms.target_share is None else self.direct
             options |= {"paths": min(self.config.paths, _PLAN_PATHS), "levels": self.config.level}
-            self.parts["pacing"] = pacing(model, self.inputs.funds, **options)
+            plan = self.parts["pacing"] = pacing(model, self.inputs.funds, **options)
+            return plan
+        return None
 
     def validate(self) -> None:
         """The back-tests, if they are asked for."""
@@ -245,7 +280,7 @@ class _Steps:
     def warnings(self, general: tuple[str, ...]) -> tuple[str, ...]:
         """The `general` ones, and then each step's own under its title."""
         own = [
-            f"{TITLES[part]}: {text}"
+            _titled(part, text)
             for part, result in self.parts.items()
             for text in result.warnings
             if text not in general
@@ -257,7 +292,7 @@ class _Steps:
         try:
             self.parts[part] = step()
         except JcurveError as error:
-            self.gaps.append(f"{TITLES[part]}: left out. {error}")
+            self.gaps.append(_titled(part, f"left out. {error}"))
 
     @property
     def _running(self) -> dict[str, Any]:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from jcurve.committee.earlier import Earlier
+from jcurve.committee.planned import WITH_PLAN
 from jcurve.committee.written import CONFIG
 from jcurve.data.result import Result, plain_table
 from jcurve.models.base import Model
@@ -22,6 +24,7 @@ from jcurve.simulation.treasury.allocation import Allocation
 from jcurve.simulation.treasury.budget import Budget
 from jcurve.simulation.treasury.lines import PLANNED
 
+Part = TypeVar("Part", bound=Result)
 TITLES = {
     "budget": "Budget",
     "actuals": "Plan against actual",
@@ -41,11 +44,11 @@ TITLES = {
 }
 """Each step by name, in the order of the report."""
 _KEY_FIGURES = "key_figures"
-_NEED_RESOURCES = ("over_commitment_ratio", "shortfall_probability", "reserve")
+_FOR_THE_ANNEX = ("var_fund_growth", "var_time_series", "stressed_var")
 # The tables that keep the names that they have after their own commands.
 _UNPREFIXED = {("fit", "estimates"), ("backtest", "scores"), ("risk", "shares")}
 _UNPREFIXED |= {("risk", "nowcast"), ("risk", "nowcast_total"), ("actuals", "plan_vs_actual")}
-_UNPREFIXED |= {("pacing", "allocation")}
+_UNPREFIXED |= {("pacing", "allocation"), ("actuals", "plan_vs_actual_by_year")}
 _REPEATED = {("budget", "nowcast"), ("budget", "nowcast_total")}
 
 
@@ -59,19 +62,24 @@ class Committee(Result):
     """The result of each step, such as `fit`, `risk`, `stress` and `funding`."""
     settings: str | None = None
     """The TOML that repeats a run which had none."""
+    further: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """The tables of no single step, such as `nav_bridge`, `returns` and `vintages`."""
+
+    def part(self, name: str, kind: type[Part]) -> Part:
+        """A step that every run has, as the class that it is."""
+        found = self.parts[name]
+        assert isinstance(found, kind)
+        return found
 
     def telling_figures(self) -> pd.DataFrame:
-        """`key_figures`, less those that mean nothing unless sources of liquidity are given."""
-        test, names = self.parts["funding"], self.key_figures["figure"]
-        assert isinstance(test, Funding)
-        idle = names.str.removeprefix("stressed_").isin(_NEED_RESOURCES)
-        return self.key_figures if test.liquidity.resources else self.key_figures[~idle]
+        """`key_figures`, which holds only the figures that mean something."""
+        return self.key_figures
 
     def texts(self) -> dict[str, str]:
         return {CONFIG: self.settings} if self.settings else {}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        tables = {_KEY_FIGURES: self.key_figures}
+        tables = {_KEY_FIGURES: self.key_figures, **self.further}
         for part, result in self.parts.items():
             for name, table in result.tables().items():
                 plain = name == part or (part, name) in _UNPREFIXED
@@ -86,15 +94,18 @@ class Committee(Result):
         }
 
     def summary(self) -> str:
-        shown = self.telling_figures().dropna(axis=1, how="all")
-        large = shown["value"].replace(math.inf, 0).abs().max() >= 10_000
+        shown = self.key_figures[~self.key_figures["figure"].isin(_FOR_THE_ANNEX)]
+        shown = shown.dropna(axis=1, how="all")
+        large = shown["value"].abs().max() >= 10_000
         cells = shown.set_index("figure").map(
             lambda x: "" if math.isnan(x) else f"{x:,.{0 if large and abs(x) >= 100 else 2}f}"
         )
         more = [self.parts["actuals"].summary()] if "actuals" in self.parts else []
         more += [f"{CONFIG} has the settings, to edit next quarter."] if self.settings else []
+        today, until = self.options["as_of"], self.options["data_until"]
+        data = f", the quarter's end nearest to {until:%Y-%m-%d}" * (until != today)
         head = (
-            f"{self.options['title']}, as of {self.options['as_of']:%Y-%m-%d}. "
+            f"{self.options['title']}, as of {today:%Y-%m-%d}{data}. "
             "Flows are the next year's means. Losses are over one year,"
             f" at {100 * self.options['level']:g}%."
         )
@@ -120,8 +131,12 @@ def key_figures(
         "effective_holdings": spread.concentration["effective_number"].iloc[0],
         "nav": risk.shares["nav"].sum(),
         "undrawn": funding.undrawn,
-        "over_commitment_ratio": funding.over_commitment_ratio,
     }
+    # With nothing set aside, the ratio is infinite and a shortfall is near certain.
+    tested = ["reserve_cash_only"]
+    if funding.liquidity.resources:
+        exact["over_commitment_ratio"] = funding.over_commitment_ratio
+        tested = ["shortfall_probability", "reserve", *tested]
     rows: list[tuple[Any, ...]] = [(name, value, math.nan) for name, value in exact.items()]
     if isinstance(plan, Allocation):
         rows.append(("share_of_assets", plan.allocation["mean"].iloc[0], math.nan))
@@ -133,9 +148,9 @@ def key_figures(
     for name in ("var_fund_growth", "var_time_series"):
         rows.append((name, *figure(cashflow.risk, name, 0, 1, level)))
     rows.append(("stressed_var", *figure(stressed.get_group(COMBINED), "var", 0, 1, level)))
-    for prefix, scenario in (("", BASE), ("stressed_", COMBINED)):
-        for name in ("shortfall_probability", "reserve", "reserve_cash_only"):
-            rows.append((prefix + name, *(funded[column][scenario, name] for column in funded)))
+    for suffix in ("", WITH_PLAN) if plan else ("",):
+        for (prefix, case), name in product((("", BASE), ("stressed_", COMBINED)), tested):
+            rows.append((prefix + name + suffix, *(funded[x][case + suffix, name] for x in funded)))
     table = pd.DataFrame(rows, columns=["figure", "value", "std_error"])
     table["limit"] = table["figure"].map(dict(limits)).astype(float)
     if earlier:

@@ -16,7 +16,7 @@ from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Checks, join_checks
 from jcurve.measurement.benchmark import Benchmarked
 from jcurve.measurement.findings import WITHOUT_FACILITY, findings_of
-from jcurve.measurement.pooling import NOT_UNIQUE, UNDATED, YEAR, measures_by
+from jcurve.measurement.pooling import NOT_UNIQUE, UNDATED, YEAR, amounts_by, measures_by
 from jcurve.measurement.records import currencies, index_levels, note_old_levels
 from jcurve.measurement.valuation import measured_rows
 from jcurve.options.job import job
@@ -112,6 +112,23 @@ def fund_performance(options: MeasurePerformance) -> Performance:
         checks=join_checks([checks.frame(), *([stocks.checks] if stocks else [])]),
         warnings=warnings + (() if since is None else _other_starts(by_fund, since)),
     )
+
+
+def returns_since(
+    funds: Funds, market: Market | None, since: pd.Timestamp, until: pd.Timestamp
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The `portfolio` of `fund_performance` in one currency, and each fund's `gain`.
+
+    It spares the rates of single funds, which are most of the work.
+    """
+    checks = Checks(funds.name, funds.checks)
+    known = rows_until(funds.frame, until, checks).rename_axis("row").reset_index()
+    rows = measured_rows(known.assign(currency=""), funds, since, checks)
+    rows["level"] = np.nan if market is None else index_levels(market, rows["date"])
+    pooled = _pooled(rows)
+    if market is not None:
+        pooled["market_return"] = _yearly_return(market, pooled["since"], pooled["date"])
+    return pooled, amounts_by(rows, "fund_id")
 
 
 def _pooled(rows: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ YEAR = np.timedelta64(365, "D")
 _FLOWS = ["contribution", "distribution"]
 
 
-def measures_by(rows: pd.DataFrame, key: str) -> pd.DataFrame:
+def amounts_by(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     """One row for each value of `key`. An `opening` NAV counts as money put in on its date."""
     groups = rows.groupby(key)
     table = groups[[*_FLOWS, "residual"]].sum().set_axis(["paid_in", "distributed", "nav"], axis=1)
@@ -23,7 +23,13 @@ def measures_by(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     table.insert(0, "since", groups["start"].min())
     table.insert(2, "opening_nav", groups["opening"].sum())
     paid = table["opening_nav"] + table["paid_in"]
-    table["gain"] = table["distributed"] + table["nav"] - paid
+    return table.assign(gain=table["distributed"] + table["nav"] - paid)
+
+
+def measures_by(rows: pd.DataFrame, key: str) -> pd.DataFrame:
+    """`amounts_by`, with the multiples and the rates."""
+    table = amounts_by(rows, key)
+    paid = table["opening_nav"] + table["paid_in"]
     paid = paid.where(paid > 0)
     table["dpi"], table["rvpi"] = table["distributed"] / paid, table["nav"] / paid
     table["tvpi"] = table["dpi"] + table["rvpi"]
@@ -35,7 +41,7 @@ def measures_by(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     dates = by_date.index.get_level_values("date").to_numpy()
     cuts = np.flatnonzero(np.diff(pd.factorize(by_date.index.get_level_values(key))[0])) + 1
     years, parts = np.split((dates - dates.min()) / YEAR, cuts), np.split(by_date.to_numpy(), cuts)
-    undated = groups["undated"].any()
+    undated = rows.groupby(key)["undated"].any()
     flows = [part[:, 1] + part[:, 2] - part[:, 0] for part in parts]
     rates = pd.DataFrame(map(_irr, years, flows, undated), index=table.index)
     unknown = undated | units.isna().any(axis=1).groupby(rows[key]).any()

@@ -64,6 +64,8 @@ class Document:
     """Whether a table of contents follows the findings."""
     main_chart: str = ""
     """The name of the panel that `Result.plot` draws by default, if that is not the first."""
+    annex: "Document | None" = None
+    """A second page, which then takes the lesser warnings and the account of the data."""
 
 
 @singledispatch

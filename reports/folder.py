@@ -17,7 +17,13 @@ from jcurve.core.errors import InputError
 from jcurve.reports.staging import RECORD, RETIRED, sha256, staging
 
 # These describe a whole run, so an old one must not stand beside new tables.
-_OF_EVERY_JOB = ("report.html", "tables.xlsx", "data_checks.csv", "reconciliation.csv")
+_OF_EVERY_JOB = (
+    "report.html",
+    "annex.html",
+    "tables.xlsx",
+    "data_checks.csv",
+    "reconciliation.csv",
+)
 _HELD = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 

@@ -1,6 +1,7 @@
 """Render a result as one HTML file that needs no network."""
 
 import math
+import re
 from collections.abc import Mapping
 from importlib import import_module, resources
 from numbers import Integral, Real
@@ -12,7 +13,7 @@ from jinja2 import Environment, StrictUndefined
 from jcurve.data.reconciliation import COLUMNS
 from jcurve.data.result import Result, doubts_of
 from jcurve.data.table import count_checks
-from jcurve.reports.charts import house_style
+from jcurve.reports.charts import house_style, money
 from jcurve.reports.document import Chart, Document, Grid, describe
 from jcurve.reports.svg import data_uri
 
@@ -83,26 +84,35 @@ def document_of(result: Result) -> Document:
     return describe(result)
 
 
-def render(result: Result, record: Mapping[str, Any]) -> str:
-    """The text of `report.html`. `record` is the content of `run.json`."""
+def render(result: Result, record: Mapping[str, Any]) -> dict[str, str]:
+    """The text of `report.html`, and of any `annex.html`. `record` is the content of `run.json`."""
     templates = resources.files("jcurve.reports.templates")
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(data_uri=data_uri, cells=_cells)
+    environment.filters.update(data_uri=data_uri, cells=_cells, rounded=_rounded)
     environment.tests.update(chart=lambda block: isinstance(block, Chart))
     template = environment.from_string((templates / "report.html").read_text("utf-8"))
-    notes = result.notes
+    shared = {
+        "doubts": doubts_of(result),
+        "notes": [note.text for note in result.notes if note.severity != "warning"],
+        "books": _books(result.reconciliation),
+        "checks": Grid(count_checks(result.checks)),
+        "record": record,
+        "style": (templates / "report.css").read_text("utf-8"),
+    }
     with house_style():
-        return template.render(
-            document=document_of(result),
-            doubts=doubts_of(result),
-            notes=[note.text for note in notes if note.severity != "warning"],
-            books=_books(result.reconciliation),
-            checks=Grid(count_checks(result.checks)),
-            record=record,
-            style=(templates / "report.css").read_text("utf-8"),
-        )
+        main = document_of(result)
+        return {
+            name: template.render(shared, document=document, is_annex=document is not main)
+            for name, document in (("report.html", main), ("annex.html", main.annex))
+            if document
+        }
+
+
+def _rounded(text: str) -> str:
+    """Millions and more to three figures, as a board paper writes them."""
+    return re.sub(r"\d{1,3}(,\d{3}){2,}", lambda x: money(float(x[0].replace(",", ""))), text)
 
 
 def _books(reconciliation: pd.DataFrame) -> list[Grid]:

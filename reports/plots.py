@@ -129,7 +129,7 @@ def _named(document: Document, loan: Loan, own: Container[str]) -> Iterator[Pane
         id(x): (call, at) for call, grid in enumerate(loan.grids) for at, x in enumerate(grid)
     }
     taken: set[tuple[str, str | None]] = set()
-    for section in document.sections:
+    for section in (*document.sections, *(document.annex.sections if document.annex else ())):
         for chart in (block for block in section.blocks if isinstance(block, Chart)):
             for axes in (x for x in chart.figure.axes if id(x) in places and x.has_data()):
                 title = _title(axes) or section.title

@@ -58,7 +58,7 @@ def write_report(
     if report:
         from jcurve.reports.page import render
 
-        texts["report.html"] = render(result, record)
+        texts |= render(result, record)
         statements, sheets = sheets_of(result, tables)
         writers["tables.xlsx"] = partial(write_workbook, sheets, statements=statements)
     for name, text in texts.items():

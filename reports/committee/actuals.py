@@ -5,13 +5,21 @@ from collections.abc import Iterator
 import pandas as pd
 
 from jcurve.committee.actuals import ALL, BUDGETED, MEASURES, NEW, Actuals
+from jcurve.data.result import Result
 from jcurve.reports.document import Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid
 from jcurve.reports.sheets import Line, Statement
-from jcurve.reports.treasury.wording import MEASURE_NAMES, amount, day, unit
+from jcurve.reports.treasury.wording import MEASURE_NAMES, amount, day, month, unit
 from jcurve.reports.treasury.workbook import number_style
 
-_LARGEST = 10
+_LARGEST, _YEARS = 10, 3
+_BY_YEAR = {
+    "commitments": "New commitments",
+    **{name: MEASURE_NAMES[name] for name in ("calls", "distributions", "net_cash")},
+    "gain": "Gains",
+    "nav": "NAV at the end",
+    "share": "Share of total assets",
+}
 _BANDS = {"p05": "low", "p95": "high"}
 
 
@@ -27,6 +35,33 @@ def _(result: Actuals) -> Document:
             "between two reports spread evenly. Direct deals are left out."
         ],
     )
+
+
+def in_the_paper(result: Result | None) -> Iterator[Section]:
+    """The chapter of the trustees' paper, if there was an earlier run."""
+    if isinstance(result, Actuals):
+        yield Section("Plan against actual", [_by_year(result), _sums(result)])
+
+
+def _by_year(result: Actuals) -> Grid:
+    table = pd.DataFrame({" ": _BY_YEAR})
+    for _, rows in list(result.by_year.groupby(["period_start", "period_end"]))[-_YEARS:]:
+        start, end = rows.iloc[0][["period_start", "period_end"]]
+        for name, column in (("plan", "budget"), ("actual", "actual")):
+            table[f"{month(start)} to {month(end)}: {name}"] = {
+                measure: _cell(measure, value)
+                for measure, value in zip(rows["measure"], rows[column], strict=True)
+            }
+    caption = "Flows, gains and NAV are of the funds that were held when each plan was made."
+    return Grid(
+        table.drop("share") if (table.loc["share"][1:] == "–").all() else table,
+        caption,
+        written=True,
+    )
+
+
+def _cell(measure: str, value: float) -> str:
+    return "–" if pd.isna(value) else f"{value:.1%}" if measure == "share" else amount(value, {})
 
 
 def in_short(result: Actuals) -> str:

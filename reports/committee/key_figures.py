@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from jcurve.committee.planned import WITH_PLAN
 from jcurve.committee.result import Committee
 from jcurve.reports.charts import money
 from jcurve.reports.document import Grid
@@ -38,21 +39,33 @@ FIGURES = {
     "stressed_reserve": ("Cash needed beside the other sources, all six shocks", None),
     "stressed_reserve_cash_only": ("Cash needed with no other source, all six shocks", None),
 }
+LIMITED = {
+    "var": "Value at risk",
+    "lvar": "The loss if the holdings must be sold",
+    "cfar": "The net outflow of cash",
+    "cash_need": "The deepest need of cash",
+}
+"""The figures that may have a limit, as the trustees' paper calls them."""
+FIGURES |= {
+    name + WITH_PLAN: (f"{title}, with the plan", style)
+    for name, (title, style) in FIGURES.items()
+    if "reserve" in name or "shortfall" in name
+}
 
 
 def _text(number: float, style: str | None) -> str:
-    if not math.isfinite(number):
-        return "" if math.isnan(number) else "∞"
+    if math.isnan(number):
+        return ""
     return (format(number, style) if style else money(number)).replace("-", "−")
 
 
 def _signed(number: float, style: str | None) -> str:
-    return ("+" if 0 < number < math.inf else "") + _text(number, style)
+    return ("+" if number > 0 else "") + _text(number, style)
 
 
 def grid(result: Committee) -> Grid:
     """The table of the report."""
-    figures = result.telling_figures().dropna(axis=1, how="all")
+    figures = result.key_figures.dropna(axis=1, how="all")
     figures = figures.rename(columns={"std_error": "error"})
     names, styles = zip(*(FIGURES[name] for name in figures["figure"]), strict=True)
     table = pd.DataFrame({"figure": names})
@@ -72,13 +85,12 @@ def grid(result: Committee) -> Grid:
 
 def statement(result: Committee) -> Statement:
     """The first sheet of the workbook."""
-    figures = result.telling_figures().drop(columns="std_error").dropna(axis=1, how="all")
+    figures = result.key_figures.drop(columns="std_error").dropna(axis=1, how="all")
     figures, options = figures.set_index("figure"), result.options
     style, shown = number_style(float(figures["value"][["nav", "undrawn"]].max()))
     lines = [Line("Figure", [str(name).capitalize() for name in figures], "header")]
     for name, cells in zip(figures.index, figures.to_numpy().tolist(), strict=True):
         title, own = FIGURES[name]
-        cells = [_text(x, None) if math.isinf(x) else x for x in cells]
         lines.append(Line(title, cells, style=_CELL_STYLES.get(own or "")))
     note = (
         f"{day(options['as_of'])}. In {unit(options)}{shown}. Losses are over one year at "

@@ -1,16 +1,21 @@
 """The first page of the committee's report: what a board asks, in plain words."""
 
+import math
 from collections.abc import Iterator, Mapping
 
+import pandas as pd
+
 from jcurve.committee.actuals import Actuals
+from jcurve.committee.assumptions import SET
+from jcurve.committee.planned import WITH_PLAN
 from jcurve.committee.result import Committee
 from jcurve.reports.committee import actuals
-from jcurve.reports.committee.key_figures import FIGURES
+from jcurve.reports.committee.key_figures import LIMITED
 from jcurve.reports.document import Document
 from jcurve.reports.funds.figures import percent, span
 from jcurve.reports.treasury import allocation, budget
 from jcurve.reports.treasury.plans import funding_change
-from jcurve.reports.treasury.wording import amount, chance
+from jcurve.reports.treasury.wording import amount, chance, day
 from jcurve.simulation.portfolio.funding import Funding
 from jcurve.simulation.treasury.allocation import Allocation
 from jcurve.simulation.treasury.budget import Budget
@@ -24,47 +29,73 @@ def headline(result: Committee) -> list[tuple[str, str]]:
         target = percent(plan.policy.target_share)
         last = f"{value['share_of_assets']:.1%}", f"of total assets; the target is {target}"
     var = amount(value["var"], options), f"value at risk, {_one_year_in(result)}"
-    return [*budget.headline(_budget(result)), var, last]
+    return [*budget.headline(result.part("budget", Budget)), var, last]
 
 
-def findings(result: Committee, documents: Mapping[str, Document]) -> Iterator[str]:
+def findings(result: Committee) -> Iterator[str]:
     """One point for each question."""
-    ahead, plan, past = _budget(result), result.parts.get("pacing"), result.parts.get("actuals")
+    ahead, plan = result.part("budget", Budget), result.parts.get("pacing")
+    yield budget.value_today(ahead) + _since_last_time(result)
+    yield from _last_year(result)
     new = "Planned commitments are" if len(ahead.planned) else "No new commitment is"
     yield f"{budget.next_year(ahead)} {new} counted."
-    yield budget.value_today(ahead)
-    yield _losses(result)
     if isinstance(plan, Allocation):
         yield f"{allocation.in_short(plan)}{_plans_calls(plan)}"
+    yield _losses(result)
     yield from _funding(result)
-    if isinstance(past, Actuals):
+    if isinstance(past := result.parts.get("actuals"), Actuals):
         yield actuals.in_short(past)
-    limited = result.key_figures.dropna(subset="limit")
-    if len(limited):
+    if len(limited := result.key_figures.dropna(subset="limit")):
         broken = limited.loc[limited["value"] > limited["limit"], "figure"]
-        names = "; ".join(FIGURES[name][0] for name in broken)
-        yield f"Over its limit: {names}." if names else "Every limit holds in the base case."
-    if "change" in result.key_figures:
-        change = result.key_figures.set_index("figure")["change"].dropna()
-        moves = [
-            f"{name} is {'down' if change[key] < 0 else 'up'} "
-            f"{amount(abs(change[key]), result.options)}"
-            for key, name in (("nav", "NAV"), ("var", "VaR"))
-            if key in change
-        ]
-        yield f"Since the run as of {result.options['previous']}, {' and '.join(moves)}."
-    if not isinstance(plan, Allocation):
-        yield "The allocation is not shown, as no total assets and target share were given."
+        names = "; ".join(LIMITED[name].lower() for name in broken)
+        yield f"Over its limit: {names}." if names else "Every limit holds."
+
+
+def basis(result: Committee, documents: Mapping[str, Document]) -> Iterator[str]:
+    """What the figures rest on."""
+    source = "is fitted to the funds' own history" if "fit" in documents else "was given"
+    yield (
+        f"Each fund is simulated in {result.options['paths']:,} futures, with a model that "
+        f"{source}. An expected figure is the average of those futures, and no promise."
+    )
+    terms = result.further["terms_used"]
+    if len(chosen := terms[terms["source"] == SET].drop_duplicates(["term", "used"])):
+        named = [f"{x.term} is {x.used:.3g}, not {x.in_model:.3g}" for x in chosen.itertuples()]
+        yield f"These terms were set, in place of the model's own: {'; '.join(named)}."
     if "backtest" in documents:
         yield f"Back-test: {documents['backtest'].findings[0]}"
     else:
-        yield "This run does not back-test the model against past years."
+        yield "This run does not test the model against past years."
 
 
-def _budget(result: Committee) -> Budget:
-    found = result.parts["budget"]
-    assert isinstance(found, Budget)
-    return found
+def _since_last_time(result: Committee) -> str:
+    if "change" not in result.key_figures:
+        return ""
+    change = result.key_figures.set_index("figure")["change"].dropna()
+    moves = [
+        f"{name} is {'down' if change[key] < 0 else 'up'} "
+        f"{amount(abs(change[key]), result.options)}"
+        for key, name in (("nav", "the value"), ("var", "the value at risk"))
+        if key in change
+    ]
+    return f" Since the run as of {result.options['previous']}, {' and '.join(moves)}."
+
+
+def _last_year(result: Committee) -> Iterator[str]:
+    if "returns" not in result.further:
+        return
+    row = result.further["returns"].iloc[0]
+    calls, paid, gain = (
+        amount(abs(row[n]), result.options) for n in ("paid_in", "distributed", "gain")
+    )
+    rate = f", a return of {row['irr']:.1%} a year" * pd.notna(row["irr"])
+    market = row.get("market_return", math.nan)
+    yield (
+        f"From {day(row['since'])} to {day(row['date'])}, the funds called {calls}, distributed "
+        f"{paid} and {'gained' if row['gain'] >= 0 else 'lost'} {gain}{rate}."
+        + f" The stock index made {market:.1%}."
+        * pd.notna(market)
+    )
 
 
 def _values(result: Committee) -> dict[str, float]:
@@ -82,36 +113,39 @@ def _plans_calls(plan: Allocation) -> str:
 
 def _losses(result: Committee) -> str:
     value = _values(result)
-    var, sold, stressed = (
-        amount(value[n], result.options) for n in ("var", "lvar", "stressed_var")
-    )
     share = f", or {value['var'] / value['nav']:.0%} of its value" if value["nav"] else ""
     return (
-        f"In {_one_year_in(result)}, the portfolio would lose at least {var}{share}. That is the "
-        f"value at risk (VaR). It is {sold} if the holdings must then be sold, and {stressed} "
-        "under the six standard stresses together."
+        f"In {_one_year_in(result)}, the portfolio would lose at least "
+        f"{amount(max(value['var'], 0), result.options)}{share}. That is the value at risk (VaR)."
     )
 
 
 def _funding(result: Committee) -> Iterator[str]:
-    value, test = _values(result), result.parts["funding"]
-    assert isinstance(test, Funding)
-    years = span(test.options["years"])
+    value, test = _values(result), result.part("funding", Funding)
+    years, planned = span(test.options["years"]), "pacing" in result.parts
+    name = "shortfall_probability" if test.liquidity.resources else "reserve_cash_only"
+
+    def both(suffix: str) -> str:
+        usual, stressed = (
+            chance(x) if test.liquidity.resources else amount(x, result.options)
+            for x in (value[f"{case}{name}{suffix}"] for case in ("", "stressed_"))
+        )
+        return f"{usual}, or {stressed} under severe stress"
+
+    figures = both("")
+    if planned:
+        figures = f"{both(WITH_PLAN)}, if the plan is followed. Without it, it is {figures}"
     if test.liquidity.resources:
         share = test.liquidity.secondary_share
         prompt = share > 0 and not test.liquidity.secondary_delay
         sale = f" and the sale of up to {percent(share)} of the holdings," * prompt
         yield (
             f"With the cash, other assets and credit set aside,{sale} the chance that a call goes "
-            f"unmet within {years} is {chance(value['shortfall_probability'])}, and "
-            f"{chance(value['stressed_shortfall_probability'])} under those stresses."
+            f"unmet within {years} is {figures}."
         )
     else:
-        usual, stressed = (
-            amount(value[f"{case}reserve_cash_only"], result.options) for case in ("", "stressed_")
-        )
         yield (
-            f"To meet every call for {years} with {percent(test.options['confidence'])} confidence "
-            f"and without selling, hold {usual} in cash, or {stressed} against those stresses."
+            f"The cash needed to meet every call for {years}, with "
+            f"{percent(test.options['confidence'])} confidence and without selling, is {figures}."
         )
     yield from funding_change(test)

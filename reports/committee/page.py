@@ -1,4 +1,4 @@
-"""The committee's report: a one-page summary, and then the heart of each step's own report."""
+"""The trustees' paper, with the validator's annex behind it, and the workbook of both."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,53 +7,47 @@ import pandas as pd
 
 from jcurve.committee.actuals import Actuals
 from jcurve.committee.result import TITLES, Committee
-from jcurve.reports.committee import actuals, beside, key_figures, opening
-from jcurve.reports.document import Chart, Document, Section, describe
-from jcurve.reports.funds.figures import subtitle
+from jcurve.reports.committee import actuals, ahead, behind, key_figures, opening
+from jcurve.reports.committee.annex import annex
+from jcurve.reports.document import Chart, Document, describe
 from jcurve.reports.page import document_of
 from jcurve.reports.sheets import Statement, sheets_of
 from jcurve.reports.treasury import workbook
-from jcurve.reports.treasury.dates import on_calendar
-from jcurve.reports.treasury.wording import unit
+from jcurve.reports.treasury.wording import day, unit
 from jcurve.simulation.treasury.allocation import Allocation
 from jcurve.simulation.treasury.budget import Budget
-
-# How many sections of a step's own report are shown, if more than the first.
-_SECTIONS = {"budget": 4, "risk": 3, "stress": 2, "fit": 2, "backtest": 3, "deal_backtest": 3}
-# The budget's chapter shows the same, with the past beside it.
-_REPEATED = "Cash flows and value"
 
 
 @describe.register
 def _(result: Committee) -> Document:
     options = result.options
     documents = {part: document_of(result.parts[part]) for part in TITLES if part in result.parts}
-    documents |= beside.revised(result, documents)
-    findings = list(opening.findings(result, documents))
-    return Document(
+    today, until = options["as_of"], options["data_until"]
+    dated = f"As of {day(today)}" + f", estimated from data up to {day(until)}" * (until < today)
+    dated += f", with data up to {day(until)}" * (until > today)
+    sections = [
+        behind.flows(result, _first_chart(documents["budget"])),
+        *behind.returns(result),
+        *behind.vintages(result),
+        *actuals.in_the_paper(result.parts.get("actuals")),
+        ahead.years(result, _first_chart(documents["pacing"]) if "pacing" in documents else None),
+        *ahead.choices(result),
+        ahead.dangers(result),
+    ]
+    paper = Document(
         title=options["title"],
-        subtitle=subtitle(options) + f" · amounts in {unit(options)}" * (not options["currency"]),
+        subtitle=f"{dated} · amounts in {unit(options)}",
         headline=opening.headline(result),
-        findings=findings,
-        contents=True,
-        sections=[
-            Section("Key figures", [key_figures.grid(result)], new_page=True),
-            *(_chapter(part, own, findings, options["as_of"]) for part, own in documents.items()),
-        ],
-        method=[
-            f"{TITLES[part]}. {' '.join(document.method)}" for part, document in documents.items()
-        ],
+        findings=list(opening.findings(result)),
+        sections=[replace(sections[0], new_page=True), *sections[1:]],
+        method=list(opening.basis(result, documents)),
     )
+    return replace(paper, annex=annex(result, documents, paper))
 
 
-def _chapter(part: str, document: Document, said: Sequence[str], today: pd.Timestamp) -> Section:
-    shown = [s for s in document.sections[: _SECTIONS.get(part, 1)] if s.title != _REPEATED]
-    blocks = [block for section in shown for block in section.blocks]
-    for block in blocks:
-        if isinstance(block, Chart):
-            on_calendar(block.figure, today)
-    fresh = [text for text in document.findings if not any(text in other for other in said)]
-    return Section(TITLES[part], [*fresh, *blocks], new_page=part == "budget")
+def _first_chart(document: Document) -> Chart:
+    blocks = (block for section in document.sections for block in section.blocks)
+    return next(block for block in blocks if isinstance(block, Chart))
 
 
 @sheets_of.register

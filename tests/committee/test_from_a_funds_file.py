@@ -1,11 +1,13 @@
 import re
 import tomllib
 
+import numpy as np
 import pandas as pd
 import pytest
 from python_calamine import CalamineWorkbook
 
 import jcurve
+from jcurve.reports.committee.opening import findings
 
 PRESET = "preset:funds-2021"
 QUICK = {"model": PRESET, "paths": 100}
@@ -34,11 +36,11 @@ def test_a_workbook_gives_the_report_and_the_settings_that_repeat_it(cli, funds,
     aim = "--total-assets", total, "--target-share", 0.15, "--previous", earlier[1]
     assert cli("run", book, *options, *aim, "--out", out)[0] == 0
 
-    page = (out / "report.html").read_text()
-    opening = page[: page.index('class="contents"')]
+    paper, page = ((out / name).read_text() for name in ("report.html", "annex.html"))
+    opening = paper[: paper.index('id="section-1"')]
     for words in ("to call", "net cash", "is worth", "value at risk", "12.5% of total assets"):
         assert words in opening
-    assert "<i>" not in page and "one-year VaR at 99.5%" in page and "Solvency II" in page
+    assert "<i>" not in paper + page and "one-year VaR at 99.5%" in page and "Solvency II" in page
     assert all(f'id="{target}"' in page for target in re.findall('href="#(.*?)"', page))
     key = pd.read_csv(out / "key_figures.csv", index_col="figure")["value"]
     assert key["var_time_series"] > key["var_fund_growth"]
@@ -120,14 +122,13 @@ def test_a_faulty_option_is_refused(funds, options, words):
         jcurve.run(funds, **options)
 
 
-def test_a_shortfall_is_shown_only_once_there_are_sources_to_test(cli, funds, earlier, tmp_path):
-    bare = (jcurve.write_report(earlier[0], tmp_path / "bare") / "report.html").read_text()
-    assert "Chance of a funding shortfall" not in bare and "Cash needed with no other" in bare
-    funds.to_csv(tmp_path / "funds.csv", index=False)
-    given = "--model", PRESET, "--paths", 100, "--as-of", "2024Q1", "--cash", 1e4
-    assert cli("run", tmp_path / "funds.csv", *given, "--out", tmp_path / "out")[0] == 0
-    assert "goes unmet within 5 years is 0%" in (tmp_path / "out/report.html").read_text()
-    assert "cash = 10000" in (tmp_path / "out/quarter-end.toml").read_text()
+def test_a_shortfall_is_shown_only_once_there_are_sources_to_test(funds, earlier):
+    bare, rich = earlier[0], jcurve.run(funds, as_of="2024Q1", cash=1e4, **QUICK)
+    assert np.isfinite(bare.key_figures["value"]).all()
+    assert not bare.key_figures["figure"].str.contains("shortfall|ratio").any()
+    assert "unmet" not in " ".join(findings(bare))
+    assert "goes unmet within 5 years is 0%" in " ".join(findings(rich))
+    assert "cash = 10000" in rich.settings
 
 
 def test_a_model_that_has_seen_later_years_is_named_as_look_ahead(earlier):

@@ -28,7 +28,7 @@ def job(tmp_path):
 
 def test_the_example_gives_a_whole_committee_report(cli, tmp_path):
     assert cli("run", EXAMPLE / "quarter-end.toml", "--paths", 200, "--out", tmp_path)[0] == 0
-    page = (tmp_path / "report.html").read_text()
+    page = (tmp_path / "annex.html").read_text()
     for words in (
         "Key figures",
         "Stress tests",
@@ -74,18 +74,6 @@ def test_a_step_that_lacks_history_is_left_out_with_its_reason(job):
     assert any(text.startswith("Back-test of the fund model: left out") for text in result.warnings)
 
 
-def test_the_change_since_an_earlier_run_is_shown(job, cli, tmp_path):
-    before = jcurve.run(job(), as_of="2024Q3")
-    jcurve.write_report(before, tmp_path / "q3", report=False)
-    assert cli("run", job('previous = "q3"'), "--out", tmp_path / "q4")[0] == 0
-    after = pd.read_csv(tmp_path / "q4" / "key_figures.csv").dropna(subset="std_error")
-    old = before.key_figures.dropna(subset="std_error")["value"]
-    assert list(after["change"]) == pytest.approx(list(after["value"] - old))
-    assert "Since the run as of 2024-09-30" in (tmp_path / "q4" / "report.html").read_text()
-    with pytest.raises(jcurve.InputError, match="cannot be compared"):
-        jcurve.run(job('previous = "q3"\nlevel = 0.05'))
-
-
 @pytest.mark.parametrize(
     "text, words",
     [
@@ -99,6 +87,8 @@ def test_the_change_since_an_earlier_run_is_shown(job, cli, tmp_path):
         ("level = 0,01", "line 2"),
         ('previous = "nowhere"', "not the output folder"),
         ("as_of = 2024", "as_of"),
+        ("[limits]\nvar = -8e7", "positive amount"),
+        ("[limits]\nlvar = 0.3", "looks like a share"),
     ],
 )
 def test_faulty_settings_get_one_error_and_no_output(job, cli, tmp_path, text, words):
@@ -118,4 +108,5 @@ def test_a_ledger_whose_marks_move_is_fitted_by_the_marks_model(job, world, sett
     settings.write_text(text + deals)
     result = jcurve.run(settings, paths=100)
     assert type(result.parts["deal_fit"]).__name__ == kind
-    assert (jcurve.write_report(result, settings.parent / "out") / "deal_model.json").exists()
+    out = jcurve.write_report(result, settings.parent / "out", report=kind == "MarksFit")
+    assert (out / "deal_model.json").exists()

@@ -54,7 +54,7 @@ def assert_only_text(folder):
     for sheet in openpyxl.load_workbook(folder / "tables.xlsx"):
         for row in sheet.iter_rows():
             assert all(cell.data_type != "f" and cell.hyperlink is None for cell in row)
-    page = (folder / "report.html").read_text("utf-8")
+    page = "".join(path.read_text("utf-8") for path in folder.glob("*.html"))
     assert not re.search(r"<script>marker|<img src=x|frac\$ 49", page)
     for tag, attributes in Tags(page).found:
         assert tag != "script"

@@ -1,0 +1,95 @@
+"""The chapters of the trustees' paper that look ahead."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from jcurve.committee.planned import WITH_PLAN
+from jcurve.committee.result import Committee
+from jcurve.models.portfolio.scenarios import BASE, COMBINED, DROUGHT, STANDARD
+from jcurve.reports.committee.key_figures import LIMITED
+from jcurve.reports.document import Chart, Grid, Section
+from jcurve.reports.funds.figures import amounts_grid, percent, span
+from jcurve.reports.treasury.wording import chance, month
+from jcurve.simulation.portfolio.funding import Funding
+from jcurve.simulation.portfolio.stress import Stress
+from jcurve.simulation.treasury.allocation import Allocation
+from jcurve.simulation.treasury.budget import Budget
+from jcurve.simulation.treasury.paced import Pacing
+
+_YEARS, _STRESSES = 10, 8
+_CASES = {BASE: "As expected", DROUGHT: "A drought of exits", COMBINED: "Severe stress"}
+
+
+def years(result: Committee, chart: Chart | None) -> Section:
+    """The coming years: under the plan if there is one, and else as the budget has them."""
+    budget, plan = result.part("budget", Budget), result.parts.get("pacing")
+    if not isinstance(plan, Pacing):
+        table = budget.total().head(_YEARS).rename(index=month).reset_index(names="year to")
+        new = "planned commitments" if len(budget.planned) else "no new commitment"
+        return Section("The years ahead", [amounts_grid(table, f"Expected, with {new}.", {})])
+    rows = plan.commitments.head(_YEARS)
+    table = pd.DataFrame(
+        {"year to": map(month, budget.calendar.dates(4 * rows["year"].to_numpy()))}
+    )
+    table["new commitments"] = rows["mean"]
+    table = table.join(rows[["calls", "distributions"]])
+    table["net cash"], table["nav"] = rows["distributions"] - rows["calls"], rows["nav"]
+    if isinstance(plan, Allocation):
+        table["share of assets"] = plan.allocation["mean"].iloc[4::4].to_numpy()[:_YEARS]
+    grid = amounts_grid(table, "Expected, if the plan is followed.", {"share of assets": ".1%"})
+    return Section("The commitment plan", [grid, *([chart] if chart else [])])
+
+
+def choices(result: Committee) -> Iterator[Section]:
+    """The investor's own scenarios, side by side."""
+    yield from ()
+
+
+def dangers(result: Committee) -> Section:
+    """The stresses in money, the cash that meets every call, and the limits."""
+    text = (
+        "The severe stress is six shocks at once: lower returns, longer lives, faster calls, a "
+        "pause in distributions, wider swings, and funds that move together."
+    )
+    grids = [_stresses(result), _cash(result.part("funding", Funding)), *_limits(result)]
+    return Section("What could go wrong", [text, *grids])
+
+
+def _stresses(result: Committee) -> Grid:
+    stress, nav = result.part("stress", Stress), result.part("budget", Budget).opening["nav"].sum()
+    first, last = (stress.at(h).set_index("scenario") for h in (1.0, 3.0))
+    table = pd.DataFrame({"distributions next year": first["distributions"]})
+    table["net cash next year"] = first["distributions"] - first["calls"]
+    table["net cash over 3 years"] = last["distributions"] - last["calls"]
+    table["gain over 3 years"] = last["nav"] + table["net cash over 3 years"] - nav
+    table = table.drop(list(STANDARD), errors="ignore").head(_STRESSES).rename(index=_CASES)
+    return amounts_grid(table.reset_index(names="case"), "Averages, before any new plan.", {})
+
+
+def _cash(test: Funding) -> Grid:
+    found, table = test.by_scenario(), pd.DataFrame(index=[BASE, COMBINED])
+    plans = {"": ""}
+    if BASE + WITH_PLAN in found.index:
+        plans = {WITH_PLAN: " with the plan", "": " without it"}
+    for suffix, words in plans.items():
+        rows = found.loc[table.index + suffix].set_axis(table.index)
+        table[f"cash needed{words}"] = rows["reserve_cash_only"]
+        if test.liquidity.resources:
+            table[f"chance of a shortfall{words}"] = rows["shortfall_probability"].map(chance)
+    caption = (
+        f"The cash that meets every call for {span(test.options['years'])} with "
+        f"{percent(test.options['confidence'])} confidence, if distributions are kept to pay "
+        "calls, and nothing is sold or borrowed."
+    )
+    caption += " The chances count all that is set aside." * bool(test.liquidity.resources)
+    grid = amounts_grid(table.rename(index=_CASES).reset_index(names="case"), caption, {})
+    return Grid(grid.frame, grid.caption, grid.formats, written=True)
+
+
+def _limits(result: Committee) -> Iterator[Grid]:
+    rows = result.key_figures.dropna(subset="limit")
+    if len(rows):
+        table = rows[["figure", "value", "limit"]].assign(figure=rows["figure"].map(LIMITED))
+        table["status"] = (rows["value"] > rows["limit"]).map({True: "over", False: "within"})
+        yield amounts_grid(table, "The committee's limits, on one bad year.", {})
