@@ -11,8 +11,8 @@ A job takes files or DataFrames and returns a `Result`. Print it, call its `plot
 
 Example:
     >>> import jcurve
-    >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
-    >>> plan = jcurve.forecast("preset:funds-2021", data.funds, years=2, paths=500)
+    >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
+    >>> plan = jcurve.forecast("preset:funds-2026", data.funds, years=2, paths=500)
     >>> axes = plan.plot()
 """
 

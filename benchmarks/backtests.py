@@ -13,7 +13,7 @@ def _exit_data():
 
 
 def _fund_data():
-    drawn = jcurve.generate_funds("preset:funds-2021", funds=300, seed=1)
+    drawn = jcurve.generate_funds("preset:funds-2026", funds=300, seed=1)
     return jcurve.read_funds(drawn.funds), jcurve.read_market(drawn.market)
 
 

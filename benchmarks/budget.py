@@ -8,7 +8,7 @@ from harness import Row, cost, memory, peak_gib, show, timed
 
 import jcurve
 
-MODEL, FUNDS, PATHS = "preset:funds-2021", 400, 20_000
+MODEL, FUNDS, PATHS = "preset:funds-2026", 400, 20_000
 
 
 @cache

@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 from harness import markdown
 from portfolios import assemble
-from sklearn.ensemble import HistGradientBoostingRegressor
 
 import jcurve
 from jcurve.data.funds.histories import histories
@@ -68,6 +67,8 @@ def states(funds, origin: pd.Timestamp) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def boosting_errors(history, unseen, forecasts: pd.DataFrame) -> pd.Series:
     """The error of gradient boosting on a fund's state, last flows, multiple and strategy."""
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
     errors = []
     for origin, cases in forecasts.dropna().groupby("origin"):
         past, now = states(history, origin)[0], states(unseen, origin)[1]

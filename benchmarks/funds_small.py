@@ -89,7 +89,7 @@ def investors(annual: pd.DataFrame, quarterly: pd.DataFrame, market) -> None:
     pool = frame[(frame["fund_type"] == "Buyout") & frame["vintage"].between(2003, 2012)]
     for _ in range(INVESTORS):
         held = pool[pool["fund_id"].isin(rng.choice(pool["fund_id"].unique(), HELD, replace=False))]
-        for name, prior in (("with prior", "preset:funds-2021"), ("own data", None)):
+        for name, prior in (("with prior", "preset:funds-2026"), ("own data", None)):
             fit = fitted(held, market, prior)
             risk = jcurve.simulate_funds(fit.model, held, market=market, horizons=1, levels=0.01)
             returns = fit.estimates.query("term == 'expected_return'")["estimate"]

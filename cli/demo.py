@@ -53,7 +53,7 @@ def _budget(parsed: Namespace, seed: int, workers: dict[str, Any]) -> None:
     known: dict[str, Any] = {
         name: files / f"{name}.csv" for name in ("funds", "market", "commitments", "facts")
     }
-    budget = jcurve.forecast("preset:funds-2021", paths=5000, seed=seed, **workers, **known)
+    budget = jcurve.forecast("preset:funds-2026", paths=5000, seed=seed, **workers, **known)
     finish(budget, parsed, "funds/budget")
 
 

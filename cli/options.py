@@ -105,7 +105,8 @@ def finish(result: "Result", options: Namespace, subfolder: str = "") -> None:
         out = write_report(result, Path(options.out, subfolder), report=not options.no_report)
     if not options.quiet:
         notes = [note for note in result.notes if note.severity != "warning"]
-        print(result.summary(), *sorted(notes, key=lambda note: -note.at_stake), sep="\n")
+        notes.sort(key=lambda note: -note.at_stake)
+        print(result.summary(), *result.returns_taken(), *notes, sep="\n")
     major, minor = doubts_of(result)
     shown = major[: getattr(options, "most_warnings", None)]
     for warning in shown:

@@ -69,7 +69,7 @@ def run(options: Run) -> Committee:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=4)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=4)
         >>> paper = jcurve.run(data.funds, paths=200)
         >>> figures = paper.key_figures
     """
@@ -182,10 +182,11 @@ class _Steps:
         self.direct["deal_type"] = deals.type if deals else None
         portfolio = assemble(model, inputs.funds, Setup(**self._setup, **self.direct))
         if (until := portfolio.engine.model.known_until) and until > f"{inputs.as_of:%Y-%m-%d}":
-            self.gaps.append(
+            text = (
                 f"Look-ahead: the fund model rests on data up to {until}, which is after this "
                 "report's date. For what could be known then, fit with --prior none."
             )
+            self.gaps.append(Doubt(text, 0))
         return model, portfolio
 
     def _fitted(self) -> ModelSource:

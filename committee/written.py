@@ -21,7 +21,7 @@ _EXAMPLES: dict[str, dict[str, str]] = {
         "commitments": '"commitments.csv"  # planned funds: date, commitment',
         "facts": '"facts.csv"  # fund_id, date, fact, amount',
     },
-    "model": {"prior": '"none"  # by default the fit leans on preset:funds-2021'},
+    "model": {"prior": '"none"  # by default the fit leans on preset:funds-2026'},
     "budget": {"year_end": "12"},
     "funding": {"cash": "50", "credit_line": "20"},
     "limits": {"var": "300"},

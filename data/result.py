@@ -24,6 +24,13 @@ if TYPE_CHECKING:
 # Reports stand above results, so this is looked up when a chart is asked for.
 _PLOTS = "jcurve.reports.plots"
 _HEADLINE = 160
+ONLY_VIEW = "only"
+"""As `options["returns"]`: the model has one view of returns."""
+_VIEWS = {
+    "history": "the view history, the best estimate",
+    "prudent": "the view prudent, which allows only what the market pays for the risk",
+    ONLY_VIEW: "the model's only view",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,6 +58,13 @@ class Result(Checked, ABC):
     def summary(self) -> str:
         """The finding in a few lines of plain text."""
 
+    def returns_taken(self) -> list[str]:
+        """In a sentence, if funds were simulated: their view of returns, and what it comes to."""
+        if (mean := self.options.get("mean_return")) is None:
+            return []
+        view = _VIEWS.get(self.options["returns"], "your own rate")
+        return [f"Returns follow {view}. The funds then earn a mean of {mean:.1%} a year."]
+
     def models(self) -> dict[str, Model]:
         """The models that this job made, by file name without `.json`."""
         return {}
@@ -74,7 +88,7 @@ class Result(Checked, ABC):
         return cast("Axes", import_module(_PLOTS).plot(self, name, ax, options))
 
     def __str__(self) -> str:
-        return "\n".join([self.summary(), *self._remarks()])
+        return "\n".join([self.summary(), *self.returns_taken(), *self._remarks()])
 
     def __repr__(self) -> str:
         headline = shorten(self.summary().partition("\n")[0], _HEADLINE, placeholder=" …")

@@ -66,7 +66,7 @@ def fund_performance(options: MeasurePerformance) -> Performance:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
         >>> returns = jcurve.fund_performance(data.funds, data.market)
         >>> by_fund = returns.funds
     """

@@ -39,7 +39,7 @@ def var_nav(options: VarNav) -> NavRisk:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=20)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=20)
         >>> found = jcurve.var_nav(data.funds, data.market)
         >>> var, returns = found.risk, found.returns
     """

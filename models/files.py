@@ -50,7 +50,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     family: type[Model] = getattr(
         import_module(f"jcurve.models.{folder}.model"), (_CLASSES | _DYNAMICS)[folder]
     )
-    newest = family.model_fields["format_version"].default
+    newest = getattr(family, "newest_format", family.model_fields["format_version"].default)
     if version > newest:
         raise ModelFileError(
             f"has format version {version}, from a newer jcurve; this one reads up to version "

@@ -22,7 +22,7 @@ Schemes = Literal["independent", "persistent"]
 
 Model = Annotated[
     "ModelSource",
-    Input("A fitted fund model, preset:funds-2021 or preset:buchner-2017.", flag="MODEL"),
+    Input("A fitted fund model, preset:funds-2026 or preset:buchner-2017.", flag="MODEL"),
 ]
 Shocks = Annotated[Schemes | None, Option("The paper's scheme of shocks, if not the model's own.")]
 Strategies = Annotated[
@@ -33,7 +33,7 @@ Strategies = Annotated[
 ]
 Prior = Annotated[
     "ModelSource | None",
-    Input("What the fit leans on: a model, or none. The default is preset:funds-2021.", "MODEL"),
+    Input("What the fit leans on: a model, or none. The default is preset:funds-2026.", "MODEL"),
 ]
 Dynamics = Annotated[
     Literal["lifecycle", "extended", "no-cycle", "paper"] | None,

@@ -3,12 +3,22 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from jcurve.options.declaration import Input, Option, Options
 from jcurve.options.funds import Model, Shocks, Strategies
 from jcurve.options.parsing import numbers
-from jcurve.options.shared import Horizons, Levels, Market, Overrides, Parallel, Paths, Reads, Seed
+from jcurve.options.shared import (
+    Horizons,
+    Levels,
+    Market,
+    Overrides,
+    Parallel,
+    Paths,
+    Reads,
+    Returns,
+    Seed,
+)
 
 if TYPE_CHECKING:
     from jcurve.data.exits.holdings import HoldingsSource
@@ -22,6 +32,7 @@ if TYPE_CHECKING:
 LARGEST_AMOUNT = 1e18
 _BESIDE = "currencies and direct deals"
 
+View = Literal["history", "prudent"] | float
 Today = Annotated[
     "DateLike | None",
     Option("Today. No later row is used, and older reports are rolled forward to it.", "DATE"),
@@ -61,8 +72,11 @@ Rate = Annotated[
 class Setup(Parallel, Reads):
     """What describes a portfolio, beside its model and its funds."""
 
+    usual_returns: ClassVar[View] = "prudent"
+
     _: KW_ONLY
     paths: Paths = 20_000
+    returns: Returns = None
     market: Market = None
     as_of: Today = None
     count: Annotated[
@@ -88,6 +102,11 @@ class Setup(Parallel, Reads):
     deal_model: DealModel = None
     deal_type: DealType = None
     terms: DealTerms = None
+
+    @property
+    def view(self) -> View:
+        """The view of returns that was asked for, or else the job's usual one."""
+        return self.usual_returns if self.returns is None else self.returns
 
 
 class OnFunds(Setup):

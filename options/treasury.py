@@ -50,6 +50,8 @@ class BudgetTerms(Options):
 class Forecast(BudgetTerms, OnFunds):
     """Budget calls, distributions and value by quarter and year, for each fund."""
 
+    usual_returns = "history"
+
 
 _of_share = partial(Option, group="allocation")
 _amount = partial(Option, metavar="AMOUNT", within=(0, LARGEST_AMOUNT))
@@ -124,6 +126,8 @@ class PacingTerms(Share):
 
 class Pace(PacingTerms, OnFunds):
     """Plan the commitments that reach and hold a target NAV, or a share of total assets."""
+
+    usual_returns = "history"
 
     _: KW_ONLY
     paths: Paths = 10_000

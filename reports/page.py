@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module, resources
 from numbers import Integral, Real
 from typing import Any
@@ -81,7 +82,8 @@ def load_page(result: Result) -> None:
 def document_of(result: Result) -> Document:
     """The report of any result, before rendering."""
     load_page(result)
-    return describe(result)
+    document = describe(result)
+    return replace(document, findings=[*document.findings, *result.returns_taken()])
 
 
 def render(result: Result, record: Mapping[str, Any]) -> dict[str, str]:

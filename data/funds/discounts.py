@@ -24,7 +24,7 @@ def read_discounts(source: Table | TableSource, **reading: Unpack[Reading]) -> D
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
         >>> discounts = jcurve.read_discounts(data.discounts).frame
     """
     if isinstance(source, Discounts):

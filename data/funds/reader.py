@@ -44,7 +44,7 @@ def read_funds(source: FundsSource, **reading: Unpack[Reading]) -> Funds:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
         >>> export = data.funds.rename(columns={"nav": "Mark"})
         >>> funds = jcurve.read_funds(export, columns={"nav": "Mark"})
         >>> understood, doubts = funds.frame, funds.checks

@@ -35,7 +35,7 @@ def fit_funds(options: FitFunds) -> FundFit:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
         >>> fit = jcurve.fit_funds(data.funds, data.market)
         >>> intervals = fit.conf_int()
     """

@@ -22,6 +22,17 @@ multipliers of the two rates and of reported NAV, true value's excess over repor
 of it, and the multiplier of a fund's own volatility."""
 
 
+class Listed(dict[str, float]):
+    """The terms that a model's file lists. Those that it leaves out can still be looked up."""
+
+    def __init__(self, terms: Terms, left_out: Terms) -> None:
+        super().__init__({name: x for name, x in terms.items() if x != left_out.get(name)})
+        self.left_out = left_out
+
+    def __missing__(self, name: str) -> float:
+        return self.left_out[name]
+
+
 def market_shocks(returns: Floats, mean: float, volatility: float) -> Floats:
     """Quarterly market returns as standard normal shocks."""
     return (returns - mean * STEP) / (volatility * ROOT_STEP)
@@ -61,7 +72,8 @@ def total_volatility(terms: Terms) -> float:
 
 def picked(fields: Iterable[str], terms: Terms) -> dict[str, Any]:
     """Those of the terms `part.term` that a tuple has as fields `part_term`."""
-    flat = {name.replace(".", "_"): value for name, value in terms.items()}
+    known = {**getattr(terms, "left_out", {}), **terms}
+    flat = {name.replace(".", "_"): value for name, value in known.items()}
     return {name: float(flat[name]) for name in fields if name in flat}
 
 

@@ -11,20 +11,24 @@ from functools import cache
 from importlib import import_module
 from typing import Any, ClassVar, Literal, Self, get_args
 
+import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, model_validator
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import InputError, suggestion
 from jcurve.core.limits import check_number
 from jcurve.models.base import Model, Parameters
-from jcurve.models.funds.dynamics import Cohort, Terms
+from jcurve.models.funds.dynamics import STEP, Cohort, Terms, expected_return
 from jcurve.models.funds.parts import Calibration, Discount, Market, Segment
 
 LAWS = ("paper", "lifecycle")
 """The fund models, oldest first."""
 PRESET = "preset:buchner-2017"
-REAL_PRESET = "preset:funds-2021"
+REAL_PRESET = "preset:funds-2026"
+HISTORY_VIEW, PRUDENT = "history", "prudent"
 EXPECTED_RETURN = "value.expected_return"
+LONG_AGO = 400
+"""After so many quarters, nothing is left of what a fit knew of the cycles."""
 SHARED_PARTS = ("market", "discount")
 POOLED = "all"
 """The segment of funds without a type, and of types without a segment of their own."""
@@ -59,6 +63,8 @@ class FundModel(Model):
     return_ages: ClassVar[bool] = False
     """Whether the mean return depends on a fund's age."""
 
+    newest_format: ClassVar[int] = 3
+
     kind: Literal["funds"] = "funds"
     format_version: int = Field(2, ge=1)
     description: str = ""
@@ -89,14 +95,16 @@ class FundModel(Model):
         """A segment's parameters as the flat tuple that the formulas of a quarter take."""
 
     @abstractmethod
-    def population(self, segment: str) -> Cohort:
+    def population(self, segment: str, waiting: bool = False) -> Cohort:
         """New funds over their whole life, from no particular date.
+
+        They are followed from their first call, or if `waiting` from the day of the commitment.
 
         It stands in for integrals that have no closed form, so no seed of the user's changes it.
         """
 
     @abstractmethod
-    def retention(self, segment: str) -> Floats:
+    def retention(self, segment: str, waiting: bool = False) -> Floats:
         """By opening age: what a unit of NAV is expected to leave in the fund after a quarter."""
 
     @abstractmethod
@@ -116,6 +124,28 @@ class FundModel(Model):
     def with_more_dependence(self, share: float) -> Self:
         """The model in which segments have this share of their own variance in common."""
         return self
+
+    def seasons(self, segment: str) -> Floats:
+        """The multiplier of flows in each quarter of the calendar year."""
+        return np.ones(4)
+
+    def quarterly_growth(self, segment: str, ages: Floats) -> Floats:
+        """What a unit of NAV is expected to become in a quarter, in funds so many years old."""
+        return np.full(len(ages), 1 + STEP * expected_return(self.terms(segment)))
+
+    def earning(self, returns: str | float) -> Self:
+        """The model under a view of returns: `history`, `prudent`, or one yearly rate for all."""
+        if isinstance(returns, str):
+            return self
+        rate = ((1 + returns) ** STEP - 1) / STEP
+        return self.changed(
+            lambda terms: {"value.alpha": terms["value.alpha"] + rate - expected_return(terms)}
+        )
+
+    @property
+    def has_views(self) -> bool:
+        """Whether `history` and `prudent` are two views, and not its only one."""
+        return False
 
     def certain(self) -> Self:
         """The model without the error in its parameters."""
@@ -246,6 +276,9 @@ class FundModel(Model):
     def to_json(self) -> str:
         """The text of the model file."""
         document = self.model_dump(mode="json", exclude_none=True)
+        for name, segment in document["segments"].items():
+            listed = nested(self.terms(name))
+            segment |= {part: listed[part] for part in segment.keys() & listed.keys()}
         if self.format_version == 1 and self.law == LAWS[0]:
             del document["law"]  # Format 1 has none.
         return json.dumps(document, indent=2, ensure_ascii=False) + "\n"

@@ -146,4 +146,7 @@ def _more_volatile(factor: float, terms: Terms) -> Terms:
         for term in ("volatility", "market_correlation", "level", "level_error"):
             if (name := f"{part}.{term}") in terms:
                 new[name] = terms[name] * growth if term == "volatility" else terms[name] / growth
+    if (slow := "distribution_cycle.slow_") + "level" in terms:
+        new[slow + "volatility"] = terms[slow + "volatility"] * factor
+        new[slow + "level"] = terms[slow + "level"] / factor
     return new

@@ -35,6 +35,8 @@ def _(result: Budget) -> Document:
         sections.append(Section("By type of fund", [_by_type(result)]))
     if len(result.planned):
         sections.append(Section("What the planned commitments change", [_planned(result)]))
+    if len(result.lifetime):
+        sections.append(Section("Over the whole life", [_lifetime(result)]))
     if len(result.look_through):
         sections.append(Section("Funds seen through their deals", [_look_through(result)]))
     return Document(
@@ -50,7 +52,7 @@ def _(result: Budget) -> Document:
             "Means add up across funds and periods. Bands do not: each comes from the sums on "
             "each path. NAV is as it will be reported, and so lags the market. "
             f"The bands of single funds come from {result.options['fund_paths']:,} of the paths.",
-            "A planned fund can call from the quarter of its commitment on. A notified call or "
+            "A planned fund makes its first call after the model's wait. A notified call or "
             "distribution is the least of its quarter. A fund with a known end sells what it "
             "holds over its last two years. The past is that of the funds in the file, at today's "
             "exchange rates, with the flows between two reports spread evenly.",
@@ -183,6 +185,18 @@ def _planned(result: Budget) -> Grid:
         "What the planned commitments add to each mean, and to the reserve for 19 cases of 20."
     )
     return amounts_grid(table.rename(index=month).rename_axis("year to").reset_index(), caption, {})
+
+
+def _lifetime(result: Budget) -> Grid:
+    rows = result.lifetime.query("group != 'fund'")
+    caption = (
+        "Total value over paid-in when the live and planned funds have ended, with its 90% band, "
+        "the median IRR and the chance of a loss. An IRR is empty where the file lacks the dates "
+        "of early flows. lifetime.csv has each fund."
+    )
+    styles = dict.fromkeys(("tvpi_p05", "tvpi_p50", "tvpi_p95"), ".2f")
+    styles |= {"irr_p50": ".1%", "loss_probability": ".0%"}
+    return Grid(rows.drop(columns="irr_note"), caption, styles, max_rows=60)
 
 
 def _look_through(result: Budget) -> Grid:

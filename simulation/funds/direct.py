@@ -15,6 +15,7 @@ from jcurve.data.notes import amount_text
 from jcurve.data.table import Checks, Source
 from jcurve.models.deals.model import DealModel
 from jcurve.models.files import as_model
+from jcurve.models.marks.model import MarksModel
 from jcurve.options.portfolio import Setup
 from jcurve.simulation.deals.opening import date_of
 from jcurve.simulation.fees.standing import investors_part
@@ -46,16 +47,17 @@ def read_deals(setup: Setup, market: Market | None, held: Held, trail: Trail) ->
     holdings = investors_part(holdings, terms) if terms else holdings
     outside, within = _apart(holdings, held.positions["fund_id"], trail)
     trail.sources += (*holdings.sources, Source.of_model(setup.deal_model, model))
+    view = setup.view if isinstance(model, MarksModel) else "history"
     beside, inside, rows = None, None, pd.DataFrame()
     if len(outside.frame):
-        beside, doubts = Deals.of(model, outside, market, today, setup.deal_type)
+        beside, doubts = Deals.of(model, outside, market, today, setup.deal_type, view)
         rows, warnings = _rows(beside.book.frame, today), [*warnings, *doubts]
         if terms:
             beside, netting = beside.under(terms, today)
             trail.add(terms, netting.checks)
             trail.warnings += netting.warnings
     if len(within.frame):
-        inside, _ = Deals.of(model, within, market, today, setup.deal_type)
+        inside, _ = Deals.of(model, within, market, today, setup.deal_type, view)
     trail.checks.append(beside.book.checks if beside else outside.checks)
     trail.warnings += (f"Direct deals: {text}" for text in warnings)
     return Direct(today, beside, rows, inside)

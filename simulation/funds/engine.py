@@ -13,7 +13,14 @@ from jcurve.core.errors import InputError
 from jcurve.core.limits import MAX_KEPT_VALUES, MAX_PATHS, check_count
 from jcurve.core.workers import Workers, chunks
 from jcurve.models.funds.discount import discount_paths
-from jcurve.models.funds.dynamics import HISTORY, STEP, UNREPORTED, market_returns, market_shocks
+from jcurve.models.funds.dynamics import (
+    GROWTH,
+    HISTORY,
+    STEP,
+    UNREPORTED,
+    market_returns,
+    market_shocks,
+)
 from jcurve.models.funds.model import FundModel
 from jcurve.models.portfolio.currencies import Currencies
 from jcurve.simulation.funds.kernel import (
@@ -65,6 +72,8 @@ class Engine:
     """What is added to every path's first market shock."""
     past: Floats = field(default_factory=lambda: np.empty(0))
     """The market's shocks up to today, likewise."""
+    quarter: int | None = None
+    """Today's, which places the seasons. Without a date there are none."""
     wildness: float = 1.0
     """The multiplier of the market's drawn shocks. A replay and a jolt keep their size."""
     steering: Floats = field(default_factory=lambda: np.ones((0, 0)))
@@ -186,7 +195,10 @@ class Engine:
             {name: x[:, 1:].copy() for name, x in climates.items()},
             self.steering[:, :steps],
         )
-        for climate in ahead.values():
+        for name, climate in ahead.items():
+            if self.quarter is not None:
+                calendar = self.quarter + 1 + np.arange(-behind, steps)
+                climate[:GROWTH] *= self.model.seasons(name)[calendar % 4, None]
             climate[: len(steering), behind : behind + steering.shape[1]] *= steering[..., None]
         unreported = {name: climate[UNREPORTED, behind] for name, climate in climates.items()}
         paths, doubt = number * CHUNK + np.arange(count), dice.normals("doubt")

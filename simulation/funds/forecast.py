@@ -68,7 +68,7 @@ def on_market(
     """The engine on the market as it is known, up to the quarter `today` and `ahead` of it."""
     shocks = known_shocks(engine.model, returns, today + ahead)
     past, later = np.split(shocks, [len(shocks) - ahead])
-    return replace(engine, past=past, replay=later)
+    return replace(engine, past=past, quarter=today, replay=later)
 
 
 def from_reports(

@@ -55,7 +55,7 @@ def generate_funds(options: GenerateFunds) -> SyntheticFunds:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
         >>> data.funds["fund_id"].nunique()
         8
     """
@@ -115,7 +115,7 @@ def _flows(
     steps = min(round(model.segments[segment].fund.life / STEP), len(market) - HISTORY)
     quarter = funds["birth"].to_numpy() + 1 + np.arange(steps)[:, None]
     place, staleness = np.minimum(quarter - market.index[0], len(market) - 1), options.staleness
-    drawn = simulator_of(model).synthetic(segment, np.asarray(market), place, options.seed, rng)
+    drawn = simulator_of(model).synthetic(segment, market, place, options.seed, rng)
     paid_in, distributed, nav = drawn
     # The gain to date is what is smoothed, so that calls and distributions show at once.
     net = paid_in - distributed

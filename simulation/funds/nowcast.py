@@ -7,13 +7,15 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.data.doubts import Doubt
+from jcurve.data.funds.histories import Histories
 from jcurve.data.notes import amount_text
 from jcurve.data.periods import quarter_end, quarter_of
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.model import FundModel
-from jcurve.simulation.funds.engine import CHUNK, DOUBTS, Engine
+from jcurve.simulation.funds.engine import CHUNK, DOUBTS, Engine, known_shocks
 from jcurve.simulation.funds.forecast import from_reports, on_market
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
+from jcurve.simulation.funds.simulator import simulator_of
 
 _MOST_PATHS, _MOST_CELLS = 16 * CHUNK, 2**21
 _BAND = (0.05, 0.95)
@@ -37,15 +39,15 @@ class Nowcast:
 def rolled_forward(
     model: FundModel,
     positions: pd.DataFrame,
+    known: Histories,
     returns: "pd.Series[float] | None",
     today: int,
-    booked: int,
     seed: int,
 ) -> tuple[pd.DataFrame, Nowcast]:
     """The positions at the end of the quarter `today`, with the `DOUBTS` about their NAVs.
 
     Flows that the file shows after a fund's `valued` date are in its NAV already. Those after its
-    `date`, and after the quarter `booked`, are not known, and the model's are taken.
+    `date` are not known, and the model's are taken, unless the file is complete up to later.
     """
     reported = positions["reported_nav"]
     table = positions[["fund_id"]].assign(report_date=positions["valued"], reported_nav=reported)
@@ -59,10 +61,12 @@ def rolled_forward(
     old = positions[stale].reset_index(drop=True)
     lag = today - quarter_of(table.loc[stale, "report_date"])
     behind = today - quarter_of(old["date"])
-    unknown = np.clip(behind, 0, max(today - booked, 0))
+    unknown = np.clip(behind, 0, max(today - _booked(known), 0))
     start = old.assign(
         age=(old["age"] - STEP * (lag - behind)).clip(lower=0), settled=lag - unknown
     )
+    market = known_shocks(model, returns, today)
+    model = simulator_of(model).for_nowcast(positions, known, market, today)
     # A seed of its own, or the quarters before today would repeat the draws of those after it.
     engine = on_market(Engine.of(model, start, seed + 2**130), returns, today)
     paths = int(np.clip(_MOST_CELLS // len(old), CHUNK // 2, _MOST_PATHS))
@@ -115,3 +119,9 @@ def _note(rolled: pd.DataFrame, total: "pd.Series[float]", today: int, missing: 
         f"{flows * bool(total['estimated_calls'] + total['estimated_distributions'])}. "
         f"nowcast.csv has each fund.{market * bool(missing)}"
     )
+
+
+def _booked(known: Histories) -> int:
+    """The last quarter of a file that lists flows beyond its valuations, and so has them all."""
+    last = known.rows[known.rows["quarter"] == known.rows["quarter"].max()]
+    return int(last["quarter"].iloc[0]) if known.period == 1 and last["nav"].isna().any() else 0

@@ -15,9 +15,10 @@ from jcurve.data.funds.windows import YEAR
 from jcurve.data.market import Market, read_market
 from jcurve.data.periods import as_date, nearest_quarter
 from jcurve.data.portfolio.rates import read_rates
+from jcurve.data.result import ONLY_VIEW
 from jcurve.data.table import Source, join_checks
 from jcurve.models.files import ModelSource, as_model
-from jcurve.models.funds.model import FundModel
+from jcurve.models.funds.model import LONG_AGO, FundModel
 from jcurve.models.portfolio.currencies import Currencies
 from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.options.portfolio import Setup
@@ -28,14 +29,12 @@ from jcurve.simulation.funds.nowcast import Nowcast, rolled_forward
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.plans import plans_note, with_facts
 from jcurve.simulation.funds.recent import brought_up_to_date, far_from_recent, last_year
-from jcurve.simulation.funds.segments import configured, modelled
+from jcurve.simulation.funds.returns import mean_return, viewed
+from jcurve.simulation.funds.segments import configured, modelled, stand_ins
 from jcurve.simulation.funds.simulator import simulator_of
 
 if TYPE_CHECKING:
     from jcurve.simulation.funds.deals import Deals
-
-# After so many quarters, nothing is left of what a fit knew of the cycles.
-_LONG_AGO = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +52,8 @@ class Portfolio:
     nowcast: Nowcast | None = None
     inside: "Deals | None" = None
     """The deals that are known to lie inside its funds."""
+    fitted: Engine | None = None
+    """The engine before it took a view of returns."""
     ready: Mapping[Scenario, tuple[Engine, Paths]] = field(default_factory=dict)
     """Scenarios that have been run on it already."""
 
@@ -60,6 +61,14 @@ class Portfolio:
     def quarter(self) -> int | None:
         """The quarter at whose end the simulation starts: the end that is nearest to `as_of`."""
         return None if self.as_of is None else nearest_quarter(self.as_of)
+
+    def under(self, returns: str | float) -> "Portfolio":
+        """The portfolio under another view of its funds' returns. Any deals keep theirs."""
+        fitted = self.fitted or self.engine
+        engine = viewed(fitted, returns, self.options["overrides"])
+        named = returns if fitted.model.has_views or not isinstance(returns, str) else ONLY_VIEW
+        options = {**self.options, "returns": named, "mean_return": mean_return(engine)}
+        return replace(self, engine=engine, fitted=fitted, options=options, ready={})
 
     def surprises(self, paths: Paths) -> tuple[str, ...]:
         """Warnings where the next year on `paths` is far from the funds' last."""
@@ -117,7 +126,7 @@ def assemble(source: ModelSource, funds: FundsSource | None, setup: Setup) -> Po
     trail.warnings += nowcast.notes if nowcast else ()
     if setup.facts is not None:
         engine = _with_facts(engine, read_facts(setup.facts, **how), held.date, trail)
-    trail.warnings += plans_note(engine)
+    trail.warnings += (*plans_note(engine), *stand_ins(model, engine.positions, held.date))
     if deals:
         engine = _with_deals(engine, deals, positions.iloc[count:])
     currency = currencies.home if currencies else next(iter(positions["currency"].dropna()), None)
@@ -133,7 +142,7 @@ def assemble(source: ModelSource, funds: FundsSource | None, setup: Setup) -> Po
         known=held.known,
         nowcast=nowcast,
         inside=inside,
-    )
+    ).under(setup.view)
 
 
 def _today(
@@ -144,19 +153,22 @@ def _today(
     currencies: Currencies | None,
 ) -> tuple[Engine, Nowcast | None]:
     """An engine whose model and funds both stand at the portfolio's date."""
-    funds, quarter, nowcast = held.positions, held.date and nearest_quarter(held.date), None
+    funds, nowcast = held.positions, None
+    quarter = None if held.date is None else nearest_quarter(held.date)
     if held.known and quarter:
         funds, planned = funds.iloc[: held.existing], funds.iloc[held.existing :]
         model, funds = brought_up_to_date(model, funds, held.known, returns, quarter)
-        funds, nowcast = rolled_forward(model, funds, returns, quarter, _booked(held.known), seed)
+        funds, nowcast = rolled_forward(model, funds, held.known, returns, quarter, seed)
         funds = joined(funds, planned)
     elif model.as_of is not None and quarter:
         model = model.after(quarter - nearest_quarter(as_date(model.as_of)))
     elif model.published:
         # A new fund on no date meets a preset's long-run cycles, and those of a user's own fit.
-        model = model.after(_LONG_AGO)
+        model = model.after(LONG_AGO)
     engine = Engine.of(model, funds, seed, currencies)
-    return replace(engine, past=known_shocks(model, returns, quarter or 0)), nowcast
+    return replace(
+        engine, past=known_shocks(model, returns, quarter or 0), quarter=quarter
+    ), nowcast
 
 
 def _with_facts(engine: Engine, facts: Facts, date: pd.Timestamp | None, trail: Trail) -> Engine:
@@ -177,9 +189,3 @@ def _with_deals(engine: Engine, deals: "Deals", rows: pd.DataFrame) -> Engine:
 def _returns(market: Market | None, date: pd.Timestamp | None) -> "pd.Series[float] | None":
     known = market is not None and "equity_index" in market.frame
     return quarterly_returns(market, date) if market and known and date else None
-
-
-def _booked(known: Histories) -> int:
-    """The last quarter of a file that lists flows beyond its valuations, and so has them all."""
-    last = known.rows[known.rows["quarter"] == known.rows["quarter"].max()]
-    return int(last["quarter"].iloc[0]) if known.period == 1 and last["nav"].isna().any() else 0

@@ -1,19 +1,24 @@
 """Match funds to a model as the user has configured it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from jcurve.core.limits import check_choice
+from jcurve.data.notes import amount_text
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.model import (
     POOLED,
+    REAL_PRESET,
     FundModel,
 )
 from jcurve.models.funds.strategies import checked_strategies
 
 _HIGH_ALPHA = 0.06
+_FRESH_YEARS = 2
+# Of the NAV. Below it, a missing strategy changes no figure that matters.
+_FEW_UNTYPED = 0.02
 _TYPES_SHOWN = 15
 
 
@@ -52,11 +57,11 @@ def modelled(
             f'--strategy "{strangers[0]}=SEGMENT".'
         )
     alpha = max((model.segments[name].value.alpha for name in segments.values()), default=0.0)
-    if model.calibration and alpha > _HIGH_ALPHA:
+    if model.calibration and alpha > _HIGH_ALPHA * (1 + model.has_views / 2):
         warnings.append(
             f"An alpha of {alpha:.1%} a year is carried into the future. Dividends missing from "
             "the index, and funds that stop reporting, flatter it; for prudent long-run figures, "
-            "set value.alpha to 0."
+            f"{'take --returns prudent' if model.has_views else 'set value.alpha to 0'}."
         )
     if (unknown := positions["commitment"].isna()).any():
         positions.loc[unknown, "commitment"] = _implied_commitments(model, positions[unknown])
@@ -65,6 +70,29 @@ def modelled(
             "that is usual for its age, so its future calls are a rough guess."
         )
     return positions, tuple(warnings)
+
+
+def stand_ins(
+    model: FundModel, positions: pd.DataFrame, date: pd.Timestamp | None
+) -> Iterator[str]:
+    """Warnings where a preset stands in for what it cannot know: later years, and strategies."""
+    if not (model.published and model.as_of):
+        return
+    if date is not None and date > pd.Timestamp(model.as_of) + pd.DateOffset(years=_FRESH_YEARS):
+        newer = "" if model.has_views else f"Take {REAL_PRESET}, or better: "
+        yield (
+            f"The preset knows nothing after {model.as_of}, over two years before this date, and "
+            f"the pace of payouts changes over such a time. {newer}{'fit' if newer else 'Fit'} the "
+            "model to your own funds' history."
+        )
+    untyped = (positions["segment"] == POOLED) & positions["fund_type"].isna()
+    if (nav := positions["nav"][untyped].sum()) > _FEW_UNTYPED * positions["nav"].sum():
+        mix = "a typical mix, mostly buy-outs" if model.has_views else "all its funds as one"
+        yield (
+            f"Funds without a strategy: {untyped.sum():,}, with a NAV of {amount_text(nav)}. They "
+            f"follow the preset's segment {POOLED}, which is {mix}. The strategy moves VaR, so add "
+            "a column fund_type, or give --fund-type."
+        )
 
 
 def matched_types(positions: pd.DataFrame) -> str:

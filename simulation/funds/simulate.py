@@ -72,8 +72,8 @@ def simulate_funds(options: SimulateFunds) -> FundRisk:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
-        >>> losses = jcurve.simulate_funds("preset:funds-2021", data.funds, paths=500)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
+        >>> losses = jcurve.simulate_funds("preset:funds-2026", data.funds, paths=500)
         >>> var = losses.risk.query("measure == 'var'")
     """
     portfolio, workers = assemble(options.model, options.funds, options), options.workers

@@ -43,7 +43,12 @@ class Simulator(ABC, Generic[M]):
 
     @abstractmethod
     def synthetic(
-        self, segment: str, market: Floats, quarter: Ints, seed: int, rng: np.random.Generator
+        self,
+        segment: str,
+        market: "pd.Series[float]",
+        quarter: Ints,
+        seed: int,
+        rng: np.random.Generator,
     ) -> Cohort:
         """New funds on one path of `market` shocks, in which `quarter[age, fund]` are places."""
 
@@ -59,6 +64,12 @@ class Simulator(ABC, Generic[M]):
         `market` has the shocks up to today, NaN where they are not known.
         """
         return self.model.after(since), funds
+
+    def for_nowcast(
+        self, funds: pd.DataFrame, known: Histories, market: Floats, today: int
+    ) -> FundModel:
+        """The model that rolls these funds' last reports forward to `today`."""
+        return self.model
 
     def unwatched(self, funds: pd.DataFrame, quarters: Ints) -> pd.DataFrame:
         """Funds from `up_to_date`, after so many more quarters whose flows are not known."""

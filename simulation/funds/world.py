@@ -18,7 +18,7 @@ Chunk = tuple[int, int]
 # A stream's place is part of its seed, so a new one goes at the end.
 _STREAMS = (
     *("market", "discount", "currencies", "deals", "cycles", "past", "market error", "doubt"),
-    *("ahead", "behind", "errors", "unrest"),
+    *("ahead", "behind", "errors", "unrest", "slow"),
 )
 
 

@@ -86,8 +86,8 @@ def var_cashflow(options: VarCashflow) -> CashflowRisk:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
-        >>> found = jcurve.var_cashflow("preset:funds-2021", data.funds, paths=500)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
+        >>> found = jcurve.var_cashflow("preset:funds-2026", data.funds, paths=500)
         >>> var = found.risk
     """
     question = Question(
@@ -139,7 +139,9 @@ def _implied_rate(engine: Engine, paths: Paths) -> float:
             return float(flows @ (1 + rate) ** -years)
 
         if gap(_RATES[0]) > 0 > gap(_RATES[1]):
-            return float(brentq(gap, *_RATES))
+            # Old funds lose value on average, but nobody discounts at less than cash earns.
+            least = engine.model.market.risk_free_rate if engine.members else _RATES[0]
+            return max(float(brentq(gap, *_RATES)), least)
     if not engine.members:
         return _ASSUMED_RATE
     exposure = engine.book.nav + engine.book.undrawn
@@ -155,7 +157,7 @@ def _of_deals(source: ModelSource, deals: Any, question: Question, setup: Setup)
     own: dict[str, Any] = {"as_of": setup.as_of, "overrides": setup.overrides}
     own |= setup.keywords(Reads)
     opened = Opened.of(
-        HeldDeals(source, deals, setup.market, fund_type=setup.fund_type, returns="prudent", **own)
+        HeldDeals(source, deals, setup.market, fund_type=setup.fund_type, returns=setup.view, **own)
     )
     book, today = opened.book, opened.today
     if "currency" in book.frame and book.frame["currency"].nunique() > 1:

@@ -65,8 +65,8 @@ def diversification(options: Diversify) -> Diversification:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
-        >>> spread = jcurve.diversification("preset:funds-2021", data.funds, paths=500)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
+        >>> spread = jcurve.diversification("preset:funds-2026", data.funds, paths=500)
         >>> by_label = spread.concentration
     """
     workers, level = options.workers, reference_level(check_levels(options.levels))

@@ -87,8 +87,8 @@ def funding(options: FundingTest) -> Funding:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
-        >>> test = jcurve.funding("preset:funds-2021", data.funds, cash=50, years=2, paths=500)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
+        >>> test = jcurve.funding("preset:funds-2026", data.funds, cash=50, years=2, paths=500)
         >>> by_scenario = test.funding
     """
     given, workers, years = options.liquidity or {}, options.workers, options.years

@@ -80,8 +80,8 @@ def stress(options: StressTest) -> Stress:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
-        >>> test = jcurve.stress("preset:funds-2021", data.funds, horizons=1, paths=500)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
+        >>> test = jcurve.stress("preset:funds-2026", data.funds, horizons=1, paths=500)
         >>> by_scenario = test.stress
     """
     horizons, levels = check_horizons(options.horizons), check_levels(options.levels)

@@ -16,6 +16,7 @@ from jcurve.options.treasury import BudgetTerms, Forecast
 from jcurve.simulation.funds.beside import spot_rates
 from jcurve.simulation.funds.engine import DIRECT, Engine, check_paths
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS
+from jcurve.simulation.funds.lifetime import lifetimes
 from jcurve.simulation.funds.nowcast import Nowcast
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, assemble
@@ -59,11 +60,14 @@ class Budget(Result):
     """The last quarters as they were."""
     look_through: pd.DataFrame
     """For each fund whose deals were given: its forecast by the fund model, and by the deals'."""
+    lifetime: pd.DataFrame
+    """Whole-life multiples and IRRs, by `portfolio`, `strategy`, `vintage` and `fund`."""
     calendar: Calendar
     nowcast: Nowcast | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = ("budget", "to_date", "opening", "cash_need", "planned", "past", "look_through")
+        names = ["budget", "to_date", "opening", "cash_need", "planned", "past"]
+        names += ["lifetime", "look_through"]
         own = {name: getattr(self, name) for name in names if len(getattr(self, name))}
         return own | (self.nowcast.tables() if self.nowcast else {})
 
@@ -102,8 +106,8 @@ def forecast(options: Forecast) -> Budget:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=8)
-        >>> plan = jcurve.forecast("preset:funds-2021", data.funds, years=2, paths=500)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=8)
+        >>> plan = jcurve.forecast("preset:funds-2026", data.funds, years=2, paths=500)
         >>> next_year = plan.next_year()
     """
     portfolio = assemble(options.model, options.funds, options)
@@ -133,6 +137,7 @@ def budget_of(portfolio: Portfolio, terms: BudgetTerms, paths: int, workers: Wor
         planned=pd.DataFrame() if before is None else _change(before, total, calendar),
         past=past_of(portfolio),
         look_through=look_through(engine, inside, paths, workers) if inside else pd.DataFrame(),
+        lifetime=lifetimes(engine, portfolio.known, paths, workers),
         calendar=calendar,
         nowcast=portfolio.nowcast,
         **portfolio.record(

@@ -19,7 +19,7 @@ def pacing(options: Pace) -> Pacing:
 
     Example:
         >>> import jcurve
-        >>> plan = jcurve.pacing("preset:funds-2021", target=100, years=3, paths=200)
+        >>> plan = jcurve.pacing("preset:funds-2026", target=100, years=3, paths=200)
         >>> by_year = plan.commitments
     """
     policy = Policy.asked(options.keywords(Share))

@@ -9,7 +9,7 @@ commitment of 1, and the rule scales them.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -97,18 +97,16 @@ def _rule(engine: Engine, held: int, target: float, limit: float, ahead: int) ->
     cohorts = engine.positions.assign(new=new, age=book.age, end=book.end)
     grouped = cohorts.groupby(["new", "start", "segment", "age", "end"])
     steps = len(cohorts) - held
-    by_segment = {segment: _outlook(model, segment, ahead) for segment in engine.members}
+    by_kind = cache(partial(_outlook, model, ahead))
     outlook, group = np.zeros((2, grouped.ngroups, steps)), np.asarray(grouped.ngroup())
     for number, fund in enumerate(np.unique(group, return_index=True)[1]):
-        by_age, lived = (
-            by_segment[cohorts["segment"].iloc[fund]],
-            np.arange(steps) - book.start[fund],
-        )
+        by_age = by_kind(cohorts["segment"].iloc[fund], bool(engine.planned[fund]))
+        lived = np.arange(steps) - book.start[fund]
         alive = (lived >= 0) & (lived + ahead < engine.left[fund])
         # A fund that has outlived the model's life is taken to go on as in its last years.
         age = np.clip(book.age[fund] + lived, 0, max(by_age.shape[1] - ahead - 2, 0))
         outlook[:, number] = by_age[:, age] * alive
-    build_up = model.population(cohorts["segment"].iloc[-1]).nav[: ahead + 1].mean(axis=1).sum()
+    build_up = model.population(cohorts["segment"].iloc[-1], True).nav[: ahead + 1].mean(1).sum()
     if not build_up > 0:
         raise InputError(
             "A new fund builds no NAV within the lookahead, so no commitment can reach the target. "
@@ -128,16 +126,19 @@ def _from_plans(engine: Engine, held: int, steps: int, ahead: int) -> Floats:
     """By step: the expected NAV, `ahead` quarters on, of the planned funds that start later."""
     nav, book = np.zeros(steps), engine.book
     for fund in np.flatnonzero(book.start[:held]):
-        curve = engine.model.population(engine.positions["segment"][fund]).nav.mean(axis=1)
+        curve = engine.model.population(engine.positions["segment"][fund], True).nav.mean(axis=1)
         waiting, ages = book.start[fund] + 1, np.arange(steps) + ahead - book.start[fund]
         expected = np.interp(ages, np.arange(len(curve)), curve)
         nav[:waiting] += book.commitment[fund] * expected[:waiting]
     return nav
 
 
-def _outlook(model: FundModel, segment: str, ahead: int) -> Floats:
+def _outlook(model: FundModel, ahead: int, segment: str, waiting: bool) -> Floats:
     """By age: the expected NAV, `ahead` quarters on, from a unit of NAV and of undrawn."""
-    (called, paid), kept = model.population(segment).rates(), model.retention(segment)
+    (called, paid), kept = (
+        model.population(segment, waiting).rates(),
+        model.retention(segment, waiting),
+    )
     from_nav, from_undrawn = np.ones(len(paid) + 1), np.zeros(len(paid) + 1)
     for _ in range(ahead):
         from_undrawn[:-1] = called * from_nav[1:] + (1 - called) * from_undrawn[1:]

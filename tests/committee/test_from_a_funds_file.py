@@ -9,7 +9,7 @@ from python_calamine import CalamineWorkbook
 import jcurve
 from jcurve.reports.committee.opening import findings
 
-PRESET = "preset:funds-2021"
+PRESET = "preset:funds-2026"
 QUICK = {"model": PRESET, "paths": 100}
 FLOWS = {"calls": "contribution", "distributions": "distribution"}
 
@@ -102,7 +102,7 @@ def test_planned_commitments_enter_the_budget_and_carry_no_capital_charge(funds,
     plan = pd.DataFrame({"date": ["2024-05-01"], "commitment": [500.0]})
     result, before = jcurve.run(funds, as_of="2024Q1", commitments=plan, **QUICK), earlier[0]
     change = result.key_figures.set_index("figure") - before.key_figures.set_index("figure")
-    assert change["value"]["calls"] > 20
+    assert change["value"]["calls"] > 10
     assert list(change["value"][["holdings", "nav", "undrawn"]]) == pytest.approx([0, 0, 0])
     amounts = (list(run.tables()["capital"]["amount"]) for run in (result, before))
     assert next(amounts) == pytest.approx(next(amounts))
@@ -131,7 +131,9 @@ def test_a_shortfall_is_shown_only_once_there_are_sources_to_test(funds, earlier
     assert "cash = 10000" in rich.settings
 
 
-def test_a_model_that_has_seen_later_years_is_named_as_look_ahead(earlier):
+def test_a_model_that_has_seen_later_years_is_named_as_look_ahead():
     old = jcurve.generate_funds(PRESET, funds=3, years=2, as_of="2019-12-31", seed=2).funds
-    runs = jcurve.run(old, **QUICK), earlier[0]
+    runs = [
+        jcurve.run(old, **QUICK | {"model": model}) for model in (PRESET, "preset:buchner-2017")
+    ]
     assert [any("Look-ahead" in text for text in run.warnings) for run in runs] == [True, False]

@@ -9,7 +9,7 @@ import jcurve
 from jcurve.reports.committee.example import write_example
 
 EXAMPLE = Path(__file__).parents[2] / "examples"
-PRESET = "preset:funds-2021"
+PRESET = "preset:funds-2026"
 
 
 @pytest.fixture

@@ -24,7 +24,7 @@ def on_a_terminal(*arguments):
 
 
 def test_a_terminal_sees_each_step_and_the_results_stay_on_standard_output(tmp_path):
-    job = "simulate", "funds", "preset:funds-2021", "--paths", 2000, "--no-report"
+    job = "simulate", "funds", "preset:funds-2026", "--paths", 2000, "--no-report"
     printed, seen = on_a_terminal(*job, "--out", tmp_path)
     assert all(label in seen for label in ("Working", "Simulating", "Writing"))
     assert "Wrote" in printed and "Wrote" not in seen and "\x1b" not in printed

@@ -58,7 +58,7 @@ def jobs(buyouts, exit_fit):
         "exits": lambda **how: (
             jcurve.simulate_exits(exit_fit.model, *deals, paths=12_000, **how).holdings
         ),
-        "funds": lambda **how: jcurve.simulate_funds("preset:funds-2021", paths=3000, **how).risk,
+        "funds": lambda **how: jcurve.simulate_funds("preset:funds-2026", paths=3000, **how).risk,
         "firms": lambda **how: (
             jcurve.simulate_firms("preset:firms-example", firms.buyouts, paths=8000, **how).risk
         ),
@@ -114,7 +114,7 @@ def test_an_unreachable_scheduler_is_one_clear_error(cli, tmp_path, monkeypatch)
         code, _, error = cli(
             "simulate",
             "funds",
-            "preset:funds-2021",
+            "preset:funds-2026",
             "--scheduler",
             address,
             "--out",

@@ -138,12 +138,12 @@ def test_a_model_or_config_file_past_a_limit_is_refused(tmp_path):
 
 TOO_MANY = [
     "simulate firms preset:firms-example {buyouts} --paths",
-    "simulate funds preset:funds-2021 --paths",
-    "simulate funds preset:funds-2021 --count",
+    "simulate funds preset:funds-2026 --paths",
+    "simulate funds preset:funds-2026 --count",
     "simulate exits preset:tausch-2022 {holdings} --market {market} --paths",
     "fit exits {ledger} --market {market} --resamples",
     "generate firms preset:firms-example --firms",
-    "generate funds preset:funds-2021 --funds",
+    "generate funds preset:funds-2026 --funds",
     "generate exits preset:tausch-2022 --deals",
 ]
 

@@ -83,7 +83,7 @@ def test_a_kind_in_a_model_file_imports_no_module():
 )
 def test_a_config_file_runs_no_code(samples, setting):
     samples["funds"].to_csv("funds.csv", index=False)
-    preset = "" if "model.file" in setting else "model.file = 'preset:funds-2021'"
+    preset = "" if "model.file" in setting else "model.file = 'preset:funds-2026'"
     Path("job.toml").write_text(
         f"data.funds = 'funds.csv'\n{preset}\n{setting.format(json.dumps(CALLS[0]))}\n"
     )

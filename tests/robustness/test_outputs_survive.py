@@ -12,7 +12,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 
 COMMANDS = {
     "exits": ["generate", "exits", "preset:tausch-2022", "--deals", "30"],
-    "funds": ["generate", "funds", "preset:funds-2021", "--funds", "10"],
+    "funds": ["generate", "funds", "preset:funds-2026", "--funds", "10"],
     "firms": ["generate", "firms", "preset:firms-example", "--firms", "2", "--years", "1"],
 }
 RUN = "from jcurve.cli.main import run; run()"
@@ -103,7 +103,7 @@ def test_an_output_does_not_overwrite_an_input_of_its_name(cli, tmp_path, sample
     [
         (jcurve.generate_exits, "preset:firms-example"),
         (jcurve.generate_funds, "preset:tausch-2022"),
-        (jcurve.generate_firms, "preset:funds-2021"),
+        (jcurve.generate_firms, "preset:funds-2026"),
     ],
 )
 def test_a_model_of_the_wrong_kind_is_refused(job, preset):

@@ -114,7 +114,7 @@ def test_the_firms_commands_keep_names_as_text(cli, tmp_path):
 
 
 def test_the_funds_commands_keep_names_as_text(cli, tmp_path):
-    funds = jcurve.generate_funds("preset:funds-2021", funds=16, years=8).funds
+    funds = jcurve.generate_funds("preset:funds-2026", funds=16, years=8).funds
     labels = funds.columns.intersection(["fund_id", "region", "industry", "manager"])
     renamed(funds.assign(fund_type="BO"), "fund_type", *labels).to_csv(
         tmp_path / "funds.csv", index=False

@@ -4,7 +4,7 @@ import pytest
 
 import jcurve
 
-PRESET = "preset:funds-2021"
+PRESET = "preset:funds-2026"
 ORIGIN = pd.Timestamp("2016-12-31")
 FLOWS = ["contribution", "distribution"]
 

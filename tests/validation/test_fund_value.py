@@ -7,7 +7,7 @@ from jcurve.data.funds.histories import histories
 from jcurve.simulation.funds.forecast import forecast_funds
 from jcurve.validation.funds.backtest import outcomes_after, reporting_positions
 
-PRESET = "preset:funds-2021"
+PRESET = "preset:funds-2026"
 SHORT = {"origins": 8, "horizons": [1], "paths": 300}
 
 

@@ -46,7 +46,7 @@ def backtest_funds(options: BacktestFunds) -> Backtest:
 
     Example:
         >>> import jcurve
-        >>> data = jcurve.generate_funds("preset:funds-2021", funds=20)
+        >>> data = jcurve.generate_funds("preset:funds-2026", funds=20)
         >>> test = jcurve.backtest_funds(data.funds, origins=2, horizons=1, paths=100)
         >>> verdicts = test.criteria
     """
@@ -157,7 +157,9 @@ class _Origin:
         tables = {
             "var_history": pd.DataFrame(var, columns=value.HISTORY),
             "totals": totals.total_cases(engine, today, plan.paths, real, curves),
-            "nowcasts": decisions.nowcast_case(self.whole, model, positions, soon, today + 1, seed),
+            "nowcasts": decisions.nowcast_case(
+                self.whole, known, model, positions, soon, today + 1, seed
+            ),
             "plans": decisions.pacing_cases(self.whole, model, today, seed),
         }
         spread = _spread_by_age(forecast)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
 from jcurve.data.funds.histories import Histories
 from jcurve.data.funds.windows import YEAR
@@ -24,6 +25,7 @@ _FAR_FROM_TARGET = 0.15
 
 def nowcast_case(
     whole: Histories,
+    known: Histories,
     model: FundModel,
     positions: pd.DataFrame,
     returns: "pd.Series[float] | None",
@@ -35,7 +37,7 @@ def nowcast_case(
     seen = positions[~np.isnan(nav)]
     if whole.period != 1 or not (reported := seen["nav"].sum()) > 0:
         return pd.DataFrame(columns=NOWCASTS)
-    total = rolled_forward(model, seen, returns, today, 0, seed)[1].total
+    total = rolled_forward(model, seen, known, returns, today, seed)[1].total
     line = np.array([*total[["nav", "p05", "p95"]], reported, np.nansum(nav)]) / reported
     return pd.DataFrame([line], columns=NOWCASTS)
 
@@ -67,20 +69,31 @@ def pacing_cases(whole: Histories, model: FundModel, today: int, seed: int) -> p
     return pd.DataFrame(rows, columns=PACING)
 
 
-def lifetimes(whole: Histories, model: FundModel, strategies: Mapping[str, str]) -> pd.DataFrame:
-    """By segment: the multiples of funds that began over ten years ago, beside the model's."""
+def mature_funds(whole: Histories) -> pd.DataFrame:
+    """The funds that began over ten years ago, with their last `age` and `multiple`."""
     last = whole.rows.dropna(subset="nav").groupby("fund").last()
     funds = whole.funds.join(last[["quarter", "paid_in", "distributed", "nav"]])
     funds["age"] = funds["quarter"] - funds["birth"]
     ended = (funds["nav"] == 0) | (funds["age"] >= _MATURE)
     funds = funds[(whole.quarter - funds["birth"] >= _MATURE) & ended & (funds["paid_in"] > 0)]
+    value = funds["distributed"] + funds["nav"]
+    return funds.assign(multiple=value / (funds["paid_in"] + funds["opening"]))
+
+
+def multiples_at(model: FundModel, segment: str, age: float) -> Floats:
+    """Those of the model's new funds, when they are so many quarters old."""
+    cohort = model.population(segment)
+    step = min(int(age), len(cohort.nav) - 1)
+    return np.asarray((cohort.distributed + cohort.nav)[step] / cohort.paid_in[step].clip(1e-9))
+
+
+def lifetimes(whole: Histories, model: FundModel, strategies: Mapping[str, str]) -> pd.DataFrame:
+    """By segment: the multiples of the `mature_funds`, beside the model's."""
+    funds = mature_funds(whole)
     types, rows = funds["fund_type"].fillna(POOLED), []
     for name, own in funds.groupby(types.map(lambda x: model.segment_of(strategies.get(x, x)))):
         if len(own) >= _FEWEST_MATURE:
-            real = (own["distributed"] + own["nav"]) / (own["paid_in"] + own["opening"])
-            cohort = model.population(str(name))
-            age = min(int(own["age"].median()), len(cohort.nav) - 1)
-            drawn = (cohort.distributed + cohort.nav)[age] / cohort.paid_in[age].clip(1e-9)
+            real, drawn = own["multiple"], multiples_at(model, str(name), own["age"].median())
             figures = [real.median(), np.median(drawn), (real < 1).mean(), (drawn < 1).mean()]
             rows.append((name, len(own), *figures))
     names = ["tvpi_real", "tvpi_model", "loss_real", "loss_model"]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from jcurve.core.arrays import Floats
+from jcurve.models.funds.lifecycle.formats import ADDED, FIXED
 from jcurve.models.funds.model import FundModel, plain_name, segment_in
 from jcurve.models.funds.parts import CYCLES
 
@@ -59,23 +60,21 @@ class Term(NamedTuple):
 TERMS = {
     "drawdown.rate": Term("log", 0.5, 0.7, 0.25, 0.15),
     "drawdown.peak": Term("log", 4.5, 0.5, 0.2, 0.1),
-    "drawdown.shape": Term("log", 0.8, 0.7, 0, 0.15),
-    "drawdown.recycling": Term("share", 0.04, 1.2, 0.4, 0.5),
+    "drawdown.follow_on": Term("share", 0.012, 0.8, 0.4, 0.4),
     "drawdown.volatility": Term("log", 0.7, 0.7, 0.2, 0.12),
     "drawdown.timing": Term("share", 0.5, 1.2, 0.4, 0.4),
     "drawdown.granularity": Term("share", 0.5, 1.2, 0, 0.25),
     "distribution.rate": Term("log", 0.22, 0.7, 0.25, 0.12),
     "distribution.ageing": Term("linear", 0.5, 0.5, 0.15, 0.08),
-    "distribution.wind_up": Term("log", 0.06, 0.7, 0, 0.25),
     "distribution.performance": Term("share", 0.5, 1.2, 0, 0.3),
     "distribution.volatility": Term("log", 1.0, 0.7, 0.25, 0.12),
     "distribution.timing": Term("share", 0.5, 1.2, 0.4, 0.4),
     "distribution.granularity": Term("share", 0.5, 1.2, 0, 0.25),
-    "value.alpha": Term("linear", 0.0, 0.035, 0.02, 0.012),
+    "value.alpha": Term("linear", 0.03, 0.03, 0.02, 0.012),
     "value.beta": Term("linear", 0.7, 0.35, 0.25, 0.07),
     "value.uplift": Term("share", 0.35, 1.2, 0.5, 0.4, 0.95),
-    "value.ageing": Term("linear", 0.0, 0.015, 0, 0.003),
-    "value.j_curve": Term("linear", 0.0, 0.2, 0, 0.05),
+    "value.ageing": Term("linear", -0.005, 0.01, 0.005, 0.003),
+    "value.j_curve": Term("linear", 0.1, 0.2, 0.15, 0.05),
     "value.staleness": Term("share", 0.4, 1.0, 0, 0.3, 0.95),
     "value.idiosyncratic_volatility": Term("log", 0.22, 0.7, 0.25, 0.12),
     "value.size_effect": Term("share", 0.3, 1.2, 0, 0.3),
@@ -83,14 +82,16 @@ TERMS = {
     "value.skew": Term("linear", 0.1, 0.25, 0, 0.06),
     "strategy.volatility": Term("log", 0.14, 0.5, 0.4, 0.1),
     "strategy.memory": Term("share", 0.5, 0.8, 0, 0.15, 0.95),
+    "distribution_cycle.slow_volatility": Term("log", 0.35, 0.2, 0, 0.1),
+    "fund.season": Term("linear", 0.1, 0.1, 0, 0.05),
     "market.mean": Term("linear", 0.09, 0.015, 0, 0.0),
     "market.volatility": Term("log", 0.16, 0.3, 0, 0.05),
 }
 for _part in CYCLES:
-    TERMS[f"{_part}.volatility"] = Term("log", 0.3, 0.6, 0, 0.12)
+    TERMS[f"{_part}.volatility"] = Term("log", 0.24, 0.08, 0, 0.08)
     TERMS[f"{_part}.memory"] = Term("share", 0.85, 0.7, 0, 0.15, 0.98)
     TERMS[f"{_part}.market_correlation"] = Term("linear", 0.3, 0.3, 0, 0.06)
-    TERMS[f"{_part}.shared"] = Term("share", 0.8, 0.7, 0, 0.15)
+TERMS["distribution_cycle.shared"] = Term("share", 0.8, 0.7, 0, 0.15)
 
 # Linear terms stay inside these. A fit that reaches one says so.
 BOUNDS = {
@@ -100,6 +101,8 @@ BOUNDS = {
     "value.ageing": (-0.2, 0.2),
     "value.j_curve": (-2.0, 2.0),
     "value.skew": (-0.9, 0.9),
+    "fund.season": (-0.9, 0.9),
+    "distribution_cycle.slow_volatility": (0.0, 2.0),
     "value.tail": (0.0, 50.0),
     "value.idiosyncratic_volatility": (0.0, 3.0),
     "strategy.volatility": (0.0, 2.0),
@@ -114,11 +117,11 @@ _BY_FORECASTS = "Chosen by how well it forecasts real funds, as yearly sums tell
 _CALM_AND_WILD = "Most years are calmer than the average, and a few far wilder."
 ASSUMED = {
     "drawdown.momentum": (2.0, _BY_FORECASTS),
-    "drawdown.memory": (0.9, _BY_FORECASTS),
+    "drawdown.memory": (0.8, _BY_FORECASTS),
     "distribution.momentum": (1.0, _BY_FORECASTS),
     "distribution.memory": (0.9, _BY_FORECASTS),
     "fund.life": (22.0, "By this age next to nothing is left, and the rest is paid out."),
-    "fund.commitment_period": (50.0, "Calls fade with age, and have no last day."),
+    "fund.wait": (1.0, "As on a large plan's list of new commitments, 2021 to 2026."),
     "fund.run_off": (8.0, "The least time that any live fund still has."),
     "market.risk_free_rate": (0.04, "A long-run rate. It only splits the return into alpha."),
     "strategy.shared": (0.65, "Needs long series of many strategies."),
@@ -132,6 +135,7 @@ ASSUMED = {
     "discount.volatility": (0.12, ""),
     "discount.initial": (0.13, ""),
     "discount.market_correlation": (-0.6, ""),
+    **{name: (value, "") for name, value in FIXED.items() if not name.startswith("error.")},
 }
 """Terms that the funds do not tell: their values without a prior, and why."""
 
@@ -150,6 +154,8 @@ class Belief:
     own: Floats
     held: Floats
     """The value that the user has set, or NaN."""
+    mix: Floats | None = None
+    """If the last group is a mix of the others: their weights in it."""
 
     @property
     def variance(self) -> Floats:
@@ -165,7 +171,7 @@ def beliefs(
     found = {}
     for name, term in TERMS.items():
         fixed = np.array([held[group].get(name, np.nan) for group in groups])
-        if prior is None:
+        if prior is None or not tells(prior, name):
             value, shared = np.full(len(groups), term.usual), term.vague
             own = np.full(len(groups), term.by_strategy * (len(groups) > 1))
         else:
@@ -180,13 +186,19 @@ def beliefs(
     return found
 
 
+def tells(prior: FundModel, name: str) -> bool:
+    """Whether a prior's term is one to lean on. Format 2 may have had its alpha cut to 0."""
+    return prior.has_views or name not in (*ADDED, *FIXED, "value.alpha")
+
+
 def _stored(prior: FundModel, segment: str) -> dict[str, tuple[float, float]]:
     """Each term's value in a model, and its standard error."""
     fit, errors = prior.calibration.get(segment), {}
     if fit is not None:
         variances = np.diag(np.array(fit.covariance).reshape(len(fit.terms), len(fit.terms)))
         errors = dict(zip(fit.terms, np.sqrt(np.abs(variances)), strict=True))
-    return {name: (x, errors.get(name, 0.0)) for name, x in prior.terms(segment).items()}
+    terms = prior.terms(segment)
+    return {name: (terms[name], errors.get(name, 0.0)) for name in TERMS}
 
 
 def held_by_group(

@@ -27,7 +27,10 @@ class Block:
         self.beliefs = {name: beliefs[name] for name in names}
         columns: list[tuple[str, Floats]] = []
         for name, belief in self.beliefs.items():
-            shifts = [np.full(len(belief.own), belief.shared), *np.diag(belief.own)]
+            apart = np.diag(belief.own)
+            if belief.mix is not None:
+                apart[:, -1] = belief.own * np.append(belief.mix, 0)
+            shifts = [np.full(len(belief.own), belief.shared), *apart]
             columns += [(name, x) for shift in shifts if (x := shift * np.isnan(belief.held)).any()]
         groups = len(beliefs[names[0]].own)
         self.loadings = {name: np.zeros((groups, len(columns))) for name in names}

@@ -12,6 +12,7 @@ from jcurve.estimation.funds.lifecycle.blocks import Values
 from jcurve.models.funds.cycle import autoregression
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.lifecycle.climate import strategy_spread, strategy_ties
+from jcurve.models.funds.lifecycle.parts import SLOW_MEMORY
 
 # Most flows of a fund's whole past fall into its later years: a stretch of up to so many quarters
 # meets the shocks of its last so many.
@@ -141,6 +142,12 @@ def cycle(cells: Cells, part: str, values: Values) -> Process:
     return Process(
         cells, volatility, -(volatility**2) / 2, values[f"{part}.shared"][None], memory, tie
     )
+
+
+def slow_level(cells: Cells, values: Values) -> Process:
+    """The slow level of payouts, which all groups share."""
+    size = values["distribution_cycle.slow_volatility"]
+    return Process(cells, size, -(size**2) / 2, np.ones((1, len(size))), SLOW_MEMORY)
 
 
 def strategy(cells: Cells, values: Values) -> Process:

@@ -12,6 +12,7 @@ from jcurve.estimation.funds.lifecycle.blocks import NUDGE
 from jcurve.estimation.funds.lifecycle.posterior import Posterior
 from jcurve.estimation.funds.terms import ALPHA, BETA, MEAN, OWN, TOTAL, Terms, fitted_model
 from jcurve.models.funds.dynamics import expected_return, total_volatility
+from jcurve.models.funds.lifecycle.formats import FIXED, NEWEST
 from jcurve.models.funds.model import SHARED_PARTS, FundModel
 from jcurve.models.funds.parts import CYCLES
 
@@ -47,7 +48,7 @@ def build_model(segments: Mapping[str, Fitted], shared: Terms, **fields: Any) ->
         errors = {"terms": list(covariance), "covariance": covariance.to_numpy().tolist()}
         calibration[name] = {"method": METHOD, **fit.calibration, **errors}
     follows = {name: fit.group for name, fit in segments.items()}
-    return fitted_model(terms, follows, calibration=calibration, **fields)
+    return fitted_model(terms, follows, calibration=calibration, format_version=NEWEST, **fields)
 
 
 def estimates_table(
@@ -61,6 +62,7 @@ def estimates_table(
         for name in sorted(lines, key=lambda n: (*_PARTS, "error").index(n.split(".")[0])):
             part, term = name.split(".")
             listed = part != "error" and term not in ("mean_error", "volatility_error")
+            listed &= FIXED.get(name) != lines[name]["estimate"]
             if listed and (part not in SHARED_PARTS or segment == home):
                 rows.append({"segment": segment, "part": part, "term": term, **lines[name]})
     return pd.DataFrame(rows, columns=_COLUMNS)
@@ -79,7 +81,7 @@ def _line(found: Posterior, name: str, shared: Terms, leaning: str) -> dict[str,
     if name in ASSUMED:
         return {"note": ASSUMED[name][1]} | assumed
     if name not in TERMS:
-        note = "Where it stands today, in standard deviations." * name.endswith(".level")
+        note = "Where it stands today, in standard deviations." * name.endswith("level")
         return {"estimate": value, "source": "fitted", "note": note}
     term, (centre, spread), weight = TERMS[name], found.before[name], found.own_weight(name)
     prior = term.natural(np.array(centre))

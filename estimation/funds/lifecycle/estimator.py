@@ -27,6 +27,7 @@ from jcurve.estimation.funds.reported import staleness_of
 from jcurve.estimation.funds.result import FundFit
 from jcurve.estimation.funds.segment import SegmentFit
 from jcurve.estimation.funds.terms import Terms, fitted_model
+from jcurve.models.funds.lifecycle.formats import NEWEST
 from jcurve.models.funds.model import POOLED, FundModel, plain_name, segment_in
 
 NO_PRIOR = "jcurve's loose starting values"
@@ -36,7 +37,7 @@ def starting_model(law: str) -> FundModel:
     """One segment at the usual values: what a fit without a prior starts from."""
     values = {name: term.usual for name, term in TERMS.items()}
     values |= {name: value for name, (value, _) in ASSUMED.items()}
-    return fitted_model({POOLED: values}, {}, law=law)
+    return fitted_model({POOLED: values}, {}, law=law, format_version=NEWEST)
 
 
 class LifecycleEstimator(Estimator):

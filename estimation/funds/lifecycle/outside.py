@@ -1,16 +1,19 @@
-"""The terms that one time series tells: the market's, and how far reports lag it."""
+"""The terms that one time series tells: the market's, how far reports lag it, and the seasons."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jcurve.estimation.funds.lifecycle.beliefs import TERMS, Belief
+from jcurve.estimation.funds.lifecycle.beliefs import TERMS, Belief, bounds
 from jcurve.models.funds.cycle import autoregression
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP
+from jcurve.models.funds.lifecycle.model import SEASONS
 
 # Two years are the least that show a lag. It is sought within four deviations of its prior.
 _FEWEST_QUARTERS, _GRID = 8, np.linspace(-4, 4, 81)
+# How far one year's season lies from the usual one, in a large portfolio.
+_SEASON_SCATTER = 0.2
 
 
 class Updated(NamedTuple):
@@ -57,3 +60,15 @@ def staleness(pooled: pd.DataFrame, returns: "pd.Series[float]", prior: Belief) 
     weights = np.exp(logs - logs.max())
     centre = np.average(grid, weights=weights)
     return Updated(float(centre), float(np.average((grid - centre) ** 2, weights=weights)))
+
+
+def season(pooled: pd.DataFrame, prior: Belief) -> Updated:
+    """From each whole calendar year's split of the pooled calls and distributions."""
+    flows = pooled[["calls", "distributions"]]
+    years = flows.groupby(pooled.index // 4)
+    shares = flows / years.transform("mean").where(years.transform("size") == 4, axis=0)
+    slopes = shares.mul(SEASONS[pooled.index % 4], axis=0).dropna().groupby(lambda q: q // 4).sum()
+    seen, before = slopes.mean(axis=1) / (SEASONS @ SEASONS), prior.variance[0]
+    weight = len(seen) * before / (len(seen) * before + _SEASON_SCATTER**2)
+    centre = prior.centre[0] + weight * (seen.mean() - prior.centre[0] if len(seen) else 0)
+    return Updated(float(np.clip(centre, *bounds("fund.season"))), float((1 - weight) * before))

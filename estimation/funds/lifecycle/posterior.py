@@ -9,10 +9,10 @@ import pandas as pd
 from jcurve.core.arrays import Floats, Ints
 from jcurve.data.periods import as_date, quarter_of
 from jcurve.estimation.funds.lifecycle import outside
-from jcurve.estimation.funds.lifecycle.beliefs import ASSUMED, TERMS, Belief, beliefs
+from jcurve.estimation.funds.lifecycle.beliefs import ASSUMED, TERMS, Belief, beliefs, tells
 from jcurve.estimation.funds.lifecycle.cells import Anchor
 from jcurve.estimation.funds.lifecycle.expected import Sample
-from jcurve.estimation.funds.lifecycle.stages import SHOCKS, Stages
+from jcurve.estimation.funds.lifecycle.stages import SHOCKS, SLOW, Stages
 from jcurve.models.funds.cycle import MOST_LEVEL
 from jcurve.models.funds.dynamics import HISTORY, market_shocks
 from jcurve.models.funds.model import EXPECTED_RETURN, POOLED, FundModel
@@ -30,6 +30,8 @@ class Evidence:
     returns: "pd.Series[float]"
     today: int
     funds: int
+    mix: Floats | None = None
+    """If the last group is a mix of the others: their weights in it."""
 
 
 @dataclass
@@ -65,7 +67,9 @@ def calibrate(
 ) -> dict[str, Posterior]:
     """Each group's posterior. A group may have no funds."""
     before, ones = beliefs(groups, prior, held), np.ones(len(groups))
+    before = {name: replace(belief, mix=evidence.mix) for name, belief in before.items()}
     updated = outside.market_terms(evidence.returns, before)
+    updated["fund.season"] = outside.season(evidence.pooled, before["fund.season"])
     if lag := outside.staleness(evidence.pooled, evidence.returns, before["value.staleness"]):
         updated["value.staleness"] = lag
     after = dict(before)
@@ -75,7 +79,7 @@ def calibrate(
         )
         fixed, value = before[name].held, TERMS[name].natural(found.centre * ones)
         after[name] = replace(before[name], held=np.where(np.isnan(fixed), value, fixed))
-    settled = {name: after[name].held for name in updated if name.startswith("market")}
+    settled = {name: after[name].held for name in updated if name != "value.staleness"}
     for name, usual in (_assumed(groups, prior) | {EXPECTED_RETURN: np.nan * ones}).items():
         settled[name] = np.array([held[g].get(name, x) for g, x in zip(groups, usual, strict=True)])
 
@@ -100,27 +104,31 @@ def calibrate(
 
 
 def _assumed(groups: Sequence[str], prior: FundModel | None) -> dict[str, Floats]:
-    if prior is None:
-        return {name: np.full(len(groups), value) for name, (value, _) in ASSUMED.items()}
-    terms = [prior.terms(prior.segment_of(group or POOLED)) for group in groups]
-    return {name: np.array([of[name] for of in terms]) for name in ASSUMED}
+    terms = [prior.terms(prior.segment_of(group or POOLED)) for group in groups] if prior else []
+    return {
+        name: np.array(
+            [of[name] for of in terms] if prior and tells(prior, name) else [value] * len(groups)
+        )
+        for name, (value, _) in ASSUMED.items()
+    }
 
 
 def _anchors(groups: Sequence[str], prior: FundModel | None, calendar: Ints) -> dict[str, Anchor]:
-    """What the prior knew of the shared shocks, unless it was fitted after the calendar's end."""
+    """What the prior knew of the shared shocks on its own date, or else at the calendar's end."""
     if prior is None or prior.as_of is None:
         return {}
-    fitted = quarter_of(as_date(prior.as_of).to_datetime64())
+    fitted = int(quarter_of(as_date(prior.as_of).to_datetime64()))
+    if fitted > calendar[-1] and getattr(prior, "history", None):
+        prior, fitted = prior.after(calendar[-1] - fitted), calendar[-1]
     if fitted not in calendar:
         return {}
-    terms = pd.DataFrame(prior.terms(prior.segment_of(group or POOLED)) for group in groups)
-    return {
-        part: Anchor(
-            int(fitted - calendar[0]),
-            *terms[[f"{shock}.level", f"{shock}.level_error"]].to_numpy().T,
-        )
-        for part, shock in SHOCKS.items()
+    terms, at = [prior.terms(prior.segment_of(g or POOLED)) for g in groups], fitted - calendar[0]
+    found = {
+        part: Anchor(at, *np.array([(x[f"{n}.level"], x[f"{n}.level_error"]) for x in terms]).T)
+        for part, n in SHOCKS.items()
     }
+    # The doubt about the slow level is a part of that about the rate.
+    return found | {SLOW: Anchor(at, np.array([x[SLOW] for x in terms]), np.zeros(len(groups)))}
 
 
 def _collect(
@@ -164,7 +172,7 @@ def _collect(
         sample.used(part) & (solved.trust < 0.5) for part, solved in stages.solved.items()
     ]
     found.freaks = sample.rows["fund"][np.any(distrusted, axis=0)].unique().tolist()
-    found.values |= _levels(stages, values, group) | _errors(found)
+    found.values |= _errors(found) | _levels(stages, values, group)
     return found
 
 
@@ -173,17 +181,23 @@ def _levels(stages: Stages, values: Mapping[str, Floats], group: int) -> dict[st
     found = {}
     for part, shock in SHOCKS.items():
         solved, block = stages.solved[part], stages.blocks[part]
-        mean, variance, ties = stages.process(part, values).today(group)
+        process, *slow = stages.processes(part, values)
+        mean, variance, ties = process.today(group)
         volatility = values[f"{shock}.volatility"][group]
         variance -= float(ties @ solved.precision @ ties)
         if part != "value":
             loading = block.loadings[f"{part}.rate"][group]
-            doubt, together = (
-                loading @ block.covariance @ loading,
-                ties @ solved.with_weights @ loading,
-            )
+            through = solved.with_weights @ loading
+            doubt, together = loading @ block.covariance @ loading, ties @ through
+            for level in slow:
+                # Today's rate is in doubt together with its slow level.
+                (centre, own, links), size = level.today(group), level.scale[group]
+                found[SLOW] = float(np.clip(centre + links @ solved.pull, -MOST_LEVEL, MOST_LEVEL))
+                doubt += size**2 * (own - links @ solved.precision @ links)
+                doubt = max(doubt + 2 * size * links @ through, 0.0)
+                together -= size * ties @ solved.precision @ links
             offset = float(np.clip(-volatility * together / doubt, 0, 1)) if doubt else 0.0
-            found[f"error.{part}_offset"] = offset
+            found |= {f"error.{part}_offset": offset, f"error.{part}_rate": float(doubt**0.5)}
             variance -= float(together**2 / doubt) if doubt else 0.0
         found[f"{shock}.level"] = float(np.clip(mean + ties @ solved.pull, -MOST_LEVEL, MOST_LEVEL))
         found[f"{shock}.level_error"] = float(np.sqrt(np.clip(variance, 0, 1)))
@@ -193,10 +207,8 @@ def _levels(stages: Stages, values: Mapping[str, Floats], group: int) -> dict[st
 ERROR_OF = {
     "error.drawdown_rate": "drawdown.rate",
     "error.distribution_rate": "distribution.rate",
-    "error.cycle_volatility": "distribution_cycle.volatility",
     "error.alpha": "value.alpha",
     "error.beta": "value.beta",
-    "error.idiosyncratic_volatility": "value.idiosyncratic_volatility",
     "error.strategy_volatility": "strategy.volatility",
     "market.mean_error": "market.mean",
     "market.volatility_error": "market.volatility",

@@ -47,12 +47,15 @@ def fit_rows(known: Histories) -> pd.DataFrame:
 
 
 def pooled_returns(known: Histories) -> pd.DataFrame:
-    """By quarter: the `gain` of the funds that report at both its ends, on their opening `nav`."""
+    """By quarter: the flows, `gain` and opening `nav` of the funds that report at both its ends."""
     rows = known.periods()
     rows = rows[(rows["quarter"] - rows["quarter_before"] == 1) & (rows["nav_before"] > 0)]
     gain = rows["nav"] + rows["distributed"] - rows["paid_in"]
     gain -= rows["nav_before"] + rows["distributed_before"] - rows["paid_in_before"]
     growth = np.log(np.maximum(1 + gain / rows["nav_before"], np.finfo(float).tiny))
     weight = trust(np.asarray((growth / _QUARTERS_SPREAD) ** 2 / 2))
-    both = pd.DataFrame({"gain": gain, "nav": rows["nav_before"]}).mul(weight, axis=0)
+    both = pd.DataFrame({"gain": gain, "nav": rows["nav_before"]})
+    for flow, total in (("calls", "paid_in"), ("distributions", "distributed")):
+        both[flow] = (rows[total] - rows[f"{total}_before"]).clip(0, 1)
+    both = both.mul(weight, axis=0)
     return both.dropna().groupby(rows["quarter"]).sum()

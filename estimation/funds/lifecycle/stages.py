@@ -16,13 +16,13 @@ from jcurve.estimation.funds.lifecycle.residuals import flow_misfit, gain_misfit
 from jcurve.estimation.funds.lifecycle.shapes import OWN_RETURN, fit_shape
 from jcurve.models.funds.lifecycle.lumps import Lumps
 
-_CYCLE = ("volatility", "memory", "market_correlation", "shared")
+_CYCLE = ("volatility", "memory", "market_correlation")
 BLOCKS = {
-    "drawdown": ("rate", "peak", "shape", "recycling"),
-    "distribution": ("rate", "ageing", "wind_up", "performance"),
+    "drawdown": ("rate", "peak", "follow_on"),
+    "distribution": ("rate", "ageing", "performance"),
     "value": ("alpha", "beta", "ageing", "j_curve", "staleness"),
     "drawdown_cycle": _CYCLE,
-    "distribution_cycle": _CYCLE,
+    "distribution_cycle": (*_CYCLE, "shared", "slow_volatility"),
     "strategy": ("volatility", "memory"),
     "drawdown shape": Lumps._fields,
     "distribution shape": Lumps._fields,
@@ -30,11 +30,13 @@ BLOCKS = {
 }
 SHOCKS = {"drawdown": "drawdown_cycle", "distribution": "distribution_cycle", "value": "strategy"}
 """Each mean's block of shared shocks."""
+SLOW = "distribution_cycle.slow_level"
 MOST_ROUNDS = 12
 """Real files take two to five."""
-# Private equity changes, and the fit is of today's. The log rates and alpha may wander by this much
-# in a year, which over a generation is about how far one investor's differ from another's.
-_DRIFTS = {"drawdown": 0.03, "distribution": 0.03, "value": 0.004}
+# Private equity changes, and the fit is of today's. The log call rate and alpha may wander by this
+# much in a year, which over a generation is about how far one investor's differ from another's.
+# The payout rate has its slow level instead.
+_DRIFTS = {"drawdown": 0.03, "distribution": 0.0, "value": 0.004}
 # Keeps the ratio of two rates finite where the user holds one at 0.
 _NO_RATE = 1e-12
 
@@ -76,13 +78,15 @@ class Stages:
         fitted = {name: x for block in self.blocks.values() for name, x in block.values().items()}
         return with_held_return(self.settled | fitted)
 
-    def process(self, part: str, values: Values) -> cells.Process:
-        """The shared shocks of a mean."""
+    def processes(self, part: str, values: Values) -> list[cells.Process]:
+        """The shared shocks of a mean: its cycle or the strategy's, and after it any slow level."""
         if part == "value":
-            found = cells.strategy(self.sample.cells, values)
+            found = {part: cells.strategy(self.sample.cells, values)}
         else:
-            found = cells.cycle(self.sample.cells, SHOCKS[part], values)
-        return replace(found, anchor=self.anchors.get(part))
+            found = {part: cells.cycle(self.sample.cells, SHOCKS[part], values)}
+        if part == "distribution":
+            found[SLOW] = cells.slow_level(self.sample.cells, values)
+        return [replace(one, anchor=self.anchors.get(name)) for name, one in found.items()]
 
     def _fit(self, part: str) -> None:
         self._fit_mean(part)
@@ -107,8 +111,8 @@ class Stages:
             extra = Shocks(unknown.mean, unknown.covariance + extra.covariance)
 
         def law(terms: Values) -> Shocks:
-            own = self.process(part, {**values, **terms}).shocks()
-            return Shocks(own.mean + extra.mean, own.covariance + extra.covariance)
+            laws = [extra, *(one.shocks() for one in self.processes(part, {**values, **terms}))]
+            return Shocks(*(np.sum(parts, axis=0) for parts in zip(*laws, strict=True)))
 
         def of_gains(terms: Values, shift: Floats) -> tuple[Floats, Floats]:
             merged = {**values, **terms}

@@ -1,7 +1,7 @@
 """What the funds of a segment share under the life-cycle dynamics, quarter by quarter.
 
-They share the stock market, a cycle in calls, a cycle in distributions, a shock to their strategy's
-value, and on each path one draw of the error in the parameters.
+They share the stock market, a cycle in calls, a cycle and a slow level in distributions, a shock to
+their strategy's value, and on each path one draw of the error in the parameters.
 
 The market's and the strategy's shocks hit true value at once. Reports take in only a share of what
 is outstanding each quarter, so reported growth is a fading average of past shocks.
@@ -14,7 +14,7 @@ import numpy as np
 from jcurve.core.arrays import Floats
 from jcurve.models.funds.cycle import autoregression
 from jcurve.models.funds.dynamics import GROWTH, OWN_SCALE, ROOT_STEP, STEP, UNREPORTED, correlated
-from jcurve.models.funds.lifecycle.parts import Market, Segment
+from jcurve.models.funds.lifecycle.parts import SLOW_MEMORY, Market, Segment
 
 PROCESSES, ERRORS = 3, 7
 """How many series a segment draws (two cycles and its strategy's shock), and how many errors."""
@@ -34,6 +34,8 @@ class Draws(NamedTuple):
     behind: Floats
     """For each earlier quarter that is wanted, the latest first."""
     errors: Floats
+    slow: Floats
+    """For each later quarter: the push of the slow level of payouts, which all segments share."""
 
     def blended(self, segment: Segment, own: "Draws") -> "Draws":
         """A segment's draws, from its `own` and the shared ones, which have one process more."""
@@ -47,7 +49,7 @@ class Draws(NamedTuple):
             loadings @ common + rest * apart
             for common, apart in zip(self[:2], own[:2], strict=True)
         )
-        return Draws(ahead, behind, correlated(_SHARED_ERROR, self.errors, own.errors))
+        return Draws(ahead, behind, correlated(_SHARED_ERROR, self.errors, own.errors), self.slow)
 
 
 def strategy_ties(shared: Floats | float, venture: Floats | float) -> Floats:
@@ -92,6 +94,10 @@ def climate(
         # A doubt about the cycle's size is none about where it stands.
         known = (volatility - spread) * level * memory**fading
         logs = spread * state + known - spread**2 / 2 + wrong * error[side] - wrong**2 / 2
+        if (slow := cycle.slow)[0]:
+            start = np.full(market.shape[1], slow[1])
+            state = _from_today(start, SLOW_MEMORY, draws.slow, 0 * draws.behind[:, side])
+            logs += slow[0] * (state - slow[0] / 2)
         np.exp(logs, out=out[side])
 
     memory, size = own.memory, own.volatility * _factor(errors.strategy_volatility, error[3])

@@ -69,7 +69,7 @@ def expected_calls(d: Dynamics, rows: Stretches, cycle: Floats) -> Floats:
             for k in range(first, first + length):
                 left = max(undrawn - total, 0.0)
                 fund = Fund(left, left, undrawn, total, 0.0, rows.nav[i] + total, pace, 1.0)
-                due = quarter.call_due(d, fund, rates[k], cycle[i] if turn else 1.0)
+                due = quarter.call_due(d, fund, rates[k], cycle[i] if turn else 1.0, 1.0)
                 call, pace = quarter.called(d, fund, due, due.mean)
                 total, bases = total + call, bases + due.base
             out[FLOW, i], out[BASE, i] = total, bases / length

@@ -1,5 +1,6 @@
 """The parameters of the life-cycle model."""
 
+import math
 from typing import Self
 
 from pydantic import Field
@@ -7,8 +8,11 @@ from pydantic import Field
 from jcurve.core.arrays import Floats
 from jcurve.models.base import Parameters
 from jcurve.models.funds import cycle, parts
-from jcurve.models.funds.cycle import faded
+from jcurve.models.funds.cycle import MOST_LEVEL, faded
 from jcurve.models.funds.parts import Correlation, Rate, Share, Years
+
+SLOW_MEMORY = 0.97
+"""Of the slow level of payouts, from one quarter to the next: it halves in about six years."""
 
 
 class Flows(parts.Flows):
@@ -31,6 +35,8 @@ class Drawdowns(Flows):
     """How sharp that peak is. At 0 the rate is the same at all ages."""
     recycling: Share = 0.0
     """The share of NAV that counts as undrawn, for follow-ons and recalled distributions."""
+    follow_on: Share = 0.0
+    """The share of NAV that is called in a year at any age, for follow-ons and fees."""
 
 
 class Distributions(Flows):
@@ -51,6 +57,8 @@ class Value(parts.Value):
     """The gain that comes with each unit distributed beyond what was expected."""
     ageing: float = Field(0.0, ge=-0.2, le=0.2)
     """The change of the mean return with each year of age."""
+    settles: Years = 20.0
+    """The age at which that change stops."""
     j_curve: float = Field(0.0, ge=-2, le=2)
     """What a new fund's yearly return is below the rest of its life's, mostly through fees."""
     staleness: float = Field(0.0, ge=0, le=0.95)
@@ -62,6 +70,15 @@ class Value(parts.Value):
     skew: float = Field(0.0, ge=-0.95, le=0.95)
     turbulence: Share = 0.0
     """As that of a strategy: in wild years funds also move further apart."""
+
+
+class Lifetime(parts.Lifetime):
+    """When a fund starts, and when in the year it moves its cash."""
+
+    wait: float = Field(0.0, ge=0, le=5)
+    """The mean years from a commitment to its first call. Waits spread evenly up to twice it."""
+    season: float = Field(0.0, ge=-0.95, le=0.95)
+    """How far flows are above the year's mean in its last quarter, and below it in its first."""
 
 
 class Strategy(Parameters):
@@ -110,6 +127,41 @@ class Cycle(cycle.Cycle):
     shared: Correlation = 1.0
     """The correlation of its own pushes with those that all strategies share."""
 
+    @property
+    def slow(self) -> tuple[float, float]:
+        """The volatility and the level of any slow part."""
+        return 0.0, 0.0
+
+    @property
+    def log_multiplier(self) -> float:
+        """The mean of the log of today's multiplier of the rate."""
+        both = (self.volatility, self.level), self.slow
+        return sum(size * (level - size / 2) for size, level in both)
+
+
+class PayoutCycle(Cycle):
+    """Payouts also have a slow level, which all strategies share: droughts can last for years."""
+
+    slow_volatility: float = Field(0.0, ge=0, le=2)
+    slow_level: float = Field(0.0, ge=-MOST_LEVEL, le=MOST_LEVEL)
+    """In standard deviations. Its error is a part of `error.distribution_rate`."""
+
+    @property
+    def slow(self) -> tuple[float, float]:
+        return self.slow_volatility, self.slow_level
+
+    def after(self, quarters: int, market: Floats | None = None) -> Self:
+        level = self.slow_level * SLOW_MEMORY ** abs(quarters)
+        return super().after(quarters, market).model_copy(update={"slow_level": level})
+
+
+class Levels(Parameters):
+    """Where the cycles of all strategies together stood on a date, as far as was known then."""
+
+    calls: float = Field(ge=-MOST_LEVEL, le=MOST_LEVEL)
+    payouts: float = Field(ge=-MOST_LEVEL, le=MOST_LEVEL)
+    slow: float = Field(ge=-MOST_LEVEL, le=MOST_LEVEL)
+
 
 class Segment(parts.Segment):
     """The parameters of one type of fund."""
@@ -117,27 +169,43 @@ class Segment(parts.Segment):
     drawdown: Drawdowns
     distribution: Distributions
     value: Value
+    fund: Lifetime
     drawdown_cycle: Cycle = Cycle()
-    distribution_cycle: Cycle = Cycle()
+    distribution_cycle: PayoutCycle = PayoutCycle()
     strategy: Strategy = Strategy()
     error: Errors = Errors()
+
+    @property
+    def cycles(self) -> tuple[Cycle, Cycle]:
+        return self.drawdown_cycle, self.distribution_cycle
 
     def after(self, quarters: int, market: Floats | None) -> Self:
         kept = (one.memory ** abs(quarters) for one in self.cycles)
         offsets = zip(("drawdown_offset", "distribution_offset"), kept, strict=True)
         fading = {term: getattr(self.error, term) * share for term, share in offsets}
+        # The slow level has wandered meanwhile, which leaves the rate in more doubt.
+        wander = self.distribution_cycle.slow_volatility * faded(0, 0, SLOW_MEMORY, quarters)[1]
+        fading["distribution_rate"] = math.hypot(self.error.distribution_rate, wander)
         own = {
             "strategy": self.strategy.after(quarters),
             "error": self.error.model_copy(update=fading),
         }
         return super().after(quarters, market).model_copy(update=own)
 
+    def at(self, levels: Levels | None) -> Self:
+        """The segment on a date with these levels, or on one of which nothing is known."""
+        unknown = {"level": 0.0, "level_error": 1.0}
+        moved = dict.fromkeys((*parts.CYCLES, "strategy"), unknown)
+        moved["distribution_cycle"] = unknown | {"slow_level": 0.0}
+        if levels:
+            moved["drawdown_cycle"] = {"level": levels.calls}
+            moved["distribution_cycle"] = {"level": levels.payouts, "slow_level": levels.slow}
+        found = {name: getattr(self, name).model_copy(update=x) for name, x in moved.items()}
+        return self.model_copy(update=found)
+
     def timeless(self) -> Self:
         """The segment with nothing known of today's levels, and no error in its parameters."""
-        unknown = {"level": 0.0, "level_error": 1.0}
-        names = (*parts.CYCLES, "strategy")
-        levels = {name: getattr(self, name).model_copy(update=unknown) for name in names}
-        return self.model_copy(update={**levels, "error": Errors()})
+        return self.at(None).model_copy(update={"error": Errors()})
 
 
 class Market(parts.Market):

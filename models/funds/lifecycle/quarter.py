@@ -25,8 +25,10 @@ _USUAL_TERM, _OLDEST = 10.0, 20.0
 # The J-curve's drag fades over this many years. The second figure is its mean over a usual life,
 # weighted by NAV, which is added back so that alpha stays the whole life's.
 _J_CURVE_YEARS, _J_CURVE_MEAN = 1.5, 0.07
-# How many times its yearly allowance for recycling a fund may call at once.
-_RECYCLED_AT_ONCE = 4.0
+# Follow-ons count as the undrawn amount that would give them at this yearly rate.
+_USUAL_CALL_RATE = 0.4
+# How many times its yearly allowance for recycling, and for follow-ons, a fund may call at once.
+_RECYCLED_AT_ONCE, _FOLLOWED_AT_ONCE = 4.0, 30.0
 # And how much from today on. Calls raise NAV, which would otherwise raise calls without end. Few
 # real funds ever call more than this beyond their commitment.
 _RECYCLED_IN_ALL = 0.3
@@ -46,6 +48,7 @@ class Dynamics(NamedTuple):
     drawdown_peak: float
     drawdown_shape: float
     drawdown_recycling: float
+    drawdown_follow_on: float
     drawdown_memory: float
     drawdown_momentum: float
     drawdown_volatility: float
@@ -63,6 +66,7 @@ class Dynamics(NamedTuple):
     value_alpha: float
     value_beta: float
     value_ageing: float
+    value_settles: float
     value_j_curve: float
     value_uplift: float
     value_idiosyncratic_volatility: float
@@ -127,17 +131,21 @@ def payout_rate(d: Dynamics, age: float) -> float:
 
 def mean_growth(d: Dynamics, age: float) -> float:
     """What one unit of NAV is expected to become in a quarter."""
-    ageing = d.value_ageing * (min(age, _OLDEST) - MIDLIFE)
+    ageing = d.value_ageing * (min(age, d.value_settles) - MIDLIFE)
     drag = d.value_j_curve * (np.exp(-age / _J_CURVE_YEARS) - _J_CURVE_MEAN)
     premium = d.value_beta * (d.market_mean - d.market_risk_free_rate)
     return float(1 + STEP * (d.market_risk_free_rate + d.value_alpha + premium + ageing - drag))
 
 
-def call_due(d: Dynamics, fund: Fund, rate: float, cycle: Numbers) -> Due:
-    """Calls are a share of what is uncalled, and of some NAV, as funds recall what they pay."""
+def call_due(d: Dynamics, fund: Fund, rate: float, cycle: Numbers, calling: Numbers) -> Due:
+    """Calls are a share of what is uncalled, and of some NAV, as funds recall what they pay.
+
+    `calling` is 0 for a fund that has not started, or whose quarter is booked already, and else 1.
+    """
     base = fund.uncalled + d.drawdown_recycling * fund.nav
-    usual = rate * fund.call_pace * base
-    return Due(base, usual, usual * cycle)
+    follow_on = d.drawdown_follow_on * fund.nav
+    usual = calling * fund.call_pace * (rate * base + STEP * follow_on)
+    return Due(base + follow_on / _USUAL_CALL_RATE, usual, usual * cycle)
 
 
 def payout_due(d: Dynamics, fund: Fund, rate: float, cycle: Numbers) -> Due:
@@ -150,7 +158,8 @@ def payout_due(d: Dynamics, fund: Fund, rate: float, cycle: Numbers) -> Due:
 
 def called(d: Dynamics, fund: Fund, due: Due, wanted: Numbers) -> tuple[Numbers, Numbers]:
     """The call of a fund that wants so much, and its pace afterwards."""
-    at_once = fund.undrawn + _RECYCLED_AT_ONCE * d.drawdown_recycling * fund.nav
+    beyond = _RECYCLED_AT_ONCE * d.drawdown_recycling + _FOLLOWED_AT_ONCE * d.drawdown_follow_on
+    at_once = fund.undrawn + beyond * fund.nav
     in_all = np.maximum(fund.promised - fund.paid_in + _RECYCLED_IN_ALL, 0.0)
     surprise = wanted - due.usual
     pace = next_pace(d.drawdown_memory, d.drawdown_momentum, fund.call_pace, surprise, due.base)

@@ -59,11 +59,11 @@ class PaperModel(FundModel):
     def dynamics(self, segment: str) -> Dynamics:
         return Dynamics.of(self.terms(segment), self.shocks == "persistent")
 
-    def population(self, segment: str) -> Cohort:
+    def population(self, segment: str, waiting: bool = False) -> Cohort:
         calls, payouts = population(self.dynamics(segment))
         return Cohort(calls.paid_in, payouts.distributed, payouts.nav)
 
-    def retention(self, segment: str) -> Floats:
+    def retention(self, segment: str, waiting: bool = False) -> Floats:
         d, paid = self.dynamics(segment), self.population(segment).rates()[1]
         returns = [expected_return(d, STEP * (k + 1)) for k in range(len(paid))]
         return np.asarray(1 + np.array(returns) * STEP - paid)

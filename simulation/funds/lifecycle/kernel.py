@@ -8,6 +8,7 @@ from jcurve.core.compiled import compile_with_callers, kernel
 from jcurve.models.funds.dynamics import CALL_PACE, GROWTH, OWN_SCALE, PAYOUT_PACE, STEP
 from jcurve.models.funds.lifecycle import lumps, quarter
 from jcurve.models.funds.lifecycle.quarter import Due, Dynamics, Fund
+from jcurve.simulation.funds import normals
 from jcurve.simulation.funds.kernel import (
     Book,
     Run,
@@ -19,7 +20,7 @@ from jcurve.simulation.funds.normals import cell
 
 compile_with_callers(*quarter.FORMULAS)
 
-ROWS = ("uncalled", "paid_in", "call_pace", "payout_pace", "usual", "due", "own")
+ROWS = ("uncalled", "paid_in", "call_pace", "payout_pace", "usual", "due", "own", "wait")
 CELLS = ("call_cell", "payout_cell")
 """Of the loop's `room`."""
 
@@ -32,7 +33,7 @@ def advance(d: Dynamics, tables: tuple[Any, ...], book: Book, run: Run, room: An
     climate, by_age = output.climate, np.full((3, book.age.max() + len(output.slot) + 1), -1.0)
     for fund in run.funds:
         a = open_fund(book, run, fund, s)
-        uncalled, call_pace, payout_pace = book.hidden[fund]
+        uncalled, call_pace, payout_pace, longest = book.hidden[fund]
         paid_in, promised = (
             book.paid_in[fund] / a.unit,
             (book.paid_in[fund] + book.undrawn[fund]) / a.unit,
@@ -40,19 +41,22 @@ def advance(d: Dynamics, tables: tuple[Any, ...], book: Book, run: Run, room: An
         for i in range(n):
             s.uncalled[i], s.paid_in[i] = uncalled, paid_in
             s.call_pace[i], s.payout_pace[i] = call_pace, payout_pace
+            s.wait[i] = a.start + np.floor(cell(s.bits[i], 1) * (longest + 1) / normals.CELLS)
         for step in range(a.start, min(a.stop, len(output.slot))):
             q = begin_quarter(a, step, notified, s)
-            if by_age[0, q.age] < 0:
-                by_age[0, q.age] = quarter.call_rate(d, q.age * STEP)
-                by_age[1, q.age] = quarter.payout_rate(d, q.age * STEP)
-                by_age[2, q.age] = quarter.mean_growth(d, q.age * STEP)
-            call_rate, payout_rate = q.moving * by_age[0, q.age], q.moving * by_age[1, q.age]
-            mean_growth, share = by_age[2, q.age], q.share * q.awake
+            age = max(q.age - int(longest) // 2, 1)
+            if by_age[0, age] < 0:
+                by_age[0, age] = quarter.call_rate(d, age * STEP)
+                by_age[1, age] = quarter.payout_rate(d, age * STEP)
+                by_age[2, age] = quarter.mean_growth(d, age * STEP)
+            call_rate, payout_rate = by_age[0, age], q.moving * by_age[1, age]
+            mean_growth, share = by_age[2, age], q.share * q.awake
 
             # The look-ups stand alone, so that the loops before and after them are vectorised.
             for i in range(n):
                 now = _fund(s, i, promised)
-                due = quarter.call_due(d, now, call_rate, climate[CALL_PACE, step, i])
+                calling = q.moving if s.wait[i] <= step else 0.0
+                due = quarter.call_due(d, now, call_rate, climate[CALL_PACE, step, i], calling)
                 s.call_cell[i] = _place(due.mean, cell(s.bits[i], 0))
                 due = quarter.payout_due(d, now, payout_rate, climate[PAYOUT_PACE, step, i])
                 s.payout_cell[i] = _place(due.mean, cell(s.bits[i], 1))
@@ -62,7 +66,8 @@ def advance(d: Dynamics, tables: tuple[Any, ...], book: Book, run: Run, room: An
                 s.own[i] = returns[cell(s.bits[i], 2) & np.uint64(lumps.RETURN_CELLS - 1)]
             for i in range(n):
                 now = _fund(s, i, promised)
-                due = quarter.call_due(d, now, call_rate, climate[CALL_PACE, step, i])
+                calling = q.moving if s.wait[i] <= step else 0.0
+                due = quarter.call_due(d, now, call_rate, climate[CALL_PACE, step, i], calling)
                 call, pace = quarter.called(d, now, due, due.mean * s.call[i])
                 call = s.call[i] = max(call, q.least_call)
                 due = Due(now.nav, s.usual[i], s.due[i])

@@ -1,4 +1,4 @@
-"""What a portfolio's own recent flows say: each fund's pace, and the level of the cycles."""
+"""What a portfolio's own reports say: each fund's pace, and how its NAVs have lately moved."""
 
 import numpy as np
 import pandas as pd
@@ -6,22 +6,26 @@ import pandas as pd
 from jcurve.core.arrays import Floats
 from jcurve.data.funds.histories import Histories
 from jcurve.data.funds.windows import YEAR, windows
-from jcurve.models.funds.lifecycle import expectation, lumps
+from jcurve.models.funds.dynamics import ROOT_STEP, STEP
+from jcurve.models.funds.lifecycle import expectation, lumps, quarter
+from jcurve.models.funds.lifecycle.climate import reported_market
 from jcurve.models.funds.lifecycle.model import LifecycleModel
-from jcurve.models.funds.lifecycle.parts import Cycle
-from jcurve.models.funds.parts import CYCLES
+from jcurve.simulation.funds.lifecycle.levels import SIDES
 
 PACES = ["call_pace", "payout_pace"]
-# Per unit of commitment: no fund's year counts for more, and less than this says nothing.
-_LARGEST_FLOW, _SMALLEST_TOTAL = 2.0, 1e-3
-# A year without any flow would otherwise put the cycle at minus infinity.
-_LOWEST_RATIO = 0.1
+# Per unit of commitment: no fund's year counts for more.
+_LARGEST_FLOW = 2.0
+# How far a portfolio's mean quarterly return, and its share of the model's beta, may lie from the
+# model's for a few years. A report's say halves in so many quarters.
+_MEAN_SPREAD, _BETA_SPREAD, _HALF_LIFE = 0.008, 0.4, 4.0
+# What the pooled return of a quarter scatters by, in calm years.
+_SCATTER = 0.012
 
 
-def learned(
-    model: LifecycleModel, funds: pd.DataFrame, known: Histories, today: int, unseen_by_fit: bool
-) -> tuple[LifecycleModel, pd.DataFrame]:
-    """The funds with their own `PACES`, and cycles that have learned from the funds' last year."""
+def paced(
+    model: LifecycleModel, funds: pd.DataFrame, known: Histories, today: int
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The funds with their own `PACES`, and their watched years as `levels.updated` takes them."""
     rows = windows(known)
     rows["fund_id"] = rows["fund"].map(known.funds["fund_id"])
     rows = rows.merge(funds[["fund_id", "segment"]], on="fund_id")
@@ -41,39 +45,64 @@ def learned(
     after[0, rows["fund"].map(known.funds["commitment"]).isna()] = 1.0
     last = pd.DataFrame(after.T, rows["fund_id"], PACES).groupby(level=0).last()
     funds = funds.join(last, on="fund_id").fillna(dict.fromkeys(PACES, 1.0))
+    flows = rows[["calls", "distributions"]].to_numpy().T.clip(0, _LARGEST_FLOW)
+    years = rows[["segment", "length"]].assign(ago=today - rows["quarter"])
+    return funds, {
+        name: years.assign(seen=flows[k], usual=usual[k], variance=variance[k])[~rows["unseen"]]
+        for k, name in enumerate(SIDES)
+    }
 
-    fresh = (~rows["unseen"] & (rows["quarter"] > today - YEAR)).to_numpy()
-    if fresh.any() and unseen_by_fit:
-        flows = rows.loc[fresh, ["calls", "distributions"]].to_numpy().T.clip(0, _LARGEST_FLOW)
-        lag = today - rows.loc[fresh, "quarter"].mean() + (YEAR - 1) / 2
-        model = _moved(model, flows.sum(1), usual[:, fresh].sum(1), variance[:, fresh].sum(1), lag)
-    return model, funds
 
-
-def _moved(
-    model: LifecycleModel, seen: Floats, usual: Floats, variance: Floats, lag: float
+def as_lately_reported(
+    model: LifecycleModel, funds: pd.DataFrame, known: Histories, market: Floats, today: int
 ) -> LifecycleModel:
-    """Move each cycle by the portfolio's pooled surprise, which is centred `lag` quarters back."""
-    segments = {}
-    for name, segment in model.segments.items():
-        errors, moved = (segment.error.drawdown_rate, segment.error.distribution_rate), {}
-        for side, part in enumerate(CYCLES):
-            cycle = getattr(segment, part)
-            if usual[side] > _SMALLEST_TOTAL and cycle.volatility:
-                noise = variance[side] / usual[side] ** 2 + errors[side] ** 2
-                ratio = max(seen[side] / usual[side], _LOWEST_RATIO)
-                # The log of a noisy ratio lies below the log of its mean.
-                moved[part] = _updated(cycle, np.log(ratio) + np.log1p(noise) / 2, noise, lag)
-        segments[name] = segment.model_copy(update=moved)
-    return model.model_copy(update={"segments": segments})
+    """The model with the mean return and the beta that the funds' last reports have shown.
 
-
-def _updated(cycle: Cycle, surprise: float, noise: float, lag: float) -> Cycle:
-    """One step of a Kalman filter."""
-    kept, size = cycle.memory**lag, cycle.volatility
-    slope = size * kept * cycle.shared
-    noise += size**2 * (1 - (kept * cycle.shared) ** 2) / 2
-    gain = slope * cycle.level_error**2 / (slope**2 * cycle.level_error**2 + noise)
-    level = cycle.level + gain * (surprise + size**2 / 2 - slope * cycle.level)
-    error = cycle.level_error * np.sqrt(1 - gain * slope)
-    return cycle.model_copy(update={"level": float(level), "level_error": float(error)})
+    How closely valuers follow the market changes over the years. That matters little to a forecast,
+    and much to an estimate of this quarter's NAV.
+    """
+    rows = known.periods()
+    rows["segment"] = (
+        rows["fund"].map(known.funds["fund_id"]).map(funds.set_index("fund_id")["segment"])
+    )
+    rows = rows[(rows["nav_before"] > 0) & (rows["quarter"] - rows["quarter_before"] <= YEAR // 2)]
+    rows = rows[rows["quarter"] > today - 5 * _HALF_LIFE].dropna(subset=["nav", "segment"])
+    if rows.empty:
+        return model
+    gain = rows["nav"] + rows["distributed"] - rows["paid_in"]
+    gain -= rows["nav_before"] + rows["distributed_before"] - rows["paid_in_before"]
+    amounts = pd.DataFrame(
+        {"gain": gain.clip(-_LARGEST_FLOW, _LARGEST_FLOW), "nav": rows["nav_before"]}
+    )
+    length, last = rows["quarter"] - rows["quarter_before"], len(market) - 1 - today
+    surprises = ROOT_STEP * model.market.volatility * np.nan_to_num(market)
+    for segment, own in rows.groupby("segment"):
+        value, d = model.segments[str(segment)].value, model.dynamics(str(segment))
+        shown = reported_market(value.beta, value.staleness, surprises).cumsum()
+        growth = {age: quarter.mean_growth(d, age * STEP) - 1 for age in own["age"].unique()}
+        stocks = shown[own["quarter"] + last] - shown[own["quarter_before"] + last]
+        amounts.loc[own.index, "stocks"] = own["nav_before"] * stocks
+        amounts.loc[own.index, "usual"] = own["nav_before"] * length * own["age"].map(growth)
+    size = rows["fund"].map(known.funds["size"])
+    sums = amounts.mul(size, axis=0).groupby([rows["quarter"], length]).sum()
+    ends, quarters = np.array(sums.index.tolist()).T
+    left = (sums["gain"] - sums["usual"] - sums["stocks"]) / sums["nav"]
+    design = np.c_[quarters * _MEAN_SPREAD, sums["stocks"] / sums["nav"] * _BETA_SPREAD]
+    # A few funds that report alone, or a small portfolio, say less of what all funds share.
+    counts = rows.groupby([rows["quarter"], length]).size().to_numpy()
+    own_spread = ROOT_STEP * d.value_idiosyncratic_volatility
+    noise = quarters * (_SCATTER**2 + own_spread**2 / counts)
+    weighted = design.T * 0.5 ** ((ends.max() - ends) / _HALF_LIFE) / noise
+    mean, beta = np.linalg.solve(weighted @ design + np.eye(2), weighted @ left)
+    factor, premium = (
+        max(1 + _BETA_SPREAD * beta, 0),
+        model.market.mean - model.market.risk_free_rate,
+    )
+    return model.changed(
+        lambda terms: {
+            "value.beta": factor * terms["value.beta"],
+            "value.alpha": terms["value.alpha"]
+            + _MEAN_SPREAD * mean / STEP
+            + (1 - factor) * terms["value.beta"] * premium,
+        }
+    )

@@ -55,18 +55,24 @@ class PaperSimulator(Simulator[PaperModel]):
         return lambda book, run: advance(d, book, run, room(ROWS))
 
     def synthetic(
-        self, segment: str, market: Floats, quarter: Ints, seed: int, rng: np.random.Generator
+        self,
+        segment: str,
+        market: "pd.Series[float]",
+        quarter: Ints,
+        seed: int,
+        rng: np.random.Generator,
     ) -> Cohort:
         d, own = (
             self.model.dynamics(segment),
             chunk_rng(seed, 2).standard_normal((2, len(market) + 1, 1)),
         )
+        shocks = np.asarray(market)
         cycles = zip(self.model.segments[segment].cycles, own, strict=True)
         paces = np.array(
-            [cycle.multipliers(market[:, None], draws)[1:, 0] for cycle, draws in cycles]
+            [cycle.multipliers(shocks[:, None], draws)[1:, 0] for cycle, draws in cycles]
         )
         noise = Noise.draw(rng, quarter.shape[1], len(quarter), mirrored=False)
-        noise = replace(noise, market=market[quarter], pace=paces[:, quarter])
+        noise = replace(noise, market=shocks[quarter], pace=paces[:, quarter])
         paid_in = follow_calls(d, noise).paid_in
         return Cohort(paid_in, *follow_payouts(d, noise, paid_in)[:2])
 

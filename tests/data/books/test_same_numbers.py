@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import jcurve
 
 FLOWS = ["contribution", "distribution"]
-MODEL = "preset:funds-2021"
+MODEL = "preset:funds-2026"
 QUICK = {"paths": 40, "jobs": 1}
 # A power of two, so that the amounts have the same digits in either unit.
 UNIT = 2.0**20

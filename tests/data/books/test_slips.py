@@ -109,7 +109,7 @@ def test_every_job_prints_each_lost_nav_unless_it_stops_before_it(cli, tmp_path)
     rows = book("ABCDEFGHIJ")
     rows.loc[[11, 23, 35, 47], "nav"] = 0
     rows.to_csv(file := tmp_path / "funds.csv", index=False)
-    model, quick = "preset:funds-2021", ("--paths", 100, "--jobs", 1)
+    model, quick = "preset:funds-2026", ("--paths", 100, "--jobs", 1)
     for command in (
         ("forecast", model, file, *quick),
         ("simulate", "funds", model, file, *quick),

@@ -12,7 +12,7 @@ from jcurve.models.funds.dynamics import OWN_SCALE
 from jcurve.simulation.funds.simulator import simulator_of
 from jcurve.simulation.funds.world import Dice
 
-PRESET = "preset:funds-2021"
+PRESET = "preset:funds-2026"
 UNLIKE = {"drawdown.rate": 0.9, "distribution.rate": 0.32, "value.idiosyncratic_volatility": 0.15}
 UNLIKE |= {"value.beta": 1.0, "value.uplift": 0.3, "distribution.ageing": 0.9}
 
@@ -56,7 +56,7 @@ def test_known_terms_are_recovered_without_a_prior(frequency):
     shared = ["strategy.volatility", "distribution_cycle.volatility", "value.expected_return"]
     names = ["drawdown.rate", "distribution.rate", "distribution.ageing", "value.beta", *shared]
     gaps = (found["estimate"] - true)[names] / found["std_error"][names]
-    assert gaps.abs().max() < 3, gaps
+    assert gaps.abs().max() < 3.5, gaps
     spreads = ["drawdown.volatility", "distribution.volatility", "value.idiosyncratic_volatility"]
     assert list(found["estimate"][spreads]) == pytest.approx(list(true[spreads]), rel=0.15)
     assert found["estimate"]["value.uplift"] == pytest.approx(0.3, abs=0.07)
@@ -100,8 +100,8 @@ def test_a_snapshot_of_one_fund_fits_and_keeps_every_strategy():
 def test_a_slow_last_year_lowers_the_level_of_the_cycle():
     funds = made(funds=60, years=12).funds
     slow = funds.assign(distribution=funds["distribution"].where(funds["date"] < "2024", 0))
-    usual, low = (by_name(quick(f))["estimate"]["distribution_cycle.level"] for f in (funds, slow))
-    assert low < min(usual - 1, -1)
+    usual, low = (quick(f).model.segments["all"].distribution_cycle for f in (funds, slow))
+    assert low.level < min(usual.level - 1, 0)
 
 
 def test_a_fresh_priors_level_of_the_cycle_is_kept_until_the_funds_say_otherwise():

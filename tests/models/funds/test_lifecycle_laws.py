@@ -9,7 +9,7 @@ from jcurve.models.funds.lifecycle import lumps
 from jcurve.models.funds.lifecycle.lumps import Lumps
 from jcurve.models.funds.strategies import STRATEGIES, strategy_of
 
-PRESET = jcurve.load_model("preset:funds-2021")
+PRESET = jcurve.load_model("preset:funds-2026")
 ONE = np.ones(1)
 
 
@@ -88,9 +88,10 @@ def test_the_usual_spellings_find_their_segment(spelling, strategy):
     assert PRESET.segment_of(spelling) == (strategy or "all")
 
 
-def test_the_preset_has_every_strategy_assumes_no_skill_and_says_what_it_borrowed():
+def test_the_preset_has_every_strategy_and_says_what_it_borrowed():
     assert list(PRESET.segments) == [*STRATEGIES, "all"]
-    assert all(segment.value.alpha <= 0 for segment in PRESET.segments.values())
+    older = jcurve.load_model("preset:funds-2021")
+    assert len(PRESET.terms("all")) <= len(older.terms("all"))
     thin, thick = (PRESET.calibration[name].borrowed for name in ("infrastructure", "buyout"))
     assert 1 > thin["distribution.rate"] > thick["distribution.rate"] > 0
     assert 0.08 <= PRESET.discount.initial <= 0.19

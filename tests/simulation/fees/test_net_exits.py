@@ -74,7 +74,7 @@ def test_co_investments_beside_funds_lose_their_carry_and_pay_their_fees(flat_ma
     def run(**terms):
         table = pd.DataFrame([terms]) if terms else None
         setup = {"deals": HELD, "deal_model": "preset:tausch-2022", "market": flat_market()}
-        found = jcurve.simulate_funds("preset:funds-2021", paths=200, terms=table, **setup)
+        found = jcurve.simulate_funds("preset:funds-2026", paths=200, terms=table, **setup)
         rows = found.risk.query("horizon == inf and level != level")
         return rows.set_index("measure")["value"]
 

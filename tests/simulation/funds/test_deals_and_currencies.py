@@ -9,7 +9,7 @@ import jcurve
 from jcurve.core.workers import Workers
 from jcurve.data.portfolio.rates import in_home_currency, read_rates
 
-PRESET, EXITS = "preset:funds-2021", "preset:tausch-2022"
+PRESET, EXITS = "preset:funds-2026", "preset:tausch-2022"
 DATES = pd.date_range("1975-01-31", "2024-12-31", freq="ME")
 CALM = {f"{part}.volatility": 0 for part in ("drawdown", "distribution", "market")}
 CALM["value.idiosyncratic_volatility"] = 0
@@ -132,7 +132,7 @@ def test_a_deal_inside_a_fund_is_counted_once_and_forecast_beside_it():
     "job", [jcurve.simulate_funds, jcurve.diversification, jcurve.var_cashflow]
 )
 def test_deals_alone_get_no_fund_beside_them(job, tmp_path):
-    result = job("preset:funds-2021", paths=200, **deals())
+    result = job("preset:funds-2026", paths=200, **deals())
     assert jcurve.write_report(result, tmp_path).exists()
     assert assemble(PRESET, None, **deals()).engine.positions["nav"].tolist() == [12] * 8
 
@@ -143,7 +143,7 @@ def test_a_direct_deals_var_starts_from_its_nav_though_its_exit_is_rich(model):
     held = pd.DataFrame({"company_id": range(200), "entry_date": "2023-05-01", "nav": 4e7})
     setup = deals() | {"deals": held.assign(paid_in=4e7), "deal_type": "BO"}
     setup["deal_model"] = jcurve.load_model(model).with_values(rich)
-    paths = assemble("preset:funds-2021", None, **setup).engine.run(1000, Workers(), 4)
+    paths = assemble("preset:funds-2026", None, **setup).engine.run(1000, Workers(), 4)
     loss = paths.loss("var", 0, 4) / paths.nav[0, 0]
     assert np.quantile(loss, 0.99) > 0.15
     assert np.corrcoef(loss, paths.nav[4])[0, 1] < -0.3

@@ -18,7 +18,7 @@ from jcurve.models.funds.lifecycle.expectation import (
 )
 from jcurve.simulation.funds.normals import bits_at
 
-PRESET = "preset:funds-2021"
+PRESET = "preset:funds-2026"
 YEAR = {"paths": 4000, "horizons": 1, "levels": 0.01}
 
 
@@ -43,7 +43,7 @@ def market(*quarters):
 
 @pytest.mark.parametrize("overrides", [{}, {"drawdown.rate": 3, "drawdown.recycling": 0.2}])
 def test_the_compiled_loop_gives_the_plain_cohort_path_by_path(overrides):
-    engine = assemble(PRESET, fund_type="venture", overrides=overrides).engine
+    engine = assemble(PRESET, fund_type="venture", overrides=overrides | {"fund.wait": 0}).engine
     steps, count = engine.steps, 40
     world = engine.world(engine.dice((0, count)), steps)
     calls, paid, nav = engine.flows(world, np.zeros(1, int), np.arange(steps))[:3, 0] / 100
@@ -62,6 +62,7 @@ def test_the_compiled_loop_gives_the_plain_cohort_path_by_path(overrides):
 def test_a_quarter_without_surprises_is_what_the_estimator_expects_up_to_the_cap_on_calls():
     calm = {f"{part}.volatility": 0 for part in ("drawdown", "distribution")}
     calm |= {"value.idiosyncratic_volatility": 0, "drawdown.momentum": 0}
+    calm["drawdown.follow_on"] = 0.003
     d = jcurve.load_model(PRESET).with_values(calm).dynamics("buyout")
     climate, ages = np.ones((5, 40, 1)), np.arange(40)
     climate[0, 9] = 30
@@ -73,7 +74,7 @@ def test_a_quarter_without_surprises_is_what_the_estimator_expects_up_to_the_cap
     payouts = expected_payouts(d, rows, np.ones(40), np.ones(40), np.ones(40))
     assert calls == pytest.approx(rows.calls) and payouts[FLOW] == pytest.approx(rows.distributions)
     assert payouts[GAIN] == pytest.approx(np.diff(nav + paid - paid_in))
-    assert calls[9] == pytest.approx(rows.undrawn[9] + 4 * d.drawdown_recycling * nav[9])
+    assert calls[9] == pytest.approx(rows.undrawn[9] + 30 * d.drawdown_follow_on * nav[9])
 
 
 def test_a_preset_is_the_same_by_name_as_an_object_and_as_a_file(tmp_path):
@@ -163,7 +164,7 @@ def test_a_report_of_today_is_left_as_it_is():
 
 def test_a_forecast_far_from_the_last_year_is_flagged():
     funds = jcurve.generate_funds(PRESET, funds=30, years=10, seed=1).funds
-    fast = {"distribution.rate": 1.0}
+    fast = {"distribution.rate": 3.0, "error.distribution_rate": 0.0}
     usual, odd = (jcurve.simulate_funds(PRESET, funds, **YEAR, overrides=x) for x in ({}, fast))
     flagged = [
         any("recent rate: distributions" in text for text in r.warnings) for r in (usual, odd)

@@ -5,7 +5,7 @@ import pytest
 import jcurve
 from jcurve.simulation.funds.tables import figure
 
-PRESET = "preset:funds-2021"
+PRESET = "preset:funds-2026"
 
 
 def test_the_guidelines_worked_example_comes_out():

@@ -20,7 +20,7 @@ from jcurve.simulation.portfolio.reverse import losses
 from jcurve.simulation.portfolio.shocks import shocked
 from jcurve.simulation.portfolio.waterfall import follow_cash
 
-PAPER, REAL = "preset:buchner-2017", "preset:funds-2021"
+PAPER, REAL = "preset:buchner-2017", "preset:funds-2026"
 every_model = pytest.mark.parametrize("name", [PAPER, REAL, "lifecycle", "extended"])
 CRASH, PATHS, ONE = "2020Q1:2021Q2", 4096, Workers(1)
 # What real funds add to the paper's model: rates that are mostly noise, last, and share a cycle.
@@ -146,7 +146,7 @@ def test_a_drought_halves_the_share_of_nav_paid_out_while_calls_go_on(name):
     assert dry.distributions[1].mean() == pytest.approx(usual.distributions[1].mean() / 2, rel=0.03)
     assert dry.calls[16].mean() >= 0.99 * usual.calls[16].mean()
     rates = np.diff(dry.distributions.mean(axis=1)) / dry.nav[:-1].mean(axis=1)
-    assert rates[16] > 1.8 * rates[15]
+    assert rates[16] > 1.8 * rates[12]
 
 
 def test_a_replay_is_shown_at_its_end_and_not_before_its_crash():

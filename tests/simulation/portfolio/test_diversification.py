@@ -6,7 +6,7 @@ from scipy import stats
 import jcurve
 from jcurve.simulation.portfolio.clusters import cluster
 
-PRESET, PAPER = "preset:funds-2021", "preset:buchner-2017"
+PRESET, PAPER = "preset:funds-2026", "preset:buchner-2017"
 
 
 def snapshot(navs, **labels):

@@ -12,7 +12,7 @@ from jcurve.options.portfolio import Liquidity
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.portfolio.waterfall import follow_cash
 
-PRESET, PAPER = "preset:funds-2021", "preset:buchner-2017"
+PRESET, PAPER = "preset:funds-2026", "preset:buchner-2017"
 AMOUNT, SHARE, DELAY = st.floats(0, 50), st.floats(0, 1), st.integers(0, 4)
 
 

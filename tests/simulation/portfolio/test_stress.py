@@ -11,7 +11,7 @@ from jcurve.data.funds.market import quarterly_returns
 from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.simulation.portfolio.shocks import shocked
 
-PRESET, PAPER = "preset:funds-2021", "preset:buchner-2017"
+PRESET, PAPER = "preset:funds-2026", "preset:buchner-2017"
 
 
 @cache
@@ -65,7 +65,7 @@ def test_delayed_repayments_stop_distributions_even_of_funds_due_to_end():
 def test_higher_volatility_widens_flows_and_keeps_their_mean():
     base, wild = under(), under(higher_volatility=0.5)
     assert change("higher_volatility", "var") > 0
-    assert wild.calls[8].std() > 1.3 * base.calls[8].std()
+    assert np.diff(wild.calls[11:13], axis=0).std() > 1.3 * np.diff(base.calls[11:13], axis=0).std()
     assert wild.calls[16].mean() == pytest.approx(base.calls[16].mean(), rel=0.01)
 
 

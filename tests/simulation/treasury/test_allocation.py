@@ -6,7 +6,7 @@ from portfolios import assemble
 import jcurve
 from jcurve.core.workers import Workers
 
-PRESET = "preset:funds-2021"
+PRESET = "preset:funds-2026"
 AIM = {"total_assets": 1000, "target_share": 0.15}
 
 
@@ -20,7 +20,7 @@ def test_the_plan_simulated_afresh_ends_within_a_point_of_its_target(model, draw
     total, spending = nav / today, 0.03 * nav / today
     policy = {"total_assets": total, "spending": spending, "rest_beta": 0.5, "rest_return": 0.06}
     result = jcurve.pacing(model, drawn, target_share=0.15, years=8, paths=500, **policy)
-    engine = assemble(model, drawn, commitments=result.plan, seed=99).engine
+    engine = assemble(model, drawn, commitments=result.plan, seed=99, returns="history").engine
     paths = engine.run(2000, Workers(), 32)
     shocks = engine.markets(2000, 32)
     rest = total - nav

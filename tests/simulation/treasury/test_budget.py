@@ -9,7 +9,7 @@ from python_calamine import CalamineWorkbook
 import jcurve
 from jcurve.simulation.treasury import lines
 
-PRESET = "preset:funds-2021"
+PRESET = "preset:funds-2026"
 FLOWS = ["calls", "distributions", "net_cash"]
 FIGURES = ["mean", "p05", "p25", "p50", "p75", "p95"]
 ONE = pd.DataFrame(
@@ -51,7 +51,9 @@ def test_without_volatility_the_budget_is_the_closed_form_of_the_paper():
 def test_without_volatility_the_default_dynamics_follow_their_closed_form():
     terms = jcurve.load_model(PRESET).terms("all")
     idle = ("volatility", "momentum", "recycling", "shape", "ageing", "performance", "j_curve")
+    idle += ("follow_on", "season")
     overrides = {name: 0 for name in terms if name.endswith(idle)} | {"value.uplift": 0}
+    overrides["drawdown.shape"] = 0
     overrides |= {"drawdown.rate": 0.4, "distribution.rate": 0.2, "value.expected_return": 0.08}
     result = jcurve.forecast(PRESET, ONE, overrides=overrides, parameter_error=False, paths=20)
     k = np.arange(1, 21)
@@ -62,7 +64,7 @@ def test_without_volatility_the_default_dynamics_follow_their_closed_form():
 
 
 def test_means_add_up_and_the_sum_is_that_of_the_risk_simulation(model, drawn):
-    options = {"paths": 600, "seed": 2}
+    options = {"paths": 600, "seed": 2, "returns": "history"}
     result = jcurve.forecast(model, drawn, years=2, year_end="June", **options)
     budget = pickle.loads(pickle.dumps(result)).budget
     assert list(budget) == ["period_end", "frequency", "group", "name", "measure", *FIGURES]
@@ -118,12 +120,12 @@ def test_a_planned_fund_starts_on_its_date_and_leaves_the_others_alone(model, dr
 
 @pytest.mark.parametrize("job", ["simulate_funds", "stress", "diversification", "var_cashflow"])
 def test_every_job_takes_planned_commitments(job):
-    plan = table("date,commitment;2025-03-01,400")
+    plan = table("date,commitment;2025-03-01,4000")
     run = getattr(jcurve, job)
     before, after = (run(PRESET, ONE, paths=200, commitments=given) for given in (None, plan))
     values = [r.tables()["stress" if job == "stress" else "risk"]["value"] for r in (before, after)]
     assert values[1].abs().sum() > 1.1 * values[0].abs().sum()
-    assert any("planned commitments: 1, of 400" in text for text in after.warnings)
+    assert any("planned commitments: 1, of 4,000" in text for text in after.warnings)
 
 
 def test_the_funding_test_shows_what_the_plans_change(model, drawn, tmp_path):
