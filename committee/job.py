@@ -216,12 +216,11 @@ class _Steps:
         promised = engine.book.undrawn.sum() + test.liquidity.spending * test.options["years"]
         if (most := test.by_scenario()["reserve_cash_only"].max()) > promised > 0:
             text = (
-                f"{TITLES['funding']}: under stress the cash needed for the funds that are held or "
-                f"planned exceeds all that is undrawn or to be spent, by "
-                f"{amount_text(float(f'{most - promised:.2g}'))}. The model lets funds call beyond "
-                "their commitment, as recycling does. Your contracts may allow less."
+                f"under stress the cash needed, {amount_text(most)}, exceeds the "
+                f"{amount_text(promised)} that is undrawn, planned or to be spent. The model "
+                "lets funds call beyond their commitment, as recycling does."
             )
-            self.gaps.append(Doubt(text, most - promised))
+            self.gaps.append(_titled("funding", text))
 
     def look_back(self, currency: str | None, budget: Budget) -> dict[str, pd.DataFrame]:
         """Performance to date and VaR from NAV returns, and the tables of the track record."""

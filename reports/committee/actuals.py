@@ -1,24 +1,26 @@
 """The chapter and the sheet on plan against actual."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
 from jcurve.committee.actuals import ALL, BUDGETED, MEASURES, NEW, Actuals
-from jcurve.data.result import Result
+from jcurve.committee.result import Committee
+from jcurve.reports.committee.units import money_grid
 from jcurve.reports.document import Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid
 from jcurve.reports.sheets import Line, Statement
 from jcurve.reports.treasury.wording import MEASURE_NAMES, amount, day, month, unit
 from jcurve.reports.treasury.workbook import number_style
 
-_LARGEST, _YEARS = 10, 3
+_LARGEST, _YEARS = 10, 4
 _BY_YEAR = {
     "commitments": "New commitments",
     **{name: MEASURE_NAMES[name] for name in ("calls", "distributions", "net_cash")},
     "gain": "Gains",
     "nav": "NAV at the end",
-    "share": "Share of total assets",
+    "share": "Share of assets",
 }
 _BANDS = {"p05": "low", "p95": "high"}
 
@@ -37,31 +39,23 @@ def _(result: Actuals) -> Document:
     )
 
 
-def in_the_paper(result: Result | None) -> Iterator[Section]:
+def in_the_paper(whole: Committee) -> Iterator[Section]:
     """The chapter of the trustees' paper, if there was an earlier run."""
-    if isinstance(result, Actuals):
-        yield Section("Plan against actual", [_by_year(result), _sums(result)])
+    if isinstance(result := whole.parts.get("actuals"), Actuals):
+        yield Section("Plan against actual", [_by_year(whole, result)])
 
 
-def _by_year(result: Actuals) -> Grid:
-    table = pd.DataFrame({" ": _BY_YEAR})
-    for _, rows in list(result.by_year.groupby(["period_start", "period_end"]))[-_YEARS:]:
-        start, end = rows.iloc[0][["period_start", "period_end"]]
-        for name, column in (("plan", "budget"), ("actual", "actual")):
-            table[f"{month(start)} to {month(end)}: {name}"] = {
-                measure: _cell(measure, value)
-                for measure, value in zip(rows["measure"], rows[column], strict=True)
-            }
+def _by_year(whole: Committee, result: Actuals) -> Grid:
+    rows = result.by_year.rename(columns={"budget": "plan"})
+    rows = rows.melt(["period_start", "period_end", "measure"], ["plan", "actual"], " ")
+    table = rows.set_index(["period_start", "period_end", " ", "measure"])["value"].unstack()
+    table = table[list(_BY_YEAR)].dropna(axis=1, how="all").reset_index()
+    table = table.sort_values(["period_end", " "], ascending=[True, False]).tail(2 * _YEARS)
+    start, end = table.pop("period_start").map(month), table.pop("period_end").map(month)
+    table.insert(0, "period", (start + " to " + end).where(table[" "] == "plan", ""))
     caption = "Flows, gains and NAV are of the funds that were held when each plan was made."
-    return Grid(
-        table.drop("share") if (table.loc["share"][1:] == "–").all() else table,
-        caption,
-        written=True,
-    )
-
-
-def _cell(measure: str, value: float) -> str:
-    return "–" if pd.isna(value) else f"{value:.1%}" if measure == "share" else amount(value, {})
+    grid = money_grid(whole, table.rename(columns=_BY_YEAR), caption, {_BY_YEAR["share"]: ".1%"})
+    return replace(grid, written=False)
 
 
 def in_short(result: Actuals) -> str:

@@ -8,8 +8,9 @@ from jcurve.committee.planned import WITH_PLAN
 from jcurve.committee.result import Committee
 from jcurve.models.portfolio.scenarios import BASE, COMBINED, DROUGHT, STANDARD
 from jcurve.reports.committee.key_figures import LIMITED
+from jcurve.reports.committee.units import money_grid
 from jcurve.reports.document import Chart, Grid, Section
-from jcurve.reports.funds.figures import amounts_grid, percent, span
+from jcurve.reports.funds.figures import percent, span
 from jcurve.reports.treasury.wording import chance, month
 from jcurve.simulation.portfolio.funding import Funding
 from jcurve.simulation.portfolio.stress import Stress
@@ -18,7 +19,7 @@ from jcurve.simulation.treasury.budget import Budget
 from jcurve.simulation.treasury.paced import Pacing
 
 _YEARS, _STRESSES = 10, 8
-_CASES = {BASE: "As expected", DROUGHT: "A drought of exits", COMBINED: "Severe stress"}
+_CASES = {BASE: "No stress", DROUGHT: "A drought of exits", COMBINED: "Severe stress"}
 
 
 def years(result: Committee, chart: Chart | None) -> Section:
@@ -27,7 +28,7 @@ def years(result: Committee, chart: Chart | None) -> Section:
     if not isinstance(plan, Pacing):
         table = budget.total().head(_YEARS).rename(index=month).reset_index(names="year to")
         new = "planned commitments" if len(budget.planned) else "no new commitment"
-        return Section("The years ahead", [amounts_grid(table, f"Expected, with {new}.", {})])
+        return Section("The years ahead", [money_grid(result, table, f"Expected, with {new}.")])
     rows = plan.commitments.head(_YEARS)
     table = pd.DataFrame(
         {"year to": map(month, budget.calendar.dates(4 * rows["year"].to_numpy()))}
@@ -37,7 +38,9 @@ def years(result: Committee, chart: Chart | None) -> Section:
     table["net cash"], table["nav"] = rows["distributions"] - rows["calls"], rows["nav"]
     if isinstance(plan, Allocation):
         table["share of assets"] = plan.allocation["mean"].iloc[4::4].to_numpy()[:_YEARS]
-    grid = amounts_grid(table, "Expected, if the plan is followed.", {"share of assets": ".1%"})
+    grid = money_grid(
+        result, table, "Expected, if the plan is followed.", {"share of assets": ".1%"}
+    )
     return Section("The commitment plan", [grid, *([chart] if chart else [])])
 
 
@@ -50,9 +53,10 @@ def dangers(result: Committee) -> Section:
     """The stresses in money, the cash that meets every call, and the limits."""
     text = (
         "The severe stress is six shocks at once: lower returns, longer lives, faster calls, a "
-        "pause in distributions, wider swings, and funds that move together."
+        "pause in distributions, wider swings, and funds that move together. Funds may then "
+        "call more than is undrawn, as they do when they reinvest. Your contracts may allow less."
     )
-    grids = [_stresses(result), _cash(result.part("funding", Funding)), *_limits(result)]
+    grids = [_stresses(result), _cash(result), *_limits(result)]
     return Section("What could go wrong", [text, *grids])
 
 
@@ -64,10 +68,11 @@ def _stresses(result: Committee) -> Grid:
     table["net cash over 3 years"] = last["distributions"] - last["calls"]
     table["gain over 3 years"] = last["nav"] + table["net cash over 3 years"] - nav
     table = table.drop(list(STANDARD), errors="ignore").head(_STRESSES).rename(index=_CASES)
-    return amounts_grid(table.reset_index(names="case"), "Averages, before any new plan.", {})
+    return money_grid(result, table.reset_index(names="case"), "Averages, before any new plan.")
 
 
-def _cash(test: Funding) -> Grid:
+def _cash(result: Committee) -> Grid:
+    test = result.part("funding", Funding)
     found, table = test.by_scenario(), pd.DataFrame(index=[BASE, COMBINED])
     plans = {"": ""}
     if BASE + WITH_PLAN in found.index:
@@ -83,8 +88,7 @@ def _cash(test: Funding) -> Grid:
         "calls, and nothing is sold or borrowed."
     )
     caption += " The chances count all that is set aside." * bool(test.liquidity.resources)
-    grid = amounts_grid(table.rename(index=_CASES).reset_index(names="case"), caption, {})
-    return Grid(grid.frame, grid.caption, grid.formats, written=True)
+    return money_grid(result, table.rename(index=_CASES).reset_index(names="case"), caption)
 
 
 def _limits(result: Committee) -> Iterator[Grid]:
@@ -92,4 +96,4 @@ def _limits(result: Committee) -> Iterator[Grid]:
     if len(rows):
         table = rows[["figure", "value", "limit"]].assign(figure=rows["figure"].map(LIMITED))
         table["status"] = (rows["value"] > rows["limit"]).map({True: "over", False: "within"})
-        yield amounts_grid(table, "The committee's limits, on one bad year.", {})
+        yield money_grid(result, table, "The committee's limits, on one bad year.")

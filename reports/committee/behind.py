@@ -6,8 +6,9 @@ import pandas as pd
 
 from jcurve.committee.record import LAST
 from jcurve.committee.result import Committee
+from jcurve.reports.committee.units import money_grid
 from jcurve.reports.document import Chart, Grid, Section
-from jcurve.reports.funds.figures import amounts_grid, counted
+from jcurve.reports.funds.figures import counted
 from jcurve.reports.treasury.wording import amount, day, month
 
 _BRIDGE = {
@@ -30,7 +31,7 @@ def flows(result: Committee, chart: Chart) -> Section:
         for period, start, end in bridge[["period_start", "period_end"]].itertuples()
     )
     caption = "From opening to closing value. Gains are after fees."
-    blocks: list[str | Chart | Grid] = [amounts_grid(table.T.reset_index(names=" "), caption, {})]
+    blocks: list[str | Chart | Grid] = [money_grid(result, table.T.reset_index(names=" "), caption)]
     if LAST in bridge.index:
         closed, opened = bridge["closing_nav"].iloc[0], bridge["opening_nav"].iloc[1]
         if abs(opened - closed) > 1e-4 * opened:
@@ -61,7 +62,7 @@ def returns(result: Committee) -> Iterator[Section]:
         if "market_return" in rows
         else "No market index was given, so the returns stand alone."
     )
-    grid = amounts_grid(table, caption, dict.fromkeys(rates.values(), ".1%"))
+    grid = money_grid(result, table, caption, dict.fromkeys(rates.values(), ".1%"))
     yield Section("Returns", [grid, text, *_extremes(result)])
 
 
@@ -84,7 +85,7 @@ def _extremes(result: Committee) -> Iterator[Grid]:
             f"{counted(len(funds), 'fund')}, {(funds['gain'] > 0).sum():,} gained and "
             f"{(funds['gain'] < 0).sum():,} lost."
         )
-        yield amounts_grid(table, caption, {})
+        yield money_grid(result, table, caption)
 
 
 def vintages(result: Committee) -> Iterator[Section]:
@@ -105,4 +106,4 @@ def vintages(result: Committee) -> Iterator[Section]:
         "By the year in which the funds began. The multiple is what has come back and what is "
         "still held, for each 1 paid in. Young funds are near 1, as fees come before gains."
     )
-    yield Section("Vintages", [amounts_grid(table.reset_index(), caption, formats)])
+    yield Section("Vintages", [money_grid(result, table.reset_index(), caption, formats)])

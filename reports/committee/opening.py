@@ -20,6 +20,12 @@ from jcurve.simulation.portfolio.funding import Funding
 from jcurve.simulation.treasury.allocation import Allocation
 from jcurve.simulation.treasury.budget import Budget
 
+_RATES = {
+    "drawdown.rate": "the call rate",
+    "distribution.rate": "the distribution rate",
+    "value.expected_return": "the expected return",
+}
+
 
 def headline(result: Committee) -> list[tuple[str, str]]:
     """Next year's flows, the value, the VaR, and the allocation or else what is undrawn."""
@@ -53,19 +59,25 @@ def findings(result: Committee) -> Iterator[str]:
 
 def basis(result: Committee, documents: Mapping[str, Document]) -> Iterator[str]:
     """What the figures rest on."""
-    source = "is fitted to the funds' own history" if "fit" in documents else "was given"
+    source = "is" if "fit" in documents else "was not"
     yield (
         f"Each fund is simulated in {result.options['paths']:,} futures, with a model that "
-        f"{source}. An expected figure is the average of those futures, and no promise."
+        f"{source} fitted in this run. An expected figure is the average of those futures, and no "
+        "promise."
     )
     terms = result.further["terms_used"]
     if len(chosen := terms[terms["source"] == SET].drop_duplicates(["term", "used"])):
-        named = [f"{x.term} is {x.used:.3g}, not {x.in_model:.3g}" for x in chosen.itertuples()]
-        yield f"These terms were set, in place of the model's own: {'; '.join(named)}."
+        named = "; ".join(_set_term(*x) for x in chosen[["term", "used", "in_model"]].to_numpy())
+        yield f"These terms were set, in place of the model's own: {named}."
     if "backtest" in documents:
         yield f"Back-test: {documents['backtest'].findings[0]}"
     else:
         yield "This run does not test the model against past years."
+
+
+def _set_term(term: str, used: float, own: float) -> str:
+    name, style = (_RATES[term], ".1%") if term in _RATES else (term, ".3g")
+    return f"{name} is {used:{style}}, not {own:{style}}"
 
 
 def _since_last_time(result: Committee) -> str:

@@ -29,7 +29,7 @@ def _(result: Committee) -> Document:
         behind.flows(result, _first_chart(documents["budget"])),
         *behind.returns(result),
         *behind.vintages(result),
-        *actuals.in_the_paper(result.parts.get("actuals")),
+        *actuals.in_the_paper(result),
         ahead.years(result, _first_chart(documents["pacing"]) if "pacing" in documents else None),
         *ahead.choices(result),
         ahead.dangers(result),

@@ -58,7 +58,7 @@ def test_the_paper_is_short_has_one_var_and_links_to_the_annex(runs):
     for words in ("Solvency II", "Reconciliation", "LVaR", "unlikely to change a decision"):
         assert words in annex and words not in paper
     assert any(text.startswith("Regulatory capital") for text in doubts_of(result).minor)
-    assert "distribution.rate is 0.08, not" in paper
+    assert "the distribution rate is 8.0%, not" in paper
     used = result.tables()["terms_used"].query("source == 'set'")
     assert set(used["term"]) == {"distribution.rate"} and set(used["used"]) == {0.08}
     sheet = CalamineWorkbook.from_path(out / "tables.xlsx").get_sheet_by_name("budget")
