@@ -158,7 +158,8 @@ def _happened(
     valued = known.rows.dropna(subset="nav").groupby("fund")["quarter"].max().reindex(names.index)
     table["complete"] = (valued >= end) | (table["nav"] == 0)
     new = then["rate"].isna() & ~(span["min"] <= start)
-    new &= known.funds["birth"].between(start - 4, end - 1)
+    # A fund that has not called yet is committed to by the day of the file.
+    new &= known.funds["birth"].clip(upper=known.quarter - 1).between(start - 4, end - 1)
     table["commitments"] = (known.funds["size"] * rate).where(new).fillna(0.0)
     return table.set_axis(pd.Index(names))
 

@@ -1,6 +1,6 @@
 """What a run took as given: the terms of its model, and the committee's limits."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -8,19 +8,23 @@ from jcurve.core.errors import InputError
 from jcurve.data.doubts import Doubt
 from jcurve.data.notes import amount_text
 from jcurve.models.funds.model import EXPECTED_RETURN, FundModel
+from jcurve.simulation.funds.portfolio import Portfolio
 
 SET = "set"
-_MAIN = ("drawdown.rate", "distribution.rate", EXPECTED_RETURN, "value.beta")
+_MAIN = ("drawdown.rate", "distribution.rate", "value.beta")
+_OF_RETURNS = ("value.alpha", EXPECTED_RETURN)
 # A limit outside these multiples of the NAV and undrawn commitments is in another unit.
 _LEAST, _MOST = 1e-3, 100
 
 
-def terms_used(
-    model: FundModel, overrides: Mapping[str, float], segments: Iterable[str]
-) -> pd.DataFrame:
+def terms_used(model: FundModel, portfolio: Portfolio) -> pd.DataFrame:
     """`segment, term, used, source, in_model`: the main terms, and any that the settings name."""
+    overrides = portfolio.options["overrides"]
+    if not isinstance(portfolio.options["returns"], str):
+        # A typed rate replaces any other word on returns.
+        overrides = {n: x for n, x in overrides.items() if not n.endswith(_OF_RETURNS)}
     used, rows = model.with_values(overrides), []
-    for segment in sorted(segments):
+    for segment in sorted(portfolio.engine.members):
         own = _terms(model, segment)
         for term, value in _terms(used, segment).items():
             is_set = term in overrides or f"{segment}.{term}" in overrides

@@ -15,7 +15,7 @@ from jcurve.options.committee import TITLE, FlowTiming, GivenModel, Previous
 from jcurve.options.declaration import Input, Option, Options
 from jcurve.options.funds import Discounts
 from jcurve.options.portfolio import FundingTerms
-from jcurve.options.shared import Market, Paths, Reads, Seed
+from jcurve.options.shared import Market, Paths, Reads, Returns, Seed
 from jcurve.options.treasury import BudgetTerms, PacingTerms
 from jcurve.simulation.firms.fund_capital import CapitalSettings
 
@@ -56,6 +56,7 @@ class FundModelTable(Options):
     strategies: funds.Strategies = None
     parameter_error: portfolio.ParameterError = True
     holdout: funds.Holdout = None
+    returns: Returns = None
     set: Annotated[
         Mapping[str, float] | None, Option("Parameters to change after any fit.", check=_flat)
     ] = None

@@ -37,7 +37,7 @@ from jcurve.models.portfolio.scenarios import COMBINED, DROUGHT, STANDARD, stand
 from jcurve.options.committee import Run
 from jcurve.options.job import job
 from jcurve.options.portfolio import Liquidity, Setup
-from jcurve.options.treasury import PacingTerms, Share
+from jcurve.options.treasury import Forecast, PacingTerms, Share
 from jcurve.simulation.firms.fund_capital import fund_capital
 from jcurve.simulation.funds.engine import Engine
 from jcurve.simulation.funds.paths import Paths
@@ -89,7 +89,7 @@ def run(options: Run) -> Committee:
     limits, years = settings.limits.changed(), settings.funding.years
     liquidity = Liquidity(**settings.funding.keywords(Liquidity))
     adverse = [s for s in scenarios if s.name == COMBINED or s.name not in STANDARD]
-    budget = budget_of(portfolio, settings.budget, settings.paths, workers)
+    budget = budget_of(steps.for_plans(model, portfolio), settings.budget, settings.paths, workers)
     steps.parts["budget"] = budget
     today, exposure = budget.calendar.dates([0])[0], budget.opening[["nav", "undrawn"]].sum().sum()
     steps.gaps += limits_in_doubt(limits, exposure)
@@ -119,9 +119,7 @@ def run(options: Run) -> Committee:
     steps.capital(portfolio.engine, base, today)
     further = steps.look_back(currency, budget)
     further["commitments_ahead"] = commitments_ahead(portfolio, plan)
-    further["terms_used"] = terms_used(
-        as_model(model, FundModel), settings.model.set or {}, portfolio.engine.members
-    )
+    further["terms_used"] = terms_used(as_model(model, FundModel), portfolio)
     steps.validate()
 
     results = steps.parts.values()
@@ -189,6 +187,15 @@ class _Steps:
             self.gaps.append(Doubt(text, 0))
         return model, portfolio
 
+    def for_plans(self, model: ModelSource, portfolio: Portfolio) -> Portfolio:
+        """The portfolio under a budget's view of returns, unless one view is given for all."""
+        if self.config.model.returns is not None:
+            return portfolio
+        if portfolio.engine.deals is None:
+            return portfolio.under(Forecast.usual_returns)
+        setup: dict[str, Any] = self._setup | self.direct | {"returns": Forecast.usual_returns}
+        return assemble(model, self.inputs.funds, Setup(**setup))
+
     def _fitted(self) -> ModelSource:
         inputs, prior = self.inputs, self.inputs.prior or REAL_PRESET
         rows = inputs.history.frame[inputs.history.frame["date"] <= inputs.as_of]
@@ -244,9 +251,10 @@ class _Steps:
                 flow_timing=self.config.data.flow_timing,
             ),
         )
-        if not isinstance(lifetime := self.parts.get("performance"), Performance):
+        if not isinstance(past := self.parts.get("performance"), Performance):
             return track_record(None, None, budget)
-        return track_record(funds(), inputs.market, budget) | {"vintages": vintages(lifetime)}
+        record = track_record(funds(), inputs.market, budget)
+        return record | {"vintages": vintages(past, budget)}
 
     def plan(self, model: ModelSource) -> Pacing | None:
         """The commitment plan, if one is asked for."""
@@ -310,7 +318,8 @@ class _Steps:
             n: getattr(self.inputs, n) for n in ("as_of", "market", "commitments", "facts", "fx")
         }
         setup |= {
-            name: getattr(model, name) for name in ("shocks", "strategies", "parameter_error")
+            name: getattr(model, name)
+            for name in ("shocks", "strategies", "parameter_error", "returns")
         }
         currency, seed = self.config.data.currency, self.config.seed
         return setup | {"overrides": model.set, "currency": currency, "seed": seed}

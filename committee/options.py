@@ -26,8 +26,8 @@ _NAMES_DATA = re.compile(rb"^\W*(\[\s*data\s*\]|data\s*[.=])", re.MULTILINE)
 _FILES = {"funds", *(option.name for option in declared(Run) if isinstance(option.about, Input))}
 # An option goes into the first of these tables that has its key.
 _TABLES: dict[str, Any] = {
-    "data": Data,
     "model": FundModelTable,
+    "data": Data,
     "budget": BudgetTerms,
     "pacing": PacingTerms,
     "funding": FundingTerms,

@@ -6,6 +6,7 @@ from jcurve.core.errors import InputError
 from jcurve.data.funds.reader import Funds
 from jcurve.data.market import Market
 from jcurve.measurement.performance import Performance, returns_since
+from jcurve.simulation.funds.lifetime import FIGURES
 from jcurve.simulation.treasury.budget import Budget
 
 _YEARS = (1, 3, 5)
@@ -53,8 +54,8 @@ def _next_year(budget: Budget) -> dict[object, object]:
     }
 
 
-def vintages(performance: Performance) -> pd.DataFrame:
-    """Each vintage's money since its funds began, with those that have ended."""
+def vintages(performance: Performance, budget: Budget) -> pd.DataFrame:
+    """Each vintage's money so far, and the whole-life figures of its funds that are alive."""
     funds = performance.funds
     vintage = funds.reindex(columns=["vintage"])["vintage"].astype(float)
     groups = funds.groupby(vintage, dropna=False)
@@ -63,4 +64,7 @@ def vintages(performance: Performance) -> pd.DataFrame:
     paid = table["paid_in"].where(table["paid_in"] > 0)
     table["dpi"] = table["distributed"] / paid
     table["tvpi"] = (table["distributed"] + table["nav"]) / paid
-    return table.reset_index()
+    lives = budget.lifetime.reindex(columns=["group", "name", *FIGURES])
+    lives = lives[lives["group"] == "vintage"]
+    lives = lives[FIGURES].set_axis(pd.to_numeric(lives["name"], errors="coerce").astype(float))
+    return table.join(lives).reset_index(names="vintage")

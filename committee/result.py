@@ -71,6 +71,13 @@ class Committee(Result):
         assert isinstance(found, kind)
         return found
 
+    def returns_taken(self) -> list[str]:
+        """The view of returns of the budget, and that of the measures of risk."""
+        plans, risk = (self.parts[part].returns_taken() for part in ("budget", "risk"))
+        if plans == risk:
+            return plans
+        return [*(f"Plans: {text}" for text in plans), *(f"Risk: {text}" for text in risk)]
+
     def telling_figures(self) -> pd.DataFrame:
         """`key_figures`, which holds only the figures that mean something."""
         return self.key_figures

@@ -21,7 +21,10 @@ _EXAMPLES: dict[str, dict[str, str]] = {
         "commitments": '"commitments.csv"  # planned funds: date, commitment',
         "facts": '"facts.csv"  # fund_id, date, fact, amount',
     },
-    "model": {"prior": '"none"  # by default the fit leans on preset:funds-2026'},
+    "model": {
+        "prior": '"none"  # by default the fit leans on preset:funds-2026',
+        "returns": "0.08  # by default history for plans, and prudent for risk",
+    },
     "budget": {"year_end": "12"},
     "funding": {"cash": "50", "credit_line": "20"},
     "limits": {"var": "300"},
@@ -44,7 +47,7 @@ def _table(name: str, values: Mapping[str, Any]) -> Iterator[str]:
         yield f"[{name}]" if own or name != "pacing" else f"# [{name}]"
     yield from (f"{key} = {_value(value)}" for key, value in own.items())
     # A model that is given is not fitted, and so takes no prior.
-    examples = {} if "file" in own else _EXAMPLES[name]
+    examples = {k: v for k, v in _EXAMPLES[name].items() if k != "prior" or "file" not in own}
     yield from (f"# {key} = {text}" for key, text in examples.items() if key not in own)
     yield ""
 

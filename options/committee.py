@@ -16,7 +16,7 @@ from jcurve.options.portfolio import (
     Fx,
     Today,
 )
-from jcurve.options.shared import PATHS, SEED, Market, Parallel, Reads
+from jcurve.options.shared import PATHS, SEED, Market, Parallel, Reads, Returns
 from jcurve.options.treasury import Share, YearEnd
 
 if TYPE_CHECKING:
@@ -50,6 +50,7 @@ class Run(Share, Parallel, Reads):
     model: GivenModel = None
     prior: Prior = None
     strategies: Strategies = None
+    returns: Returns = None
     commitments: Commitments = None
     facts: Facts = None
     year_end: YearEnd = None

@@ -83,7 +83,8 @@ def document_of(result: Result) -> Document:
     """The report of any result, before rendering."""
     load_page(result)
     document = describe(result)
-    return replace(document, findings=[*document.findings, *result.returns_taken()])
+    taken = [] if document.annex else result.returns_taken()
+    return replace(document, findings=[*document.findings, *taken])
 
 
 def render(result: Result, record: Mapping[str, Any]) -> dict[str, str]:

@@ -67,8 +67,10 @@ def _stresses(result: Committee) -> Grid:
     table["net cash next year"] = first["distributions"] - first["calls"]
     table["net cash over 3 years"] = last["distributions"] - last["calls"]
     table["gain over 3 years"] = last["nav"] + table["net cash over 3 years"] - nav
+    prudent = ", with prudent returns" * (stress.options["returns"] == "prudent")
+    caption = f"Averages, before any new plan{prudent}."
     table = table.drop(list(STANDARD), errors="ignore").head(_STRESSES).rename(index=_CASES)
-    return money_grid(result, table.reset_index(names="case"), "Averages, before any new plan.")
+    return money_grid(result, table.reset_index(names="case"), caption)
 
 
 def _cash(result: Committee) -> Grid:

@@ -18,6 +18,12 @@ _BRIDGE = {
     "gain": "plus gains",
     "closing_nav": "Value at the end",
 }
+_LIFETIME = {
+    "tvpi_p50": "final multiple",
+    "tvpi_p05": "low",
+    "tvpi_p95": "high",
+    "irr_p50": "final IRR",
+}
 _NAMED, _VINTAGES, _LONGEST_NAME = 5, 15, 45
 
 
@@ -101,9 +107,14 @@ def vintages(result: Committee) -> Iterator[Section]:
     table.loc["all"] = table.sum()
     paid = table["paid_in"].where(table["paid_in"] > 0)
     table["multiple so far"] = (table["distributed"] + table["nav"]) / paid
-    formats = {"funds": ",.0f", "multiple so far": ".2f"}
+    # Quantiles do not add up, so only a row of one vintage has them.
+    lives = rows.set_index(names).reindex(table.index).filter(list(_LIFETIME))
+    table = table.join(lives.dropna(axis=1, how="all").rename(columns=_LIFETIME))
+    formats = {"funds": ",.0f", "final IRR": ".1%"}
+    formats |= dict.fromkeys(["multiple so far", "final multiple", "low", "high"], ".2f")
     caption = (
         "By the year in which the funds began. The multiple is what has come back and what is "
-        "still held, for each 1 paid in. Young funds are near 1, as fees come before gains."
+        "still held, for each 1 paid in. The final figures are the middle forecast for the funds "
+        "that are still alive, and nine outcomes in ten lie between low and high."
     )
     yield Section("Vintages", [money_grid(result, table.reset_index(), caption, formats)])

@@ -65,6 +65,7 @@ def basis(result: Committee, documents: Mapping[str, Document]) -> Iterator[str]
         f"{source} fitted in this run. An expected figure is the average of those futures, and no "
         "promise."
     )
+    yield _views(result)
     terms = result.further["terms_used"]
     if len(chosen := terms[terms["source"] == SET].drop_duplicates(["term", "used"])):
         named = "; ".join(_set_term(*x) for x in chosen[["term", "used", "in_model"]].to_numpy())
@@ -73,6 +74,19 @@ def basis(result: Committee, documents: Mapping[str, Document]) -> Iterator[str]
         yield f"Back-test: {documents['backtest'].findings[0]}"
     else:
         yield "This run does not test the model against past years."
+
+
+def _views(result: Committee) -> str:
+    plans, risk = (result.parts[part].options for part in ("budget", "risk"))
+    if plans["mean_return"] is None:
+        return "No fund is held, so no view of their returns is taken."
+    if plans["returns"] == risk["returns"]:
+        return f"Every figure takes the funds to earn {plans['mean_return']:.1%} a year."
+    return (
+        f"The budget and the plans take the funds to earn {plans['mean_return']:.1%} a year, which "
+        "is the best estimate from history. The value at risk, the stresses and the cash needed "
+        f"take a prudent {risk['mean_return']:.1%}: only what the stock market pays for that risk."
+    )
 
 
 def _set_term(term: str, used: float, own: float) -> str:

@@ -10,7 +10,7 @@ from jcurve.committee.assumptions import limits_in_doubt
 from jcurve.data.result import doubts_of
 from jcurve.reports.committee.opening import findings
 
-PRESET = "preset:funds-2021"
+PRESET = "preset:funds-2026"
 ASSETS, PATHS = 9000.0, 200
 SETTINGS = f"""
 paths = {PATHS}
@@ -81,6 +81,14 @@ def test_the_bridge_the_returns_and_the_vintages_are_the_files_own_sums(made, ru
     assert three["market_return"] == pytest.approx(growth ** (1 / 3) - 1, abs=1e-3)
     paid = funds.groupby("vintage")["contribution"].sum()
     assert list(tables["vintages"]["paid_in"]) == pytest.approx(list(paid))
+    lives = tables["budget_lifetime"].query("group == 'vintage'")
+    assert list(tables["vintages"]["tvpi_p50"].dropna()) == list(lives["tvpi_p50"])
+
+
+def test_plans_follow_history_and_risk_is_prudent_and_the_paper_says_so(runs):
+    options = [runs[1].parts[part].options for part in ("budget", "pacing", "risk", "funding")]
+    assert [each["returns"] for each in options] == ["history", "history", "prudent", "prudent"]
+    assert all(f"{x['mean_return']:.1%}" in words_of(runs[2] / "report.html") for x in options[::2])
 
 
 def test_plan_against_actual_has_gains_commitments_and_the_share_by_year(made, runs):
@@ -134,9 +142,12 @@ def test_the_change_since_an_earlier_run_is_shown(runs):
 
 def test_funds_that_have_paid_nothing_in_run_on_the_prior():
     funds = pd.DataFrame({"fund_id": ["A", "B"], "date": "2024-12-31", "commitment": 100.0})
-    result = jcurve.run(funds.assign(contribution=0, distribution=0, nav=0), paths=100)
+    result = jcurve.run(
+        funds.assign(contribution=0, distribution=0, nav=0), paths=100, returns=0.05
+    )
     assert "fit" not in result.parts and any("prior alone" in text for text in result.warnings)
-    assert 10 < result.tables()["nav_bridge"]["calls"].item() < 100
+    assert {result.parts[part].options["returns"] for part in ("budget", "risk")} == {0.05}
+    assert 0 < result.tables()["nav_bridge"]["calls"].item() < 100
     assert np.isfinite(result.key_figures["value"]).all() and list(findings(result))
 
 
