@@ -31,7 +31,7 @@ def with_plan(
     years, count = test.options["years"], base.nav.shape[1]
     yearly, engine = plan.commitments["mean"].to_numpy()[:years], portfolio.engine
     mix = plan.options.get("mix") or {engine.model.segment_of(None): 1.0}
-    alone = replace(portfolio, engine=new_funds(engine, yearly, mix), ready={})
+    alone = replace(portfolio, engine=engine.holding(new_funds(yearly, mix)), ready={})
     stressed = next(scenario for scenario in portfolio.ready if scenario.name == COMBINED)
     horizons = {Scenario(name=BASE): years, stressed: years}
     calm, strained = (paths for _, paths in trials(alone, horizons, count, workers))

@@ -43,7 +43,7 @@ Commitments = Annotated[
 ]
 Facts = Annotated[
     "Table | TableSource | None",
-    Input("Known ends and notified flows: fund_id, date, fact (end, call, distribution), amount."),
+    Input("What is known: fund_id, date, fact (end, call, distribution, sale), amount."),
 ]
 Fx = Annotated[
     "Table | TableSource | None", Input("Exchange rates: date, currency, rate.", group=_BESIDE)
@@ -156,14 +156,20 @@ class VarCashflow(Setup):
     levels: Levels = (0.005, 0.01, 0.05)
 
 
-class Stresses(Options):
-    """Scenarios beside a job's standard ones."""
+class Cases(Options):
+    """The user's own scenarios."""
 
     _: KW_ONLY
     scenarios: Annotated[
         "Scenarios | None",
-        Input("Further scenarios: a TOML file, or in Python a list of mappings."),
+        Input("Your views, decisions and stresses: a TOML file, or in Python a list of mappings."),
     ] = None
+
+
+class Stresses(Cases):
+    """Scenarios beside a job's standard ones."""
+
+    _: KW_ONLY
     replay: Annotated[
         Iterable[str] | str | None,
         Option(

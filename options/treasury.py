@@ -8,7 +8,7 @@ from typing import Annotated
 from jcurve.core.errors import InputError
 from jcurve.options.declaration import Option, Options
 from jcurve.options.parsing import numbers
-from jcurve.options.portfolio import LARGEST_AMOUNT, OnFunds, Years
+from jcurve.options.portfolio import LARGEST_AMOUNT, Cases, OnFunds, Years
 from jcurve.options.shared import Levels, Paths
 
 LOOKAHEAD = 4.0
@@ -47,7 +47,7 @@ class BudgetTerms(Options):
     year_end: YearEnd = None
 
 
-class Forecast(BudgetTerms, OnFunds):
+class Forecast(BudgetTerms, Cases, OnFunds):
     """Budget calls, distributions and value by quarter and year, for each fund."""
 
     usual_returns = "history"
@@ -114,7 +114,9 @@ class PacingTerms(Share):
             "Aim at the NAV so far ahead. 0.25 is the paper's rule.", "YEARS", within=(0.25, 10)
         ),
     ] = LOOKAHEAD
-    yearly_limit: Annotated[float | None, _amount("Commit no more than this in a year.")] = None
+    yearly_limit: Annotated[
+        float | None, _amount("The most to commit in a year, with what is planned.")
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -124,7 +126,7 @@ class PacingTerms(Share):
             raise InputError("target and lookahead aim at a NAV. Leave them out, or target_share.")
 
 
-class Pace(PacingTerms, OnFunds):
+class Pace(PacingTerms, Cases, OnFunds):
     """Plan the commitments that reach and hold a target NAV, or a share of total assets."""
 
     usual_returns = "history"

@@ -11,11 +11,12 @@ from jcurve.data.intake.vocabulary import schema
 from jcurve.data.intake.vocabulary.schema import Column, Schema
 from jcurve.data.table import Checks, Reading, Table, TableSource
 
-END, CALL, DISTRIBUTION = "end", "call", "distribution"
+END, CALL, DISTRIBUTION, SALE = "end", "call", "distribution", "sale"
 _MEANINGS = {
     END: ("end", "end date", "ends", "term end", "wind up", "liquidation", "maturity"),
     CALL: ("call", "capital call", "contribution", "drawdown", "notified call"),
     DISTRIBUTION: ("distribution", "notified distribution", "payout"),
+    SALE: ("sale", "sell", "sold", "secondary", "secondary sale"),
 }
 _AMOUNT = Column("amount", "number", required=False, synonyms=("notified amount",))
 COMMITMENTS = Schema(
@@ -44,7 +45,7 @@ class Commitments(Table):
 
 
 class Facts(Table):
-    """`fund_id`, `date`, a `fact` that is `end`, `call` or `distribution`, and its `amount`."""
+    """`fund_id`, `date`, a `fact` (`end`, `call`, `distribution`, `sale`), and its `amount`."""
 
 
 def read_commitments(source: Table | TableSource, **reading: Unpack[Reading]) -> Commitments:
@@ -73,7 +74,7 @@ def read_commitments(source: Table | TableSource, **reading: Unpack[Reading]) ->
 
 
 def read_facts(source: Table | TableSource, **reading: Unpack[Reading]) -> Facts:
-    """Read known end dates and notified flows: `fund_id, date, fact, amount`.
+    """Read known ends, notified flows and sales: `fund_id, date, fact, amount`.
 
     Example:
         >>> import pandas as pd
@@ -91,13 +92,15 @@ def read_facts(source: Table | TableSource, **reading: Unpack[Reading]) -> Facts
     if (unknown := frame["fact"].isna()).any():
         hint = suggestion(words[unknown].iloc[0], _MEANINGS)
         refuse(table, unknown, "fact", f"is not a kind of fact. {hint}")
-    ends = frame["fact"] == END
+    ends, sales = frame["fact"] == END, frame["fact"] == SALE
+    refuse(table, sales & ~(frame["amount"] >= 0), "amount", "must be what the sale fetches.")
     text = "must be above 0 for a call or a distribution. Write both as positive."
-    refuse(table, ~ends & ~(frame["amount"] > 0), "amount", text)
-    text = "does not belong to an end. Give a last payment as a distribution on a row of its own."
+    refuse(table, ~ends & ~sales & ~(frame["amount"] > 0), "amount", text)
+    text = "does not belong to an end. Use the fact sale, or give a distribution a row of its own."
     refuse(table, ends & (frame["amount"].fillna(0) != 0), "amount", text)
-    text = "is this fund's second end. Keep one."
-    refuse(table, ends & frame.duplicated(["fund_id", "fact"]), "date", text)
+    again = frame.duplicated(["fund_id", "fact"])
+    refuse(table, ends & again, "date", "is this fund's second end. Keep one.")
+    refuse(table, sales & again, "date", "is this fund's second sale. Keep one.")
     refuse(table, frame.duplicated(), "amount", "repeats an earlier row. Keep one, or add them up.")
     return Facts(frame, checks.frame(), table.sources)
 

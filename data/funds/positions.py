@@ -142,3 +142,10 @@ def new_positions(count: int, commitment: float = 100.0) -> pd.DataFrame:
     names = [f"new fund {number + 1}" for number in range(count)]
     frame = pd.DataFrame({"fund_id": names, **dict.fromkeys(LABELS), "date": pd.NaT, "age": 0.0})
     return frame.assign(commitment=commitment / count, paid_in=0.0, distributed=0.0, nav=0.0)
+
+
+def joined_rows(funds: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
+    """The funds, and after them deals or more funds. Either may have no rows."""
+    parts = [part.dropna(axis=1, how="all") for part in (funds, more) if len(part)]
+    both = pd.concat(parts, ignore_index=True)
+    return both.reindex(columns=funds.columns.union(both.columns, sort=False))

@@ -1,20 +1,22 @@
-"""Stress scenarios (EVCA guidelines, section 4.3), and what each shock does to a fund."""
+"""Scenarios: views, decisions and stresses (EVCA guidelines, section 4.3)."""
 
 import math
 import os
 from collections.abc import Iterable, Mapping
 from functools import partial
 from numbers import Real
-from typing import Any, TypeAlias
+from pathlib import Path
+from typing import Any, Self, TypeAlias
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from jcurve.core.arrays import Floats
 from jcurve.models.funds.dynamics import Terms
 from jcurve.models.funds.model import FundModel
 from jcurve.models.funds.parts import CYCLES
 from jcurve.models.portfolio.settings import Settings
+from jcurve.models.portfolio.takahashi import Takahashi, by_strategy
 
 BASE, COMBINED, DROUGHT = "base", "combined", "drought"
 STANDARD = {
@@ -32,6 +34,17 @@ _DROUGHT_YEARS = 4.0
 Yearly: TypeAlias = float | tuple[float, ...]
 """One number for every year, or one for each of the first years, after which the model goes on."""
 _RANGES = {"call_rate": (0, 1), "distribution_yield": (0, 1), "net_return": (-0.9, 1)}
+BEYOND_SHOCKS = (*_RANGES, "takahashi_alexander", "commitments", "facts")
+"""The keys of a view and of a decision."""
+
+
+def _yearly(given: Any, low: float, high: float, wanted: str) -> Yearly:
+    several = np.iterable(given)
+    values = tuple(given) if several else (given,)
+    numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in values)
+    if not (values and numbers and all(low <= x <= high for x in values)):
+        raise ValueError(f"must be {wanted}")
+    return tuple(map(float, values)) if several else float(given)
 
 
 class View(Settings):
@@ -47,16 +60,14 @@ class View(Settings):
     @field_validator(*_RANGES, mode="before")
     @classmethod
     def _rates(cls, given: Any, about: ValidationInfo) -> Any:
-        if given is None:
-            return None
-        (low, high), several = _RANGES[str(about.field_name)], np.iterable(given)
-        rates = tuple(given) if several else (given,)
-        numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in rates)
-        if not (rates and numbers and all(low <= x <= high for x in rates)):
-            raise ValueError(
-                f"must be a number from {low:g} to {high:g}, or a list of them. Write 10% as 0.10"
-            )
-        return tuple(map(float, rates)) if several else float(given)
+        low, high = _RANGES[str(about.field_name)]
+        wanted = f"a number from {low:g} to {high:g} (0.10 for 10%), or a list of them"
+        return None if given is None else _yearly(given, low, high, wanted)
+
+    @property
+    def has_view(self) -> bool:
+        """Whether any rate is typed."""
+        return any(getattr(self, name) is not None for name in _RANGES)
 
     def targets(self, years: int) -> Floats:
         """By rate, in the order of the fields, and year. NaN where the model is left alone."""
@@ -69,10 +80,16 @@ class View(Settings):
         return table
 
 
-class Scenario(Settings):
-    """Shocks that act together. A size of 0 is no shock."""
+class Scenario(View):
+    """A decision, a view, and shocks that act together on top. A size of 0 is no shock."""
 
     name: str = Field(min_length=1)
+    commitments: Any = None
+    """A table in place of the job's, or `Yearly` amounts in place of the job's in those years."""
+    facts: Any = None
+    """A table of facts, such as sales, on top of the job's."""
+    takahashi_alexander: dict[str, Takahashi] | None = None
+    """The terms of the model that gives the means, by strategy or for `all`."""
     lower_returns: float = Field(0.0, ge=0, le=1)
     """Taken off the yearly return."""
     longer_life: float = Field(0.0, ge=0, le=10)
@@ -95,6 +112,68 @@ class Scenario(Settings):
     """Added to the secondary market's discount, today and in the long run."""
     replay: str | None = None
     """A stretch of market history that comes first, such as 2007Q4:2009Q1."""
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    @field_validator("takahashi_alexander", mode="before")
+    @classmethod
+    def _by_strategy(cls, given: Any) -> Any:
+        return by_strategy(given)
+
+    @field_validator("commitments", mode="before")
+    @classmethod
+    def _amounts(cls, given: Any) -> Any:
+        if not isinstance(given, Real | list | tuple | np.ndarray):
+            return given
+        return _yearly(given, 0, 1e18, "a file, a yearly amount of 0 or more, or a list of them")
+
+    @field_validator("commitments", "facts")
+    @classmethod
+    def _a_table(cls, given: Any, about: ValidationInfo) -> Any:
+        amounts = isinstance(given, Real | list) and about.field_name == "facts"
+        if amounts or isinstance(given, Mapping):
+            raise ValueError("must be the name of a file, in quotes")
+        return given
+
+    @model_validator(mode="after")
+    def _one_source_of_means(self) -> Self:
+        if self.takahashi_alexander and (self.has_view or self.shocks):
+            raise ValueError(
+                "takahashi_alexander sets all the means. Change its terms, and move the rates and "
+                "shocks to a scenario of their own"
+            )
+        return self
+
+    @property
+    def shocks(self) -> bool:
+        """Whether it has any."""
+        others = {*BEYOND_SHOCKS, "name", "drought_depth"}
+        return any(size for key, size in self if key not in others)
+
+    def yearly_commitments(self, years: int) -> Floats | None:
+        """The amounts that are typed for the first years, if they are not a table."""
+        if isinstance(self.commitments, float):
+            return np.full(years, self.commitments)
+        return np.array(self.commitments[:years]) if isinstance(self.commitments, tuple) else None
+
+    def found_in(self, folder: Path) -> Self:
+        """With the names of its files taken to start from a folder."""
+        named = {key: getattr(self, key) for key in ("commitments", "facts")}
+        files = {key: Path(name) for key, name in named.items() if isinstance(name, str)}
+        at_home = {key for key, file in files.items() if file.parts[:1] == ("~",)}
+        return self.model_copy(update={key: folder / files[key] for key in files.keys() - at_home})
+
+    def record(self) -> dict[str, Any]:
+        """The keys that are not at their defaults, as plain values. A file is given by its name."""
+        tables = {key: getattr(self, key) for key in ("commitments", "facts")}
+        plain = self.model_dump(by_alias=True, exclude_defaults=True, exclude={*tables})
+        for key, given in tables.items():
+            if isinstance(given, str | os.PathLike):
+                plain[key] = Path(given).name
+            elif given is not None:
+                plain[key] = given if isinstance(given, float | tuple) else "a table"
+        return {"name": self.name} | plain
 
     @classmethod
     def combined(cls, scale: float = 1.0) -> "Scenario":

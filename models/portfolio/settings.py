@@ -23,9 +23,10 @@ class Settings(Parameters):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
+        keys = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key, value in values.items() if isinstance(values, Mapping) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"there is no key {key}. {suggestion(str(key), cls.model_fields)}")
-            if isinstance(value, bool) and cls.model_fields[key].annotation in (int, float):
+            if key not in keys:
+                raise ValueError(f"there is no key {key}. {suggestion(str(key), keys)}")
+            if isinstance(value, bool) and keys[key].annotation in (int, float):
                 raise ValueError(f"{key} must be a number, not {str(value).lower()}")
         return values

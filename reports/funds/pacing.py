@@ -4,6 +4,7 @@ from jcurve.reports.charts import GREY, ORANGE, money, panels
 from jcurve.reports.document import Chart, Document, Section, describe
 from jcurve.reports.funds import figures
 from jcurve.reports.funds.figures import percent, span
+from jcurve.reports.treasury.cases import cases_sections
 from jcurve.simulation.treasury.paced import Pacing
 
 _NEAR = 0.1
@@ -36,6 +37,7 @@ def _(result: Pacing) -> Document:
         ],
         sections=[
             Section("The plan", [_plan_chart(result)]),
+            *cases_sections(result.cases, result.options),
             Section("Year by year", [yearly]),
             Section("Risk along the way", [_risk_chart(result), figures.bands_chart(result.bands)]),
         ],

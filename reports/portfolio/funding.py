@@ -8,6 +8,7 @@ from jcurve.models.portfolio.scenarios import BASE, COMBINED, DROUGHT
 from jcurve.reports.charts import money, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid, percent, span, subtitle, years_and_money
+from jcurve.reports.treasury.cases import cases_sections
 from jcurve.reports.treasury.plans import funding_change
 from jcurve.simulation.portfolio.funding import Funding
 
@@ -46,7 +47,10 @@ def _(result: Funding) -> Document:
             *([_drought(table)] if DROUGHT in table.index else []),
             *funding_change(result),
         ],
-        sections=[Section("Funding test", [_timeline(result), *_grids(table), _sources(result)])],
+        sections=[
+            Section("Funding test", [_timeline(result), *_grids(table), _sources(result)]),
+            *cases_sections(result.cases, result.options),
+        ],
         method=[
             "Each quarter, calls are met from cash and distributions, then by selling other "
             "assets, then by borrowing, and last by selling a slice of every holding at the "

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from jcurve.models.portfolio.scenarios import BASE, COMBINED, DROUGHT
+from jcurve.models.portfolio.scenarios import BASE, BEYOND_SHOCKS, COMBINED, DROUGHT
 from jcurve.reports.charts import GREY, money, money_axis, panels, ranked_bars
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid, percent, span, subtitle
@@ -137,7 +137,8 @@ def _definitions(result: Stress) -> Grid:
     def shocks(row: dict[Any, Any]) -> str:
         sizes = [text.format(row[key]) for key, text in _SHOCKS.items() if row.get(key)]
         depth = [f"{row['drought_depth']:.0%} of distributions withheld in it"] * bool(row[DROUGHT])
-        return "; ".join(sizes + depth) or "none"
+        typed = [f"{key} {row[key]}" for key in BEYOND_SHOCKS if isinstance(row.get(key), str)]
+        return "; ".join(typed + sizes + depth) or "none"
 
     rows = [(_title(row["name"]), shocks(row)) for row in result.scenarios.to_dict("records")]
     return Grid(pd.DataFrame(rows, columns=["scenario", "shocks"]), "The scenarios.")

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from jcurve.reports.charts import GREY, ORANGE, RED, fan, panels, percent_axis
+from jcurve.reports.charts import GREY, ORANGE, RED, fan, money_axis, panels, percent_axis
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid, percent, span, subtitle
 from jcurve.reports.sheets import Statement, sheets_of
+from jcurve.reports.treasury.cases import cases_sections
 from jcurve.reports.treasury.dates import by_date
 from jcurve.reports.treasury.wording import amount, chance, month
 from jcurve.reports.treasury.workbook import commitments
@@ -34,7 +35,11 @@ def _(result: Allocation) -> Document:
             (chance(shares["outside"].iloc[-1]), "chance that it is then outside its range"),
         ],
         findings=[in_short(result), _range(result), _fall(result), _speed(result, speeds)],
-        sections=[Section("The plan", [_chart(result), _by_year(result), _speeds(result)])],
+        sections=[
+            Section("The plan", [_chart(result), _by_year(result), _speeds(result)]),
+            *cases_sections(result.cases, options),
+            Section("Planning afresh each year", [_afresh(result), _afresh_chart(result)]),
+        ],
         method=[
             f"The other assets have a beta of {policy.rest_beta:g} to the market that the funds "
             f"meet, and no other risk. They earn {options['rest_return']:.1%} a year, pay the "
@@ -42,8 +47,9 @@ def _(result: Allocation) -> Document:
             "distributions. The share is of NAV as it is reported, which lags the market.",
             "The commitments are the smoothest that hold the mean share at its target, found on "
             "one set of paths and judged on another. Each year's go to a new fund per quarter "
-            "and strategy. They are fixed today, so the bands overstate the risk of an investor "
-            "who plans afresh each year.",
+            "and strategy. The plan is fixed today. An investor who plans afresh solves the same "
+            "problem each year, with the shares that are then expected: these come from a "
+            "regression, across the paths, on the last two years' NAV and other assets.",
         ],
     )
 
@@ -123,6 +129,35 @@ def _chart(result: Allocation) -> Chart:
     _label(left, "Share of total assets", dated)
     _label(right, "Chance of being outside the range", dated)
     return Chart(figure, "The plan is followed as it is, whatever the markets do.")
+
+
+def _afresh(result: Allocation) -> str:
+    rows = result.replanned.set_index("measure")
+    yearly, share = rows.loc[["commitments"]], rows.loc[["share"]].iloc[-1]
+    year, fixed = min(len(yearly), 3), result.allocation.iloc[-1]
+    low, high = (amount(yearly[name].iloc[year - 1], result.options) for name in ("p05", "p95"))
+    return (
+        f"An investor who applies the rule again each year commits between {low} and {high} in "
+        f"the year to {_when(result, 4 * year)}, in nine cases of ten. The share in "
+        f"{_when(result, -1)} then lies between {share['p05']:.1%} and {share['p95']:.1%}, "
+        f"against {fixed['p05']:.1%} and {fixed['p95']:.1%} under the fixed plan."
+    )
+
+
+def _afresh_chart(result: Allocation) -> Chart:
+    figure, grid = panels(2, height=2.6)
+    dated, ends = "period_end" in result.allocation, result.allocation.iloc[4::4]
+    x = ends["period_end" if dated else "time"]
+    for axes, measure in zip(grid, ("commitments", "share"), strict=True):
+        rows = result.replanned[result.replanned["measure"] == measure]
+        bands = [("90% band", rows["p05"], rows["p95"]), ("50% band", rows["p25"], rows["p75"])]
+        fan(axes, x, rows["mean"], bands, "Expected")
+        _label(axes, f"{measure.capitalize()} when planned afresh", dated)
+    money_axis(grid[0])
+    grid[0].plot(x, result.commitments["mean"], color=ORANGE, label="Fixed plan")
+    grid[1].plot(x, ends[["p05", "p95"]], color=ORANGE, linestyle=":")
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return Chart(figure, "The dotted lines are the 90% band of the fixed plan.")
 
 
 def _label(axes: "Axes", title: str, dated: bool) -> None:

@@ -8,6 +8,7 @@ from jcurve.reports.charts import fan, money_axis, panels
 from jcurve.reports.document import Chart, Document, Grid, Section, describe
 from jcurve.reports.funds.figures import amounts_grid, counted, subtitle
 from jcurve.reports.sheets import Statement, sheets_of
+from jcurve.reports.treasury.cases import cases_sections
 from jcurve.reports.treasury.dates import by_date
 from jcurve.reports.treasury.wording import MEASURE_NAMES, amount, day, month, unit
 from jcurve.reports.treasury.workbook import statements, without_funds
@@ -29,6 +30,7 @@ def _(result: Budget) -> Document:
     funds = counted(int((result.opening["kind"] == HELD).sum()), "fund")
     sections = [
         Section("The past and the forecast", [_chart(result)]),
+        *cases_sections(result.cases, result.options),
         Section("Year by year", [_periods(result, YEAR), _periods(result, QUARTER)]),
     ]
     if result.opening["fund_type"].nunique() > 1:

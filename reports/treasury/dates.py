@@ -15,13 +15,13 @@ _FROM_TODAY = "Years from today"
 _MOST_TICKS = 8
 
 
-def by_date(axes: "Axes", title: str) -> None:
+def by_date(axes: "Axes", title: str, most: int = _MOST_TICKS) -> None:
     """Label a panel that is drawn over dates."""
     from matplotlib.dates import DateFormatter, YearLocator
 
     axes.margins(x=0)
     first, last = axes.get_xlim()
-    every = int((last - first) / 365 // _MOST_TICKS) + 1
+    every = int((last - first) / 365 // most) + 1
     axes.xaxis.set_major_locator(YearLocator(every))  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_formatter(DateFormatter("%Y"))  # type: ignore[no-untyped-call]
     axes.set_title(title)

@@ -1,6 +1,6 @@
 """The one engine: a portfolio on one market, a chunk of paths at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -12,6 +12,7 @@ from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.core.errors import InputError
 from jcurve.core.limits import MAX_KEPT_VALUES, MAX_PATHS, check_count
 from jcurve.core.workers import Workers, chunks
+from jcurve.data.funds.positions import joined_rows
 from jcurve.models.funds.discount import discount_paths
 from jcurve.models.funds.dynamics import (
     GROWTH,
@@ -23,6 +24,7 @@ from jcurve.models.funds.dynamics import (
 )
 from jcurve.models.funds.model import FundModel
 from jcurve.models.portfolio.currencies import Currencies
+from jcurve.models.portfolio.takahashi import Takahashi
 from jcurve.simulation.funds.kernel import (
     NAV,
     PENDING,
@@ -36,6 +38,7 @@ from jcurve.simulation.funds.kernel import (
 )
 from jcurve.simulation.funds.normals import normal_table, stream_keys
 from jcurve.simulation.funds.paths import Paths
+from jcurve.simulation.funds.pinned import pin, projected
 from jcurve.simulation.funds.simulator import Simulator, column, simulator_of
 from jcurve.simulation.funds.world import CHUNK, Chunk, Dice, World
 
@@ -80,6 +83,8 @@ class Engine:
     """By `CALL_PACE`, `PAYOUT_PACE` and `GROWTH`, as far as given, and by step: multipliers for
     every fund and path. A view of rates or returns is set here, under any model."""
     strain: Strain = field(default_factory=Strain)
+    takahashi: Mapping[str, Takahashi] | None = None
+    """By strategy: the terms of the model that gives the funds' means in `flows`."""
 
     @classmethod
     def of(
@@ -108,6 +113,7 @@ class Engine:
             doubt=np.column_stack([column(funds, name) for name in DOUBTS]),
             settled=column(funds, "settled").astype(np.int64),
             end=column(funds, "end").astype(np.int64),
+            sold=np.zeros(len(funds), bool),
             notified=np.zeros((len(funds), 2, 0)),
         )
         return cls(model, funds, book, members, seed, currencies)
@@ -124,7 +130,17 @@ class Engine:
         for segment, at in self.members.items():
             left[at] = self.model.quarters_left(segment, book.age[at])
         left = np.where(book.end > 0, book.end, left) + round(strain.extra_years / STEP)
-        return np.maximum(left, int(max(strain.pause_years, strain.drought_years) / STEP) + 1)
+        left = np.maximum(left, int(max(strain.pause_years, strain.drought_years) / STEP) + 1)
+        return np.where(book.sold, book.end, left)
+
+    @cached_property
+    def running(self) -> Ints:
+        """The funds that are in a segment's `members`, in their order."""
+        return np.sort(np.concatenate([np.empty(0, np.int64), *self.members.values()]))
+
+    @cached_property
+    def _pinned(self) -> Floats:
+        return projected(self.takahashi or {}, self.positions, self.book, self.running)
 
     @cached_property
     def planned(self) -> Flags:
@@ -154,6 +170,17 @@ class Engine:
         """Other funds, and no deals, in the same world and under the same view and stress."""
         new = Engine.of(self.model, funds, self.seed, self.currencies)
         return replace(self, positions=funds, book=new.book, members=new.members, deals=None)
+
+    def with_funds(self, funds: pd.DataFrame) -> "Engine":
+        """The funds that are `running`, with their facts, and after them these new ones."""
+        kept, deals = self.positions.iloc[self.running], self.positions.iloc[len(self.book.age) :]
+        both = joined_rows(kept, funds)
+        new = self.holding(both)
+        book = new.book._replace(notified=np.zeros((len(both), *self.book.notified.shape[1:])))
+        for rows, old in zip(book, self.book, strict=True):
+            rows[: len(kept)] = old[self.running]
+        positions = joined_rows(both, deals) if self.deals else both
+        return replace(new, book=book, positions=positions, deals=self.deals)
 
     def dice(self, chunk: Chunk) -> Dice:
         """The shared draws of a chunk."""
@@ -212,6 +239,8 @@ class Engine:
         out = np.empty((QUANTITIES, group.max() + 1, slot[-1] + 1, len(world.paths)))
         for cut, part in self.blocks(world, group, slot, sums):
             out[..., cut] = part
+        if self.takahashi:
+            pin(out, self._pinned, group[self.running], slot)
         if self.deals and world.sales:
             self.deals.add_flows(
                 world.sales, world.exchange, group[len(self.book.age) :], slot, out

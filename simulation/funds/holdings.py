@@ -83,10 +83,3 @@ def joined(held: pd.DataFrame, planned: pd.DataFrame) -> pd.DataFrame:
     texts = both.columns.intersection(LABELS).drop("vintage")
     both[texts] = both[texts].astype(object).where(both[texts].notna(), None)
     return both.assign(planned=both["planned"].eq(True), start=both["start"].fillna(0))
-
-
-def joined_rows(funds: pd.DataFrame, deals: pd.DataFrame) -> pd.DataFrame:
-    """The funds, and after them the deals. Either may have no rows."""
-    parts = [part.dropna(axis=1, how="all") for part in (funds, deals) if len(part)]
-    both = pd.concat(parts, ignore_index=True)
-    return both.reindex(columns=funds.columns.union(both.columns, sort=False))

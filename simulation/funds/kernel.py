@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jcurve.core.arrays import Floats, Ints
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.core.compiled import kernel
 from jcurve.models.funds.dynamics import STEP, UNREPORTED
 from jcurve.simulation.funds.normals import CELLS, Bits, bits_at, cell
@@ -46,6 +46,8 @@ class Book(NamedTuple):
     """The number of first quarters whose flows are already in the amounts above."""
     end: Ints
     """The number of quarters that a fund is known to have left, or 0."""
+    sold: Flags
+    """Whether that end is a sale, whose price is the last notified distribution."""
     notified: Floats
     """By fund, kind of flow and step: the least that is called or distributed."""
 
@@ -108,6 +110,7 @@ class Account(NamedTuple):
     age: int
     settled: int
     winds_up: bool
+    sold: bool
     unit: float
     """The amount that counts as 1 in the loop."""
     currency: int
@@ -156,8 +159,9 @@ def open_fund(book: Book, run: Run, fund: int, s: Any) -> Account:
         error = shared * run.doubt[i] + own * run.normals[cell(s.bits[i], 2)]
         s.nav[i] *= np.exp(error - (shared**2 + own**2) / 2)
     start, place = book.start[fund], (book.currency[fund], run.group[fund], len(paths))
-    timing = start, start + run.left[fund], book.age[fund], book.settled[fund], book.end[fund] > 0
-    return Account(fund, key, run.herd, *timing, unit, *place, run.strain)
+    timing = start, start + run.left[fund], book.age[fund], book.settled[fund]
+    ending = book.end[fund] > 0 and not book.sold[fund], book.sold[fund]
+    return Account(fund, key, run.herd, *timing, *ending, unit, *place, run.strain)
 
 
 @kernel(inline=True)
@@ -194,6 +198,9 @@ def close_quarter(a: Account, q: Quarter, share: float, output: Output, s: Any) 
         more = max(wanted - s.paid[i], s.nav[i] * last)
         s.paid[i], s.nav[i] = s.paid[i] + more, max(s.nav[i] - more, 0.0)
         s.distributed[i], s.undrawn[i] = s.distributed[i] + more, 0.0 if last else s.undrawn[i]
+    for i in range(a.paths if a.sold and last else 0):
+        # The buyer takes over the flows of the quarter of the sale.
+        s.call[i], s.paid[i] = 0.0, q.least_paid
 
     group, slot = a.group, slots[step]
     for i in range(a.paths):

@@ -1,24 +1,28 @@
 """Add planned commitments and known facts to a portfolio."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jcurve.core.errors import suggestion
-from jcurve.data.funds.plans import CALL, DISTRIBUTION, END, Commitments, Facts, refuse
+from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError, suggestion
+from jcurve.data.funds.plans import CALL, DISTRIBUTION, END, SALE, Commitments, Facts, refuse
 from jcurve.data.funds.positions import new_positions
 from jcurve.data.notes import amount_text
-from jcurve.data.periods import quarter_of
+from jcurve.data.periods import nearest_quarter, quarter_of
 from jcurve.data.table import Checks
 from jcurve.simulation.funds.beside import spot_rates
 from jcurve.simulation.funds.engine import CHUNK, Engine
-from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
+from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV, Book
 
 UNPLANNED = "_without_plans"
 """Ends the name of a scenario that leaves out the planned funds."""
-_FURTHEST = 200
+INCLUDED = "The figures include planned commitments"
+_FURTHEST, _SOON = 200, 8
+_PRICES = (0.05, 3.0)
 _OLDEST = pd.DateOffset(years=1)
 
 
@@ -51,6 +55,12 @@ def without_plans(engine: Engine) -> Engine:
     return replace(engine.only(~engine.planned), deals=engine.deals)
 
 
+def planned_by_year(engine: Engine, years: int) -> Floats:
+    """The commitments that are planned for each year from today."""
+    book, at = engine.book, engine.running[engine.planned[engine.running]]
+    return np.bincount(book.start[at] // 4, book.commitment[at], years)[:years].astype(float)
+
+
 def plans_note(engine: Engine) -> tuple[str, ...]:
     """What the figures include that the funds file does not, and roughly what that adds."""
     chosen = engine.planned
@@ -65,7 +75,7 @@ def plans_note(engine: Engine) -> tuple[str, ...]:
         for value in (added[CALLS, :4].sum(), *added[[CALLS, DISTRIBUTIONS]].sum(1), added[NAV, -1])
     )
     return (
-        f"The figures include planned commitments: {len(planned):,}, of "
+        f"{INCLUDED}: {len(planned):,}, of "
         f"{amount_text(planned['commitment'].sum())} in all, from "
         f"{planned['date'].min():%Y-%m-%d} to {planned['date'].max():%Y-%m-%d}. They add about "
         f"{first} of calls in the first year; and in five years {calls} of calls, {paid} of "
@@ -74,15 +84,20 @@ def plans_note(engine: Engine) -> tuple[str, ...]:
 
 
 def with_facts(
-    engine: Engine, facts: Facts, today: pd.Timestamp, quarter: int
+    engine: Engine, facts: Facts, today: pd.Timestamp | None
 ) -> tuple[Engine, pd.DataFrame, tuple[str, ...]]:
-    """An engine of funds with their known ends and notified flows, data checks, and warnings."""
-    book, names = engine.book, pd.Index(engine.positions["fund_id"])
+    """An engine with these facts on top of its own, data checks, and warnings."""
+    if today is None:
+        raise InputError("Facts have dates. Give a funds file, or say with --as-of what today is.")
+    book, funds = engine.book, engine.positions.iloc[: len(engine.book.age)]
+    names, quarter = pd.Index(funds["fund_id"]), nearest_quarter(today)
     rows = facts.frame.assign(fund=names.get_indexer(pd.Index(facts.frame["fund_id"])))
     rows["step"] = _steps(facts, quarter)
     text = f"has passed on {today:%Y-%m-%d}, and the fund is alive. Give its new end, or no end."
     past, alive = rows["date"] <= today, rows["fund"] >= 0
     refuse(facts, past & alive & (rows["fact"] == END), "date", text)
+    text = f"is not after {today:%Y-%m-%d}. Date the sale later, or book it in the funds file."
+    refuse(facts, past & alive & (rows["fact"] == SALE), "date", text)
     if (strange := ~past & ~alive).any():
         hint = suggestion(rows.loc[strange, "fund_id"].iloc[0], names)
         refuse(facts, strange, "fund_id", f"is not a live or a planned fund. {hint}")
@@ -95,15 +110,22 @@ def with_facts(
     fund, lived = rows["fund"].to_numpy(), rows["step"] - book.start[rows["fund"]] + 1
     refuse(facts, lived < 1, "date", "is before the commitment to this fund. Correct one of them.")
 
-    end, ends = book.end.copy(), (rows["fact"] == END).to_numpy()
+    text = "is sold by the job's facts already. Remove one of the two."
+    refuse(facts, rows["fact"].isin([END, SALE]) & book.sold[fund], "fund_id", text)
+    end, sold = book.end.copy(), book.sold.copy()
+    ends, sales = ((rows["fact"] == fact).to_numpy() for fact in (END, SALE))
     end[fund[ends]] = lived[ends]
-    left = replace(engine, book=book._replace(end=end)).left[fund]
-    refuse(facts, lived > left, "date", "is after this fund's end. Give the fund a later end.")
+    known = np.where(end > 0, end, np.inf)[fund]
+    refuse(facts, (lived > known) & sales, "date", "is after this fund's end. Correct one of them.")
+    end[fund[sales]], sold[fund[sales]] = lived[sales], True
+    book = book._replace(end=end, sold=sold)
+    late = (lived > replace(engine, book=book).left[fund]) & ~ends
+    refuse(facts, late & sold[fund], "date", "is after this fund's sale. Remove the row.")
+    refuse(facts, late, "date", "is after this fund's end. Give the fund a later end.")
 
-    amounts = rows["amount"] * spot_rates(engine.currencies, engine.positions)[fund]
-    notified = np.zeros(
-        (len(names), 2, int(np.max(rows["step"][~ends].to_numpy(), initial=-1)) + 1)
-    )
+    amounts = rows["amount"] * spot_rates(engine.currencies, funds)[fund]
+    more = np.max(rows["step"][~ends].to_numpy() + 1 - book.notified.shape[2], initial=0)
+    notified = np.pad(book.notified, ((0, 0), (0, 0), (0, int(more))))
     for side, (fact, most, name) in enumerate(
         ((CALL, book.undrawn, "undrawn commitment"), (DISTRIBUTION, book.nav, "NAV"))
     ):
@@ -115,8 +137,26 @@ def with_facts(
                 f"{facts.name}, {_rows(rows.index[beyond])}: the {fact}s exceed the fund's {name}. "
                 "They are taken as given; check their unit."
             )
-    book = book._replace(end=end, notified=notified)
-    return replace(engine, book=book), checks.frame(), tuple(warnings)
+    notified[fund[sales], DISTRIBUTIONS, rows["step"][sales]] = amounts[sales]
+    price = amounts / np.where(book.nav > 0, book.nav, np.nan)[fund]
+    if (odd := sales & ((price < _PRICES[0]) | (price > _PRICES[1]))).any():
+        warnings.append(
+            f"{facts.name}, {_rows(rows.index[odd])}: a sale fetches {price[odd].iloc[0]:.1%} of "
+            "the fund's NAV. It is taken as given; check that it is an amount, and its unit."
+        )
+    book = book._replace(notified=notified)
+    return replace(engine, book=book), checks.frame(), (*warnings, *_like_sales(facts, rows, book))
+
+
+def _like_sales(facts: Facts, rows: pd.DataFrame, book: Book) -> Iterator[str]:
+    """A near end, with most of the NAV notified for its quarter, is how a sale gets mistyped."""
+    ends = rows[(rows["fact"] == END) & (rows["step"] < min(book.notified.shape[2], _SOON))]
+    last, nav = book.notified[ends["fund"], DISTRIBUTIONS, ends["step"]], book.nav[ends["fund"]]
+    if (odd := (last > nav / 2) & (last < nav)).any():
+        yield (
+            f"{facts.name}, {_rows(ends.index[odd])}: a fund that ends pays its whole NAV, and not "
+            "just the distribution that is notified. For a sale at a discount, use the fact sale."
+        )
 
 
 def _steps(table: Commitments | Facts, quarter: int) -> "pd.Series[int]":

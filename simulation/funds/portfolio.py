@@ -10,6 +10,7 @@ from jcurve.core.errors import InputError
 from jcurve.data.funds.histories import Histories
 from jcurve.data.funds.market import quarterly_returns
 from jcurve.data.funds.plans import Facts, read_facts
+from jcurve.data.funds.positions import joined_rows
 from jcurve.data.funds.reader import FundsSource
 from jcurve.data.funds.windows import YEAR
 from jcurve.data.market import Market, read_market
@@ -24,7 +25,7 @@ from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.options.portfolio import Setup
 from jcurve.simulation.funds.beside import in_one_currency, spot_rates
 from jcurve.simulation.funds.engine import Engine, currency_numbers, known_shocks
-from jcurve.simulation.funds.holdings import Held, Trail, joined, joined_rows, read_held
+from jcurve.simulation.funds.holdings import Held, Trail, joined, read_held
 from jcurve.simulation.funds.nowcast import Nowcast, rolled_forward
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.plans import plans_note, with_facts
@@ -48,6 +49,8 @@ class Portfolio:
     sources: tuple[Source, ...]
     checks: pd.DataFrame
     warnings: tuple[str, ...]
+    asked: tuple[ModelSource, FundsSource | None, Setup]
+    """What it was assembled from."""
     known: Histories | None = None
     nowcast: Nowcast | None = None
     inside: "Deals | None" = None
@@ -139,6 +142,7 @@ def assemble(source: ModelSource, funds: FundsSource | None, setup: Setup) -> Po
         sources=tuple(trail.sources),
         checks=join_checks([*trail.checks, *([rates.used(currencies)] if rates else [])]),
         warnings=(*trail.warnings, *warnings),
+        asked=(source, funds, setup),
         known=held.known,
         nowcast=nowcast,
         inside=inside,
@@ -172,9 +176,7 @@ def _today(
 
 
 def _with_facts(engine: Engine, facts: Facts, date: pd.Timestamp | None, trail: Trail) -> Engine:
-    if date is None:
-        raise InputError("Facts have dates. Give a funds file, or say with --as-of what today is.")
-    engine, checks, warnings = with_facts(engine, facts, date, nearest_quarter(date))
+    engine, checks, warnings = with_facts(engine, facts, date)
     trail.add(facts, checks)
     trail.warnings += warnings
     return engine

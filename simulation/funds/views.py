@@ -6,6 +6,7 @@ job has made anyway can show it beforehand, and a view then costs little more th
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +29,10 @@ _NEGLIGIBLE = 0.005
 
 Means = Floats
 """Calls, distributions, NAV and undrawn commitments, by today and each quarter after it."""
-Pilot = Callable[[Floats], tuple[Floats, Floats]]
-"""From some steering to the rates that the view is about, and those of the whole portfolio."""
+Reading = Callable[[Paths | None], Floats]
+"""The rates that a view is about: on the pilot, or on all the paths if they are given."""
+Pilot = Callable[[Floats], Reading]
+"""From some steering to its reading."""
 
 
 class Steered(NamedTuple):
@@ -99,44 +102,49 @@ def steered(
 
 def pilot_error(engine: Engine, years: Years, found: Paths) -> Floats:
     """How far the pilot's rates are from those of all the paths that were `found`."""
-    whole = pilot_of(engine, years, found.nav.shape[1])(np.ones((0, 0)))[1]
-    return _gap(years.rates(means_of(found)), whole)
+    read = pilot_of(engine, years, found.nav.shape[1])(np.ones((0, 0)))
+    return _gap(read(found), read(None))
 
 
 def calibrated(
-    pilot: Pilot, run: Callable[[Floats], Paths], view: View, years: Years, error: Floats | None
+    pilot: Pilot,
+    run: Callable[[Floats], Paths],
+    view: View,
+    years: Years,
+    error: Floats | None,
+    start: Floats | None = None,
 ) -> tuple[Floats, Paths, tuple[str, ...]]:
     """The steering that meets a view, the paths that `run` makes of it, and any warnings."""
     wanted = years.targets(view)
-    yearly, error = np.ones_like(wanted), np.zeros_like(wanted) if error is None else error
-    if np.isnan(wanted).all():
-        return np.ones((0, 0)), run(np.ones((0, 0))), ()
+    yearly = np.ones_like(wanted) if start is None else start
+    error = np.zeros_like(wanted) if error is None else error
     for _ in range(_TRIES):
-        yearly, rates, whole = solved(pilot, wanted, years, yearly, error)
+        yearly, read = solved(pilot, wanted, years, yearly, error)
         found = run(yearly.repeat(years.lengths, axis=1))
-        aimed, error = _moved(rates, error), _gap(years.rates(means_of(found)), whole)
-        rates = _moved(rates, error)
+        aimed, rates = _moved(read(None), error), read(found)
+        error = _gap(rates, read(None))
         if not (np.abs(rates - aimed)[~np.isnan(wanted)] > NEAR - _CLOSE).any():
             break
     return yearly.repeat(years.lengths, axis=1), found, _misses(rates, wanted)
 
 
 def solved(
-    pilot: Pilot, wanted: Floats, years: Years, yearly: Floats, error: Floats
-) -> tuple[Floats, Floats, Floats]:
+    pilot: Pilot, wanted: Floats, years: Years, yearly: Floats, error: Floats, rough: bool = False
+) -> tuple[Floats, Reading]:
     """The multipliers by year, found from a start, and what the pilot gives with them."""
-    for left in reversed(range(_ROUNDS)):
-        rates, whole = pilot(yearly.repeat(years.lengths, axis=1))
-        expected = _moved(rates, error)
+    close, rounds = (2 * NEAR, _ROUNDS // 3) if rough else (_CLOSE, _ROUNDS)
+    for left in reversed(range(rounds)):
+        read = pilot(yearly.repeat(years.lengths, axis=1))
+        expected = _moved(read(None), error)
         move = np.exp(_gap(wanted, expected)).clip(1 / _LARGEST_MOVE, _LARGEST_MOVE)
         move[GROWTH] **= 1 / years.lengths
         new = np.minimum(yearly * move, _FASTEST)
         new[:GROWTH][wanted[:GROWTH] == 0] = 0
         new[GROWTH] = new[GROWTH].clip(1 / _WILDEST_GROWTH, _WILDEST_GROWTH)
-        if not (left and ((np.abs(expected - wanted) > _CLOSE) & (new != yearly)).any()):
+        if not (left and ((np.abs(expected - wanted) > close) & (new != yearly)).any()):
             break
         yearly = new
-    return yearly, rates, whole
+    return yearly, read
 
 
 def pilot_paths(engine: Engine, paths: int) -> int:
@@ -150,27 +158,31 @@ def pilot_of(engine: Engine, years: Years, paths: int) -> Pilot:
     tasks, slot = chunks(pilot_paths(engine, paths), CHUNK), np.arange(steps)
     worlds = [engine.world(engine.dice(chunk), steps) for chunk in tasks]
     leaves = np.zeros(len(engine.positions), np.int64)
-    leaves[:count] = len(years.ends)
+    sale = np.searchsorted(years.ends, book.start + book.end)
+    leaves[:count] = np.where(book.sold, sale, len(years.ends))
     last, group = np.unique(leaves, return_inverse=True)
     today = np.zeros((PENDING, len(last), 1))
     undrawn = book.undrawn * (book.start == 0) * ~engine.planned
     nav = np.append(book.nav, engine.deals.nav if engine.deals else [])
     today[NAV:, :, 0] = np.bincount(group, nav), np.bincount(group[:count], undrawn, len(last))
 
-    def pilot(more: Floats) -> tuple[Floats, Floats]:
+    def read(means: Floats, found: Paths | None) -> Floats:
+        off = 0 if found is None else _means(found)[:, : steps + 1] - means.sum(axis=1)
+        rates = years.rates(means.sum(axis=1) + off)
+        for place, year in enumerate(last[:-1]):
+            rates[:, year:] = years.rates(means[:, place + 1 :].sum(axis=1) + off)[:, year:]
+        rates[:, last[-1] :] = np.nan
+        return rates
+
+    def pilot(more: Floats) -> Reading:
         sums = sum(engine.flows(w.steered(more), group, slot)[:PENDING].sum(-1) for w in worlds)
         means = np.concatenate([today, np.divide(sums, sum(n for _, n in tasks))], axis=2)
-        whole = years.rates(means.sum(axis=1))
-        rates = whole.copy()
-        for place, year in enumerate(last):
-            rates[:, year:] = years.rates(means[:, place + 1 :].sum(axis=1))[:, year:]
-        return rates, whole
+        return partial(read, means)
 
     return pilot
 
 
-def means_of(paths: Paths) -> Means:
-    """The means of some paths."""
+def _means(paths: Paths) -> Means:
     means = np.array([x.mean(axis=1) for x in (paths.calls, paths.distributions)])
     stocks = paths.nav.mean(axis=1), paths.undrawn.mean(axis=1)
     return np.vstack([np.diff(means, prepend=0), *stocks])

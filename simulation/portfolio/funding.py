@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -24,6 +24,7 @@ from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.plans import UNPLANNED, without_plans
 from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.measures import Estimate, Sample, thin_tail_warnings
+from jcurve.simulation.portfolio.cases import beyond_shocks, cases_of, listed_in, prepared
 from jcurve.simulation.portfolio.shocks import gather, trials
 from jcurve.simulation.portfolio.waterfall import Quarter, follow_cash
 
@@ -43,6 +44,8 @@ class Funding(Result):
     """By scenario and quarter: the chance of a shortfall so far, and mean flows and balances."""
     liquidity: Liquidity
     undrawn: float
+    cases: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The base case and the user's own scenarios by year. Empty without any."""
 
     @property
     def over_commitment_ratio(self) -> float:
@@ -59,7 +62,7 @@ class Funding(Result):
             "funding": self.funding,
             "timeline": self.timeline,
             "liquidity": position.reset_index(),
-        }
+        } | ({"cases": self.cases} if len(self.cases) else {})
 
     def by_scenario(self) -> pd.DataFrame:
         """`funding` with a row per scenario and a column per measure."""
@@ -95,13 +98,18 @@ def funding(options: FundingTest) -> Funding:
     listed = given.keywords(Liquidity) if isinstance(given, Liquidity) else given
     named = Liquidity(**options.keywords(Liquidity)).changed()
     sources = from_table(Liquidity, {**listed, **named})
-    chosen, files = gather(funding_scenarios(), options.scenarios, options.replay)
+    own, files = gather([], options.scenarios)
+    chosen, ends = gather(funding_scenarios(), own, options.replay)[0], 4 * np.arange(1, years + 1)
     portfolio = assemble(options.model, options.funds, options)
     base = portfolio.engine.run(options.paths, workers, 4 * years)
+    portfolio = prepared(portfolio, own, ends, options.paths, workers, base)
     result = fund_portfolio(
         portfolio, base, workers, chosen, sources, years, options.confidence, files
     )
-    return replace(result, options={**result.options, **sources.record()})
+    cases = cases_of(portfolio, base, own, ends)
+    return replace(
+        result, cases=cases, options={**result.options, **sources.record(), **listed_in(own)}
+    )
 
 
 def fund_portfolio(
@@ -117,6 +125,8 @@ def fund_portfolio(
     """The result of `funding`, from a base case that has been run."""
     count, steps = base.nav.shape[1], 4 * years
     base = base if base.steps >= steps else portfolio.engine.run(count, workers, steps)
+    ends = 4 * np.arange(1, years + 1)
+    portfolio = prepared(portfolio, beyond_shocks(scenarios), ends, count, workers, base)
     names = [BASE, *(scenario.name for scenario in scenarios)]
     runs: list[Iterable[tuple[Engine, Paths]]] = [
         [(portfolio.engine, base)],

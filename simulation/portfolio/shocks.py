@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from pydantic import Field
@@ -33,16 +34,24 @@ class _ScenarioFile(Settings):
 
 
 def gather(
-    usual: list[Scenario], own: Scenarios | None, replay: Iterable[str] | str | None
+    usual: list[Scenario],
+    own: Scenarios | None,
+    replay: Iterable[str] | str | None = None,
+    folder: Path = Path(),
 ) -> tuple[list[Scenario], tuple[Source, ...]]:
-    """The `usual` scenarios, the replays and the user's own, which replace any of their name."""
+    """The `usual` scenarios, the replays and the user's own, which replace any of their name.
+
+    The files that a scenario names lie beside its own file, or else in `folder`.
+    """
     stretches = [replay] if isinstance(replay, str) else list(replay or ())
     replays = [Scenario.checked({"name": f"replay {text}", "replay": text}) for text in stretches]
     sources: tuple[Source, ...] = ()
     if isinstance(own, str | os.PathLike):
         document, source = read_settings(own)
         own, sources = _ScenarioFile.checked(document, source.name).scenario, (source,)
-    listed = [Scenario.checked(one) for one in ([own] if isinstance(own, Mapping) else own or ())]
+        folder = source.path.parent if source.path else folder
+    given = [own] if isinstance(own, Mapping) else own or ()
+    listed = [Scenario.checked(one).found_in(folder) for one in given]
     names = [BASE, *(scenario.name for scenario in listed)]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"The scenario name {repeated[0]} is taken. Give each a name of its own.")
@@ -55,7 +64,7 @@ def shocked(
     horizon: float = math.inf,
     workers: Workers | None = None,
 ) -> Engine:
-    """The portfolio's engine under a scenario, to be run no further than `horizon`."""
+    """The portfolio's engine under a scenario's shocks, to be run no further than `horizon`."""
     if len(portfolio.engine.book.age) == 1:
         # A fund alone has nothing to depend on, and new draws would only add noise.
         scenario = scenario.model_copy(update={"higher_dependency": 0.0})
@@ -74,7 +83,8 @@ def trials(
     new = {
         scenario: shocked(portfolio, scenario, years, workers)
         for scenario, years in horizons.items()
-        if scenario not in portfolio.ready or portfolio.ready[scenario][1].steps * STEP < years
+        if scenario not in portfolio.ready
+        or portfolio.ready[scenario][1].steps < steps_until(portfolio.engine, years)
     }
     steps = [new[s].steps if math.isinf(horizons[s]) else round(horizons[s] / STEP) for s in new]
     runs = run_all(list(zip(new.values(), steps, strict=True)), paths, workers)

@@ -1,10 +1,12 @@
 """Stress tests (EVCA guidelines, section 4.3)."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jcurve.core.limits import check_horizons, check_levels
@@ -12,13 +14,14 @@ from jcurve.core.workers import Workers
 from jcurve.data.result import Result, plain_table
 from jcurve.data.table import Source
 from jcurve.models.funds.dynamics import STEP
-from jcurve.models.portfolio.scenarios import BASE, Scenario, standard_scenarios
+from jcurve.models.portfolio.scenarios import BASE, BEYOND_SHOCKS, Scenario, standard_scenarios
 from jcurve.options.job import job
 from jcurve.options.portfolio import StressTest
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.funds.tables import reference_level
 from jcurve.simulation.measures import RiskTable, Sample, thin_tail_warnings
+from jcurve.simulation.portfolio.cases import beyond_shocks, prepared
 from jcurve.simulation.portfolio.reverse import (
     MEASURES,
     check_limits,
@@ -108,6 +111,11 @@ def stress_portfolio(
     every = sorted({*horizons, *filter(None, ends.values())})
     if base.steps < steps_until(portfolio.engine, every[-1]):
         base = run_until(portfolio.engine, every[-1], count, workers)
+    last = max(
+        steps_until(portfolio.engine, every[-1]), 0 if math.isinf(every[-1]) else 4 * every[-1]
+    )
+    years = 4 * np.arange(1, math.ceil(last / 4) + 1)
+    portfolio = prepared(portfolio, beyond_shocks(scenarios), years, count, workers, base)
     usual, replays = _figures(base, every, levels), []
     changed = {BASE: usual.assign(change=0.0)}
     asked = {name: sorted({*horizons, end or horizons[0]}) for name, end in ends.items()}
@@ -119,7 +127,7 @@ def stress_portfolio(
         replays += [{"scenario": name} | _at_end(paths, end, level)] if end else []
     return Stress(
         stress=pd.concat(changed, names=["scenario"]).reset_index(0).reset_index(drop=True),
-        scenarios=pd.DataFrame(scenario.model_dump() for scenario in scenarios),
+        scenarios=pd.DataFrame(map(_described, scenarios)),
         reverse=reverse_test(portfolio, limits, horizons[0], level, count, workers),
         level=level,
         replays=pd.DataFrame(replays),
@@ -132,6 +140,11 @@ def stress_portfolio(
             limits=limits,
         ),
     )
+
+
+def _described(scenario: Scenario) -> dict[str, Any]:
+    typed = {key: str(value) for key, value in scenario.record().items() if key in BEYOND_SHOCKS}
+    return scenario.model_dump(exclude={*BEYOND_SHOCKS}) | typed
 
 
 def _at_end(paths: Paths, end: float, level: float) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A plan of commitments towards a share of total assets, and what can happen to that share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,22 +8,25 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.core.errors import InputError
 from jcurve.core.limits import check_levels
 from jcurve.data.notes import amount_text
 from jcurve.data.periods import quarter_end
 from jcurve.data.result import plain_table
 from jcurve.models.funds.dynamics import STEP
-from jcurve.models.portfolio.allocation import Policy, account, share_of
+from jcurve.models.portfolio.allocation import Policy, share_of
+from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.options.treasury import Pace
 from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.engine import Engine
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio
 from jcurve.simulation.measures import Sample, thin_tail_warnings
+from jcurve.simulation.portfolio.cases import in_words, listed_in
 from jcurve.simulation.treasury.lines import LEVELS
 from jcurve.simulation.treasury.paced import Pacing, by_year
-from jcurve.simulation.treasury.schedule import chosen_mix, new_funds, schedule
+from jcurve.simulation.treasury.planners import Case, ToShare, planned_cases
+from jcurve.simulation.treasury.replanning import replanned
+from jcurve.simulation.treasury.schedule import BEYOND, Outlook, new_funds, room_left
 
 SPEEDS = {"none": 0.0, "slower": 0.75, "plan": 1.0, "faster": 1.25}
 """The plan's commitments are multiplied by these."""
@@ -43,6 +46,8 @@ class Allocation(Pacing):
     """The same by quarter, as a file of `commitments` for any other job. It needs a date today."""
     speeds: pd.DataFrame
     """What a slower and a faster plan do to the share, and to the cash that is needed."""
+    replanned: pd.DataFrame
+    """By year: `commitments` and `share` of an investor who applies the rule again each year."""
     policy: Policy
     first_calls: float
     """What the plan's own commitments are expected to call in the first year."""
@@ -50,7 +55,8 @@ class Allocation(Pacing):
     """The commitments that were planned already. The plan comes on top of them."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        own = {name: getattr(self, name) for name in ("allocation", "strategies", "speeds")}
+        names = ("allocation", "strategies", "speeds", "replanned")
+        own = {name: getattr(self, name) for name in names}
         return own | ({"plan": self.plan} if len(self.plan) else {}) | super().tables()
 
     def by_strategy(self) -> pd.DataFrame:
@@ -77,38 +83,30 @@ class Allocation(Pacing):
             f"{low:.1%} to {high:.1%}:\n{plain_table(table.reset_index(), digits)}\n"
             f"The other assets have a beta of {self.policy.rest_beta:g}, earn "
             f"{self.options['rest_return']:.1%} a year, and pay out "
-            f"{amount_text(self.policy.spending)} a year."
+            f"{amount_text(self.policy.spending)} a year.{in_words(self.cases)}"
         )
 
 
-def allocate(portfolio: Portfolio, policy: Policy, options: Pace) -> Allocation:
+def allocate(
+    portfolio: Portfolio, policy: Policy, options: Pace, scenarios: Sequence[Scenario]
+) -> Allocation:
     """The result of `pacing` towards a share."""
     workers, paths, levels = options.workers, options.paths, check_levels(options.levels)
     engine, years = portfolio.engine, options.years or _YEARS
     steps = 4 * years
-    if options.from_nothing:
-        book = engine.book._replace(undrawn=0 * engine.book.undrawn)
-        engine = replace(engine, book=book, members={})
     held = engine.run(paths, workers, steps)
-    nav = float(held.nav[0, 0])
-    if policy.total_assets <= nav:
-        raise InputError(
-            f"total_assets of {amount_text(policy.total_assets)} must exceed the funds' NAV of "
-            f"{amount_text(nav)}. Include that NAV, and use the unit of the funds file."
-        )
-    mix, rest = (
-        chosen_mix(engine, policy, options.fund_type),
-        policy.total_assets - nav,
-    )
-    yearly, later = schedule(engine, policy, mix, rest, years, options.most_in_a_year, workers)
-    planned = new_funds(engine, yearly, mix)
+    planner = ToShare.of(engine, policy, options, years, options.most_in_a_year)
+    mix, room = planner.mix, room_left(engine, planner.limit, years + BEYOND)
+    outlook = Outlook.of(engine, policy, mix, planner.rest, years, workers)
+    whole = outlook.schedule(room)
+    yearly, later = whole[:years], outlook.shares(whole)[years:]
+    planned = engine.holding(new_funds(yearly, mix))
     added = planned.run(paths, workers, steps)
     growth = policy.growth(engine.model.market, engine.markets(paths, steps))
 
     def follow(speed: float) -> tuple[Paths, Floats]:
         both = _together(held, added, speed)
-        inflows = np.diff(both.distributions - both.calls, axis=0) - STEP * policy.spending
-        return both, np.vstack([np.full(paths, rest), account(rest, growth, inflows)])
+        return both, planner.others(both, growth)
 
     outcome, others = follow(1.0)
     table = _dated(_share_table(outcome.nav, others, policy), portfolio.quarter)
@@ -123,10 +121,15 @@ def allocate(portfolio: Portfolio, policy: Policy, options: Pace) -> Allocation:
         strategies.rename_axis("year").reset_index().melt("year", None, "fund_type", "commitment")
     )
     strategies = _dated(strategies.assign(time=strategies["year"]), portfolio.quarter)
+    base = Case(outcome, planner.measures(engine, yearly, outcome, others))
+    portfolio, cases = planned_cases(portfolio, planner, scenarios, base, whole)
+    afresh = replanned(outlook, whole, room)
     used: dict[str, Any] = vars(policy) | {"mix": mix, "share_range": policy.bounds}
     used["rest_return"] = policy.expected_return(engine.model.market)
     return Allocation(
         allocation=table,
+        cases=cases,
+        replanned=_dated(afresh, portfolio.quarter),
         strategies=strategies.drop(columns="time").sort_values(
             "year", kind="stable", ignore_index=True
         ),
@@ -145,6 +148,7 @@ def allocate(portfolio: Portfolio, policy: Policy, options: Pace) -> Allocation:
             *thin_tail_warnings(paths, levels),
             *_doubts(policy, float(table["mean"].iloc[-1]), later, others),
             **used,
+            **listed_in(scenarios),
             years=years,
             range_from=first * STEP,
         ),

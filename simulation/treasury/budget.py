@@ -1,6 +1,7 @@
 """A budget by date: calls, distributions, net cash, NAV and undrawn commitments."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from jcurve.core.errors import InputError
 from jcurve.core.workers import Workers
 from jcurve.data.result import Result, plain_table
 from jcurve.models.funds.model import POOLED
+from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.options.job import job
 from jcurve.options.treasury import BudgetTerms, Forecast
 from jcurve.simulation.funds.beside import spot_rates
@@ -22,6 +24,8 @@ from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.funds.segments import matched_types
 from jcurve.simulation.measures import Sample, thin_tail_warnings
+from jcurve.simulation.portfolio.cases import cases_of, in_words, listed_in, prepared
+from jcurve.simulation.portfolio.shocks import gather
 from jcurve.simulation.treasury.calendar import TO_DATE, YEAR, Calendar
 from jcurve.simulation.treasury.lines import (
     DEALS,
@@ -64,11 +68,14 @@ class Budget(Result):
     """Whole-life multiples and IRRs, by `portfolio`, `strategy`, `vintage` and `fund`."""
     calendar: Calendar
     nowcast: Nowcast | None = None
+    cases: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """`scenario, period_end, measure, mean, p05, p95` by year. Empty without scenarios."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = ["budget", "to_date", "opening", "cash_need", "planned", "past"]
         names += ["lifetime", "look_through"]
         own = {name: getattr(self, name) for name in names if len(getattr(self, name))}
+        own |= {"cases": self.cases} if len(self.cases) else {}
         return own | (self.nowcast.tables() if self.nowcast else {})
 
     @cached_property
@@ -96,7 +103,7 @@ class Budget(Result):
         return (
             f"Budget from {self.calendar.dates([0])[0]:%Y-%m-%d}{currency}: means by year, and the "
             f"90% band of net cash.{short}\n{plain_table(years.reset_index(), digits)}"
-            f"{matched_types(self.opening)}"
+            f"{in_words(self.cases)}{matched_types(self.opening)}"
         )
 
 
@@ -110,11 +117,19 @@ def forecast(options: Forecast) -> Budget:
         >>> plan = jcurve.forecast("preset:funds-2026", data.funds, years=2, paths=500)
         >>> next_year = plan.next_year()
     """
+    scenarios, files = gather([], options.scenarios)
     portfolio = assemble(options.model, options.funds, options)
-    return budget_of(portfolio, options, options.paths, options.workers)
+    portfolio = replace(portfolio, sources=portfolio.sources + files)
+    return budget_of(portfolio, options, options.paths, options.workers, scenarios)
 
 
-def budget_of(portfolio: Portfolio, terms: BudgetTerms, paths: int, workers: Workers) -> Budget:
+def budget_of(
+    portfolio: Portfolio,
+    terms: BudgetTerms,
+    paths: int,
+    workers: Workers,
+    scenarios: Sequence[Scenario] = (),
+) -> Budget:
     """The result of `forecast`, for a portfolio that is assembled."""
     if portfolio.quarter is None:
         raise InputError("A budget needs a date to start from. Give a funds file, or --as-of.")
@@ -127,7 +142,8 @@ def budget_of(portfolio: Portfolio, terms: BudgetTerms, paths: int, workers: Wor
     found |= {(KIND, kind): lines.figures(amounts) for kind, amounts in kinds.items()}
     table = _tidy(found, calendar)
     so_far = table["frequency"] == TO_DATE
-    inside = portfolio.inside
+    inside, base = portfolio.inside, _as_paths(total if scenarios else total[:, :4], opening)
+    portfolio = prepared(portfolio, scenarios, calendar.year_ends, paths, workers, base)
     before = total - kinds[PLANNED] if PLANNED in kinds else None
     return Budget(
         budget=table[~so_far & (table["group"] != KIND)].reset_index(drop=True),
@@ -140,10 +156,12 @@ def budget_of(portfolio: Portfolio, terms: BudgetTerms, paths: int, workers: Wor
         lifetime=lifetimes(engine, portfolio.known, paths, workers),
         calendar=calendar,
         nowcast=portfolio.nowcast,
+        cases=cases_of(portfolio, base, scenarios, calendar.year_ends),
         **portfolio.record(
-            *portfolio.surprises(_as_paths(total, opening)),
+            *portfolio.surprises(base),
             *thin_tail_warnings(paths, (0.05,)),
             **terms.keywords(BudgetTerms),
+            **listed_in(scenarios),
             fund_paths=fund_paths(engine, paths),
             paths=paths,
         ),
@@ -205,5 +223,5 @@ def _change(before: Floats, after: Floats, calendar: Calendar) -> pd.DataFrame:
 
 def _as_paths(amounts: Floats, opening: pd.DataFrame) -> Paths:
     today = np.array([0, 0, *opening[["nav", "undrawn"]].sum()])[:, None, None]
-    calls, paid, nav, undrawn = np.hstack([today + 0 * amounts[:, :1], amounts[:, :4]])
+    calls, paid, nav, undrawn = np.hstack([today + 0 * amounts[:, :1], amounts])
     return Paths(calls.cumsum(axis=0), paid.cumsum(axis=0), nav, undrawn, 0 * nav, 0.0)

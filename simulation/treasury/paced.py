@@ -1,6 +1,6 @@
 """The result of a commitment plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from jcurve.data.result import Result, plain_table
 from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.measures import Sample
+from jcurve.simulation.portfolio.cases import in_words
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,14 +25,18 @@ class Pacing(Result):
     profile: pd.DataFrame
     target: float
     level: float
+    cases: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """`scenario, period_end, measure, mean, p05, p95` by year, each case under its own plan."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in ("commitments", "risk", "bands", "profile")}
+        names = ["commitments", "risk", "bands", "profile", *["cases"] * bool(len(self.cases))]
+        return {name: getattr(self, name) for name in names}
 
     def summary(self) -> str:
         shown = self.commitments[["year", "mean", "q10", "q90", "calls", "distributions", "nav"]]
         shown = shown.rename(columns={"mean": "commitment"})
-        return f"Commitments towards a NAV of {self.target:,.1f}:\n{plain_table(shown, 1)}"
+        table = plain_table(shown, 1) + in_words(self.cases)
+        return f"Commitments towards a NAV of {self.target:,.1f}:\n{table}"
 
 
 def by_year(paths: Paths, committed: Floats) -> pd.DataFrame:

@@ -1,10 +1,13 @@
 """Plan commitments: towards a NAV, or towards a share of total assets."""
 
+from dataclasses import replace
+
 from jcurve.core.errors import InputError
 from jcurve.models.portfolio.allocation import Policy
 from jcurve.options.job import job
 from jcurve.options.treasury import Pace, Share
 from jcurve.simulation.funds.portfolio import assemble
+from jcurve.simulation.portfolio.shocks import gather
 from jcurve.simulation.treasury.allocation import allocate
 from jcurve.simulation.treasury.paced import Pacing
 from jcurve.simulation.treasury.rule import towards_nav
@@ -25,5 +28,13 @@ def pacing(options: Pace) -> Pacing:
     policy = Policy.asked(options.keywords(Share))
     if options.count is not None or (options.deals is not None and not policy):
         raise InputError("Pacing plans commitments to new funds itself. Leave out count and deals.")
+    scenarios, files = gather([], options.scenarios)
     portfolio = assemble(options.model, options.funds, options)
-    return allocate(portfolio, policy, options) if policy else towards_nav(portfolio, options)
+    engine = portfolio.engine
+    if options.from_nothing:
+        book = engine.book._replace(undrawn=0 * engine.book.undrawn)
+        engine = replace(engine, book=book, members={})
+    portfolio = replace(portfolio, engine=engine, sources=portfolio.sources + files)
+    if policy:
+        return allocate(portfolio, policy, options, scenarios)
+    return towards_nav(portfolio, options, scenarios)

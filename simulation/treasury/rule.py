@@ -8,26 +8,32 @@ A fund's flows are proportional to its commitment, so the simulator runs every f
 commitment of 1, and the rule scales them.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import InputError
 from jcurve.core.limits import check_levels
 from jcurve.core.workers import chunks
 from jcurve.data.funds.positions import new_positions
-from jcurve.models.funds.dynamics import STEP
+from jcurve.models.funds.dynamics import GROWTH, STEP
 from jcurve.models.funds.model import FundModel
+from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.options.treasury import LOOKAHEAD, Pace
 from jcurve.simulation.funds import tables
 from jcurve.simulation.funds.engine import CHUNK, Engine, check_paths
-from jcurve.simulation.funds.kernel import NAV, QUANTITIES, UNDRAWN
+from jcurve.simulation.funds.kernel import NAV, QUANTITIES, UNDRAWN, WIDTH
+from jcurve.simulation.funds.paths import Paths
+from jcurve.simulation.funds.plans import planned_by_year
 from jcurve.simulation.funds.portfolio import Portfolio
 from jcurve.simulation.measures import thin_tail_warnings
+from jcurve.simulation.portfolio.cases import listed_in
 from jcurve.simulation.treasury.paced import Pacing, by_year
+from jcurve.simulation.treasury.planners import Case, Planner, planned_cases
+from jcurve.simulation.treasury.schedule import BEYOND, room_left
 
 _YEARS = 20
 _OVERSHOOT = 1.25
@@ -41,7 +47,8 @@ class _Rule:
 
     target: Floats
     """By step, less what planned funds that have not started should add."""
-    yearly_limit: float
+    room: Floats
+    """The most that each year may commit."""
     group: Ints
     existing: int
     """How many groups hold today's funds. Then follows one group for each quarter's new fund."""
@@ -50,62 +57,85 @@ class _Rule:
     """The NAV that a commitment of 1 in every quarter of the lookahead should build."""
 
 
-def towards_nav(portfolio: Portfolio, options: Pace) -> Pacing:
+@dataclass(frozen=True, eq=False)
+class _ToNav(Planner):
+    target: float
+    ahead: int
+
+    def plan(self, engine: Engine, closed: int, paths: int) -> Floats:
+        committed = self.run(engine, closed, min(paths, self.setup.paths, WIDTH))[1].mean(axis=1)
+        return np.pad(committed.reshape(-1, 4).sum(axis=1), (0, BEYOND), "edge")
+
+    def follow(self, engine: Engine, closed: int, yearly: Floats) -> Case:
+        return self.case(engine, *self.run(engine, closed, self.setup.paths))
+
+    def case(self, engine: Engine, outcome: Paths, committed: Floats) -> Case:
+        """With the commitments by quarter and path."""
+        yearly = committed.reshape(self.years, 4, -1).sum(axis=1)
+        return Case(outcome, {"commitments": yearly + planned_by_year(engine, self.years)[:, None]})
+
+    def run(self, engine: Engine, closed: int, paths: int) -> tuple[Paths, Floats]:
+        """The paths, and the commitments by quarter and path."""
+        steps, room = 4 * self.years, room_left(engine, self.limit, self.years, closed)
+        future = new_positions(steps, commitment=steps)
+        future = future.assign(segment=next(iter(self.mix)), start=np.arange(steps), planned=True)
+        both = engine.with_funds(future)
+        rule = _rule(both, len(engine.running), self.target, room, self.ahead)
+        tasks = chunks(check_paths(paths, steps), CHUNK)
+        parts = self.setup.workers.map(partial(_follow, both, rule), tasks, "Pacing")
+        kept = np.concatenate(list(parts), axis=2)
+        return both.paths(kept[:-1]), kept[-1, 1:]
+
+
+def towards_nav(portfolio: Portfolio, options: Pace, scenarios: Sequence[Scenario]) -> Pacing:
     """The result of `pacing` towards a NAV."""
     workers, paths, levels = options.workers, options.paths, check_levels(options.levels)
-    years, lookahead = options.years or _YEARS, options.lookahead
-    held, steps = portfolio.engine.positions.iloc[: 0 if options.from_nothing else None], 4 * years
-    aim = (float(held["nav"].sum()) or 100.0) if options.target is None else options.target
-    engine = _with_future_funds(portfolio.engine, held, steps, options.fund_type)
-    rule = _rule(engine, len(held), aim, options.most_in_a_year, round(lookahead / STEP))
-
-    tasks = chunks(check_paths(paths, steps), CHUNK)
-    kept = np.concatenate(
-        list(workers.map(partial(_follow, engine, rule), tasks, "Pacing")), axis=2
-    )
-    outcome, committed = engine.paths(kept[:-1]), kept[-1]
+    years, lookahead, engine = options.years or _YEARS, options.lookahead, portfolio.engine
+    held = engine.positions.iloc[engine.running]
+    aim = float(held["nav"].sum()) if options.target is None else options.target
+    if options.target is None and not aim:
+        if not options.from_nothing:
+            raise InputError(
+                "The funds have no NAV yet, so there is none to hold. Give --target, or "
+                "--total-assets and --target-share."
+            )
+        aim = 100.0
+    mix, ahead = {engine.model.segment_of(options.fund_type): 1.0}, round(lookahead / STEP)
+    planner = _ToNav(options, years, options.most_in_a_year, mix, aim, ahead)
+    outcome, committed = planner.run(engine, 0, paths)
+    table = by_year(outcome, committed)
+    yearly, base = table["mean"].to_numpy(), planner.case(engine, outcome, committed)
+    start = np.pad(yearly, (0, BEYOND), "edge")
+    portfolio, cases = planned_cases(portfolio, planner, scenarios, base, start)
     warnings = thin_tail_warnings(paths, levels) + _overshoot(outcome.nav, aim, lookahead)
     return Pacing(
-        commitments=by_year(outcome, committed[1:]),
+        commitments=table,
         risk=tables.risk_table(outcome, held, range(years), (STEP, 1.0), levels),
         bands=tables.band_table(outcome, workers),
         profile=tables.profile_table(outcome, levels, workers, windows=["quarter"]),
         target=aim,
         level=tables.reference_level(levels),
-        **portfolio.record(*warnings, target=aim, years=years),
+        cases=cases,
+        **portfolio.record(*warnings, **listed_in(scenarios), target=aim, years=years),
     )
 
 
-def _with_future_funds(
-    engine: Engine, held: pd.DataFrame, steps: int, fund_type: str | None
-) -> Engine:
-    future = new_positions(steps, commitment=steps)
-    future = future.assign(
-        segment=engine.model.segment_of(fund_type), start=np.arange(steps), planned=True
-    )
-    count, book = len(held), engine.book
-    held = held.assign(start=book.start[:count], end=book.end[:count])
-    both = pd.concat([held, future.dropna(axis=1)]) if count else future
-    joined = engine.holding(both.reset_index(drop=True))
-    notified = np.pad(book.notified[:count], ((0, steps), (0, 0), (0, 0)))
-    return replace(joined, book=joined.book._replace(notified=notified))
-
-
-def _rule(engine: Engine, held: int, target: float, limit: float, ahead: int) -> _Rule:
+def _rule(engine: Engine, held: int, target: float, room: Floats, ahead: int) -> _Rule:
     # Funds of one segment and age have the same outlook, so the rule needs only their sum.
     model, book, new = engine.model, engine.book, engine.positions.index >= held
-    cohorts = engine.positions.assign(new=new, age=book.age, end=book.end)
+    cohorts = engine.positions.assign(new=new, age=book.age, start=book.start, end=engine.left)
     grouped = cohorts.groupby(["new", "start", "segment", "age", "end"])
     steps = len(cohorts) - held
-    by_kind = cache(partial(_outlook, model, ahead))
+    steering = engine.steered(np.ones((GROWTH + 1, steps + ahead))).steering
+    by_kind = cache(partial(_outlook, model, steering, steps, ahead))
     outlook, group = np.zeros((2, grouped.ngroups, steps)), np.asarray(grouped.ngroup())
     for number, fund in enumerate(np.unique(group, return_index=True)[1]):
         by_age = by_kind(cohorts["segment"].iloc[fund], bool(engine.planned[fund]))
         lived = np.arange(steps) - book.start[fund]
         alive = (lived >= 0) & (lived + ahead < engine.left[fund])
         # A fund that has outlived the model's life is taken to go on as in its last years.
-        age = np.clip(book.age[fund] + lived, 0, max(by_age.shape[1] - ahead - 2, 0))
-        outlook[:, number] = by_age[:, age] * alive
+        age = np.clip(book.age[fund] + lived, 0, max(by_age.shape[2] - ahead - 2, 0))
+        outlook[:, number] = by_age[:, np.arange(steps), age] * alive
     build_up = model.population(cohorts["segment"].iloc[-1], True).nav[: ahead + 1].mean(1).sum()
     if not build_up > 0:
         raise InputError(
@@ -114,7 +144,7 @@ def _rule(engine: Engine, held: int, target: float, limit: float, ahead: int) ->
         )
     return _Rule(
         target - _from_plans(engine, held, steps, ahead),
-        limit,
+        room,
         group,
         grouped.ngroups - steps,
         outlook,
@@ -133,16 +163,18 @@ def _from_plans(engine: Engine, held: int, steps: int, ahead: int) -> Floats:
     return nav
 
 
-def _outlook(model: FundModel, ahead: int, segment: str, waiting: bool) -> Floats:
-    """By age: the expected NAV, `ahead` quarters on, from a unit of NAV and of undrawn."""
-    (called, paid), kept = (
-        model.population(segment, waiting).rates(),
-        model.retention(segment, waiting),
-    )
-    from_nav, from_undrawn = np.ones(len(paid) + 1), np.zeros(len(paid) + 1)
-    for _ in range(ahead):
-        from_undrawn[:-1] = called * from_nav[1:] + (1 - called) * from_undrawn[1:]
-        from_nav[:-1] = kept * from_nav[1:]
+def _outlook(
+    model: FundModel, steering: Floats, steps: int, ahead: int, segment: str, waiting: bool
+) -> Floats:
+    """By step and age: the expected NAV, `ahead` quarters on, from a unit of NAV and of undrawn."""
+    called, paid = model.population(segment, waiting).rates()
+    kept = model.retention(segment, waiting)
+    from_nav, from_undrawn = np.ones((steps, len(paid) + 1)), np.zeros((steps, len(paid) + 1))
+    for later in reversed(range(ahead)):
+        calling, paying, growth = steering[:, later : later + steps, None]
+        share = np.minimum(calling * called, 1)
+        from_undrawn[:, :-1] = share * from_nav[:, 1:] + (1 - share) * from_undrawn[:, 1:]
+        from_nav[:, :-1] = np.maximum(kept * growth + paid * (growth - paying), 0) * from_nav[:, 1:]
     return np.array([from_nav, from_undrawn])
 
 
@@ -172,7 +204,7 @@ def _commit(rule: _Rule, flows: Floats, opening: Floats) -> Floats:
         new = rule.existing + step
         state = flows[NAV : UNDRAWN + 1, :new, step - 1] if step else opening[:, :new]
         expected = (rule.outlook[:, :new, step, None] * state * scale[:new]).sum(axis=(0, 1))
-        room = rule.yearly_limit - scale[new - step % 4 : new].sum(axis=0)
+        room = rule.room[step // 4] - scale[new - step % 4 : new].sum(axis=0)
         wanted = (rule.target[step] - expected) / rule.build_up
         scale[new] = np.maximum(np.minimum(wanted, room), 0)
     return scale

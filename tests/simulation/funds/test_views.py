@@ -9,7 +9,7 @@ from jcurve.options.portfolio import Setup
 from jcurve.simulation.funds.portfolio import assemble
 from jcurve.simulation.funds.views import Years, steered
 
-MODELS = ["preset:funds-2021", "preset:buchner-2017"]
+MODELS = ["preset:funds-2026", "preset:buchner-2017"]
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -41,5 +41,5 @@ def test_a_compound_return_is_the_irr_of_the_mean_flows(model):
 
 @pytest.mark.parametrize("rate", [10, -0.1, True, "10%", [], [0.1, 2], float("nan")])
 def test_a_rate_out_of_range_is_refused(rate):
-    with pytest.raises(jcurve.InputError, match=r"distribution_yield: .*Write 10% as 0\.10"):
+    with pytest.raises(jcurve.InputError, match=r"distribution_yield: .*0\.10 for 10%"):
         View.checked({"distribution_yield": rate})
