@@ -10,7 +10,7 @@ import pandas as pd
 from jcurve.committee.earlier import Earlier
 from jcurve.core.errors import InputError
 from jcurve.data.funds.histories import SNAPSHOT, Histories
-from jcurve.data.periods import as_date, nearest_quarter, quarter_end, quarter_of
+from jcurve.data.periods import quarter_end, quarter_of
 from jcurve.data.result import Result, plain_table
 from jcurve.simulation.funds.engine import DIRECT
 from jcurve.simulation.funds.portfolio import Portfolio
@@ -69,7 +69,7 @@ def against_budget(
     known, live = portfolio.known, portfolio.engine.positions["fund_id"]
     if known is None or earlier.to_date.empty:
         raise InputError("The earlier run has no budget. Run it again to make one.")
-    start = nearest_quarter(as_date(earlier.options["as_of"]))
+    start = int(quarter_of(earlier.to_date["period_end"]).min()) - 1
     reported, covered = last_complete(known, live), quarter_of(earlier.to_date["period_end"]).max()
     end = min(reported, int(covered))
     dates = pd.DatetimeIndex(quarter_end([start, end]))

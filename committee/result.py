@@ -110,7 +110,7 @@ class Committee(Result):
         more = [self.parts["actuals"].summary()] if "actuals" in self.parts else []
         more += [f"{CONFIG} has the settings, to edit next quarter."] if self.settings else []
         today, until = self.options["as_of"], self.options["data_until"]
-        data = f", the quarter's end nearest to {until:%Y-%m-%d}" * (until != today)
+        data = f", on data up to {until:%Y-%m-%d}" * (until != today)
         head = (
             f"{self.options['title']}, as of {today:%Y-%m-%d}{data}. "
             "Flows are the next year's means. Losses are over one year,"

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jcurve.data.periods import nearest_quarter, quarter_end
 from jcurve.reports.charts import ORANGE, fan, money_axis, panels
 from jcurve.reports.document import Chart, Grid
 
@@ -51,7 +50,7 @@ def counted(number: int, noun: str) -> str:
 def subtitle(options: Mapping[str, Any], *first: str) -> str:
     """What was simulated, from when, in which currency and on how many paths."""
     date, currency = options.get("as_of"), options.get("currency")
-    today = date and pd.Timestamp(quarter_end([nearest_quarter(date)])[0])
+    today = options.get("opening_date", date)
     parts = [*first, date and f"as of {today:%Y-%m-%d}"]
     parts += [date != today and f"on data up to {date:%Y-%m-%d}", currency and f"in {currency}"]
     return " · ".join([*filter(None, parts), f"{options['paths']:,} paths"])

@@ -10,9 +10,10 @@ from jcurve.data.funds.histories import Histories, histories
 from jcurve.data.funds.plans import read_commitments
 from jcurve.data.funds.positions import live_positions, new_positions
 from jcurve.data.funds.reader import LABELS, FundsSource, read_funds
-from jcurve.data.periods import as_date, nearest_quarter, quarter_end, quarter_of
+from jcurve.data.periods import as_date, quarter_end, quarter_of
 from jcurve.data.table import Source, Table
 from jcurve.options.portfolio import Setup
+from jcurve.simulation.funds.opening import opening_quarter
 from jcurve.simulation.funds.plans import planned_positions
 
 T = TypeVar("T", bound=Table)
@@ -67,7 +68,7 @@ def read_held(funds: FundsSource | None, setup: Setup, trail: Trail) -> Held:
             date = pd.Timestamp(quarter_end(quarter_of(plans.frame["date"]) - 1).min())
     if plans is None or date is None:
         return Held(positions, len(positions), date, known)
-    taken, quarter = positions["fund_id"], nearest_quarter(date)
+    taken, quarter = positions["fund_id"], opening_quarter(date, known)
     planned, warnings = planned_positions(trail.add(plans), taken, date, quarter)
     trail.warnings += warnings
     return Held(joined(positions, planned), len(positions), date, known)

@@ -15,10 +15,15 @@ from jcurve.models.funds.model import FundModel
 from jcurve.simulation.funds.engine import CHUNK, DOUBTS, Engine, known_shocks
 from jcurve.simulation.funds.forecast import from_reports, on_market
 from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
+from jcurve.simulation.funds.opening import complete_until
 from jcurve.simulation.funds.simulator import simulator_of
 
 _MOST_PATHS, _MOST_CELLS = 16 * CHUNK, 2**21
 _BAND = (0.05, 0.95)
+_COMPLETE = (
+    " The file lists flows after its valuations, so it is taken to have them all. If it does not, "
+    "leave those rows out, and the flows are estimated."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,7 @@ def rolled_forward(
     old = positions[stale].reset_index(drop=True)
     lag = today - quarter_of(table.loc[stale, "report_date"])
     behind = today - quarter_of(old["date"])
-    unknown = np.clip(behind, 0, max(today - _booked(known), 0))
+    unknown = np.clip(behind, 0, max(today - complete_until(known), 0))
     start = old.assign(
         age=(old["age"] - STEP * (lag - behind)).clip(lower=0), settled=lag - unknown
     )
@@ -89,7 +94,8 @@ def rolled_forward(
     total[["p05", "p95"]] = np.quantile(nav.sum(axis=0), _BAND) + table.loc[~stale, "nav"].sum()
     missing = np.isnan(engine.past[-lag.max() :]).sum()
     moved = (total[["p05", "p95"]] - total["reported_nav"]).abs().max()
-    note = Doubt(_note(table[stale], total, today, int(missing)), float(moved))
+    complete = bool((behind > unknown).any())
+    note = Doubt(_note(table[stale], total, today, int(missing), complete), float(moved))
     return positions, Nowcast(table, total, (note,))
 
 
@@ -103,7 +109,9 @@ def _doubts(value: Floats, nav: Floats) -> Floats:
     return np.asarray(np.sign(relative) * np.sqrt(np.log1p(relative**2))).T
 
 
-def _note(rolled: pd.DataFrame, total: "pd.Series[float]", today: int, missing: int) -> str:
+def _note(
+    rolled: pd.DataFrame, total: "pd.Series[float]", today: int, missing: int, complete: bool
+) -> str:
     oldest, date = rolled["report_date"].min(), pd.Timestamp(quarter_end([today])[0])
     calls, paid = (amount_text(total[f"estimated_{x}"]) for x in ("calls", "distributions"))
     flows = f", after estimated calls of {calls} and distributions of {paid}"
@@ -117,11 +125,5 @@ def _note(rolled: pd.DataFrame, total: "pd.Series[float]", today: int, missing: 
         f"{amount_text(total['p05'])} to {amount_text(total['p95'])}), against "
         f"{amount_text(total['reported_nav'])} as reported"
         f"{flows * bool(total['estimated_calls'] + total['estimated_distributions'])}. "
-        f"nowcast.csv has each fund.{market * bool(missing)}"
+        f"nowcast.csv has each fund.{market * bool(missing)}{_COMPLETE * bool(complete)}"
     )
-
-
-def _booked(known: Histories) -> int:
-    """The last quarter of a file that lists flows beyond its valuations, and so has them all."""
-    last = known.rows[known.rows["quarter"] == known.rows["quarter"].max()]
-    return int(last["quarter"].iloc[0]) if known.period == 1 and last["nav"].isna().any() else 0

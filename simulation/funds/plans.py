@@ -12,7 +12,7 @@ from jcurve.core.errors import InputError, suggestion
 from jcurve.data.funds.plans import CALL, DISTRIBUTION, END, SALE, Commitments, Facts, refuse
 from jcurve.data.funds.positions import new_positions
 from jcurve.data.notes import amount_text
-from jcurve.data.periods import nearest_quarter, quarter_of
+from jcurve.data.periods import quarter_of
 from jcurve.data.table import Checks
 from jcurve.simulation.funds.beside import spot_rates
 from jcurve.simulation.funds.engine import CHUNK, Engine
@@ -87,10 +87,10 @@ def with_facts(
     engine: Engine, facts: Facts, today: pd.Timestamp | None
 ) -> tuple[Engine, pd.DataFrame, tuple[str, ...]]:
     """An engine with these facts on top of its own, data checks, and warnings."""
-    if today is None:
+    if today is None or engine.quarter is None:
         raise InputError("Facts have dates. Give a funds file, or say with --as-of what today is.")
     book, funds = engine.book, engine.positions.iloc[: len(engine.book.age)]
-    names, quarter = pd.Index(funds["fund_id"]), nearest_quarter(today)
+    names, quarter = pd.Index(funds["fund_id"]), engine.quarter
     rows = facts.frame.assign(fund=names.get_indexer(pd.Index(facts.frame["fund_id"])))
     rows["step"] = _steps(facts, quarter)
     text = f"has passed on {today:%Y-%m-%d}, and the fund is alive. Give its new end, or no end."

@@ -14,7 +14,7 @@ from jcurve.data.funds.positions import joined_rows
 from jcurve.data.funds.reader import FundsSource
 from jcurve.data.funds.windows import YEAR
 from jcurve.data.market import Market, read_market
-from jcurve.data.periods import as_date, nearest_quarter
+from jcurve.data.periods import as_date, nearest_quarter, quarter_end
 from jcurve.data.portfolio.rates import read_rates
 from jcurve.data.result import ONLY_VIEW
 from jcurve.data.table import Source, join_checks
@@ -27,6 +27,7 @@ from jcurve.simulation.funds.beside import in_one_currency, spot_rates
 from jcurve.simulation.funds.engine import Engine, currency_numbers, known_shocks
 from jcurve.simulation.funds.holdings import Held, Trail, joined, read_held
 from jcurve.simulation.funds.nowcast import Nowcast, rolled_forward
+from jcurve.simulation.funds.opening import at_opening, opening_quarter, with_booked
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.plans import plans_note, with_facts
 from jcurve.simulation.funds.recent import brought_up_to_date, far_from_recent, last_year
@@ -62,8 +63,8 @@ class Portfolio:
 
     @property
     def quarter(self) -> int | None:
-        """The quarter at whose end the simulation starts: the end that is nearest to `as_of`."""
-        return None if self.as_of is None else nearest_quarter(self.as_of)
+        """The quarter at whose end the simulation starts."""
+        return self.engine.quarter
 
     def under(self, returns: str | float) -> "Portfolio":
         """The portfolio under another view of its funds' returns. Any deals keep theirs."""
@@ -133,7 +134,8 @@ def assemble(source: ModelSource, funds: FundsSource | None, setup: Setup) -> Po
     if deals:
         engine = _with_deals(engine, deals, positions.iloc[count:])
     currency = currencies.home if currencies else next(iter(positions["currency"].dropna()), None)
-    options = {"as_of": held.date, "currency": currency, "shocks": model.shocks}
+    options: dict[str, Any] = {"as_of": held.date, "currency": currency, "shocks": model.shocks}
+    options["opening_date"] = engine.quarter and pd.Timestamp(quarter_end([engine.quarter])[0])
     return Portfolio(
         engine=engine,
         as_of=held.date,
@@ -158,9 +160,10 @@ def _today(
 ) -> tuple[Engine, Nowcast | None]:
     """An engine whose model and funds both stand at the portfolio's date."""
     funds, nowcast = held.positions, None
-    quarter = None if held.date is None else nearest_quarter(held.date)
+    quarter = None if held.date is None else opening_quarter(held.date, held.known)
     if held.known and quarter:
         funds, planned = funds.iloc[: held.existing], funds.iloc[held.existing :]
+        funds = at_opening(funds, held.known, quarter, currencies)
         model, funds = brought_up_to_date(model, funds, held.known, returns, quarter)
         funds, nowcast = rolled_forward(model, funds, held.known, returns, quarter, seed)
         funds = joined(funds, planned)
@@ -170,9 +173,8 @@ def _today(
         # A new fund on no date meets a preset's long-run cycles, and those of a user's own fit.
         model = model.after(LONG_AGO)
     engine = Engine.of(model, funds, seed, currencies)
-    return replace(
-        engine, past=known_shocks(model, returns, quarter or 0), quarter=quarter
-    ), nowcast
+    engine = replace(engine, past=known_shocks(model, returns, quarter or 0), quarter=quarter)
+    return with_booked(engine, held.known) if held.known else engine, nowcast
 
 
 def _with_facts(engine: Engine, facts: Facts, date: pd.Timestamp | None, trail: Trail) -> Engine:

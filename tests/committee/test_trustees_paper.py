@@ -40,7 +40,7 @@ def runs(made, tmp_path_factory):
     made.funds.to_csv(folder / "funds.csv", index=False)
     made.market.to_csv(folder / "market.csv", index=False)
     (folder / "job.toml").write_text(SETTINGS)
-    before = jcurve.run(folder / "job.toml", as_of="2023-05-20")
+    before = jcurve.run(folder / "job.toml", as_of="2023-07-20")
     jcurve.write_report(before, folder / "before", report=False)
     now = jcurve.run(folder / "job.toml", previous=folder / "before")
     return before, now, jcurve.write_report(now, folder / "now")
@@ -121,9 +121,9 @@ def test_the_cash_need_with_the_plan_is_that_of_a_funding_test_that_is_given_the
     assert "if the plan is followed. Without it" in " ".join(findings(result))
 
 
-def test_a_date_inside_a_quarter_gives_a_report_of_the_nearest_quarters_end(runs):
+def test_a_date_inside_a_quarter_gives_a_report_of_the_last_quarters_end(runs):
     result, tables = runs[0], runs[0].tables()
-    assert "as of 2023-06-30, the quarter's end nearest to 2023-05-20" in result.summary()
+    assert "as of 2023-06-30, on data up to 2023-07-20" in result.summary()
     assert next(findings(result)).startswith("On 30 June 2023")
     assert tables["allocation"]["period_end"][0] == pd.Timestamp("2023-06-30")
     assert tables["funding_timeline"]["date"][0] == pd.Timestamp("2023-09-30")

@@ -46,7 +46,7 @@ def paced(
     last = pd.DataFrame(after.T, rows["fund_id"], PACES).groupby(level=0).last()
     funds = funds.join(last, on="fund_id").fillna(dict.fromkeys(PACES, 1.0))
     flows = rows[["calls", "distributions"]].to_numpy().T.clip(0, _LARGEST_FLOW)
-    years = rows[["segment", "length"]].assign(ago=today - rows["quarter"])
+    years = rows[["segment", "length"]].assign(ago=(today - rows["quarter"]).clip(lower=0))
     return funds, {
         name: years.assign(seen=flows[k], usual=usual[k], variance=variance[k])[~rows["unseen"]]
         for k, name in enumerate(SIDES)
@@ -66,7 +66,8 @@ def as_lately_reported(
         rows["fund"].map(known.funds["fund_id"]).map(funds.set_index("fund_id")["segment"])
     )
     rows = rows[(rows["nav_before"] > 0) & (rows["quarter"] - rows["quarter_before"] <= YEAR // 2)]
-    rows = rows[rows["quarter"] > today - 5 * _HALF_LIFE].dropna(subset=["nav", "segment"])
+    rows = rows[rows["quarter"].between(today - 5 * _HALF_LIFE, today, "right")]
+    rows = rows.dropna(subset=["nav", "segment"])
     if rows.empty:
         return model
     gain = rows["nav"] + rows["distributed"] - rows["paid_in"]
