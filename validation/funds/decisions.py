@@ -45,7 +45,8 @@ def nowcast_case(
 def pacing_cases(whole: Histories, model: FundModel, today: int, seed: int) -> pd.DataFrame:
     """A plan from nothing to a NAV of 1, with its commitments laid on the vintages that followed.
 
-    A vintage is the funds that made their first call in one year of the plan.
+    A vintage is the funds that made their first call in one year of the plan. A file does not say
+    when they were committed to, so that is taken to be the model's wait earlier.
     """
     funds = whole.funds[whole.funds["commitment"].notna() & (whole.funds["opening"] == 0)]
     funds = funds[funds.index.isin(whole.rows["fund"])]
@@ -56,15 +57,16 @@ def pacing_cases(whole: Histories, model: FundModel, today: int, seed: int) -> p
         plan = pacing(model, target=1.0, years=years[-1], paths=_PLAN_PATHS, seed=seed, jobs=1)
     except InputError:  # Its new funds build no NAV.
         return pd.DataFrame(columns=PACING)
-    vintage, rows = (funds["birth"] - today) // YEAR, []
+    wait = round(model.terms(model.segment_of(None)).get("fund.wait", 0))
+    vintage, rows = (funds["birth"] - today) // YEAR - wait, []
     for year in years:
         # A fund that reports once a year counts with its last report of the plan's year.
         quarters = today + YEAR * year - np.arange(max(whole.period, 1))
         navs = pd.DataFrame(standing_at(whole, funds.index.to_numpy()[:, None], quarters)[2])
         held = navs.bfill(axis=1)[0].set_axis(funds.index) / funds["commitment"]
-        real = held.groupby(vintage).agg(["mean", "count"]).reindex(range(year))
+        real = held.groupby(vintage).agg(["mean", "count"]).reindex(range(year - wait))
         if (real["count"] >= _FEWEST_IN_VINTAGE).all():
-            built = real["mean"] @ plan.commitments["mean"][:year]
+            built = real["mean"] @ plan.commitments["mean"][: year - wait]
             rows.append((year, plan.commitments["nav"][year - 1], built))
     return pd.DataFrame(rows, columns=PACING)
 
