@@ -83,6 +83,8 @@ from .simulation.treasury.budget import Budget as Budget
 from .simulation.treasury.budget import forecast as forecast
 from .simulation.treasury.paced import Pacing as Pacing
 from .simulation.treasury.pacing import pacing as pacing
+from .simulation.treasury.secondary import Secondary as Secondary
+from .simulation.treasury.secondary import secondary as secondary
 from .validation.exits.backtest import backtest_exits as backtest_exits
 from .validation.funds.backtest import backtest_funds as backtest_funds
 from .validation.result import Backtest as Backtest

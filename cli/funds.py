@@ -4,7 +4,7 @@ from jcurve.cli.options import Commands
 from jcurve.options.committee import Run
 from jcurve.options.funds import BacktestFunds, FitFunds, GenerateFunds
 from jcurve.options.portfolio import Diversify, FundingTest, SimulateFunds, StressTest, VarCashflow
-from jcurve.options.treasury import Forecast, Pace
+from jcurve.options.treasury import Forecast, Pace, Sell
 
 _JOBS = {
     "fit funds": FitFunds,
@@ -13,6 +13,7 @@ _JOBS = {
     "backtest funds": BacktestFunds,
     "forecast": Forecast,
     "pacing": Pace,
+    "secondary": Sell,
     "var cashflow": VarCashflow,
     "stress": StressTest,
     "funding": FundingTest,

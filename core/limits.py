@@ -14,6 +14,8 @@ MAX_PATHS = 10_000_000
 MAX_RESAMPLES = 100_000
 MAX_JOBS = 1024
 MAX_YEARS = 100
+HIGHEST_PRICE = 3.0
+"""Of a stake, as a share of its NAV. More is a price in percent, or an amount."""
 # What a simulation may keep per path and date, in numbers: 2 GiB of them.
 MAX_KEPT_VALUES = 2**28
 

@@ -3,13 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from jcurve.core.errors import InputError
-from jcurve.options.declaration import Option, Options
+from jcurve.core.limits import HIGHEST_PRICE
+from jcurve.options.declaration import Input, Option, Options
+from jcurve.options.funds import Model
 from jcurve.options.parsing import numbers
-from jcurve.options.portfolio import LARGEST_AMOUNT, Cases, OnFunds, Years
+from jcurve.options.portfolio import LARGEST_AMOUNT, Cases, OnFunds, Setup, Years
 from jcurve.options.shared import Levels, Paths
+
+if TYPE_CHECKING:
+    from jcurve.data.funds.reader import FundsSource
+    from jcurve.data.table import Table, TableSource
 
 LOOKAHEAD = 4.0
 _YEAR_ENDS = {
@@ -144,3 +150,35 @@ class Pace(PacingTerms, Cases, OnFunds):
     def most_in_a_year(self) -> float:
         """The yearly limit, which may be infinite."""
         return float("inf") if self.yearly_limit is None else self.yearly_limit
+
+
+class Sell(Share, Setup):
+    """Value each stake to hold and to sell, and pick those to sell."""
+
+    usual_returns = "history"
+    model: Model
+    funds: Annotated["FundsSource", Input("Your funds.", flag="FUNDS")]
+    _: KW_ONLY
+    rate: Annotated[
+        float, Option("What money must earn a year: the discount rate.", within=(-0.5, 1))
+    ] = 0.1
+    price: Annotated[
+        float | None,
+        Option(
+            "The price as a share of NAV, such as 0.85; by default from the model's discount.",
+            "SHARE",
+            within=(0, HIGHEST_PRICE),
+        ),
+    ] = None
+    bids: Annotated[
+        "Table | TableSource | None", Input("Prices of single funds: fund_id, price.")
+    ] = None
+    raise_amount: Annotated[
+        float | None,
+        _amount(
+            "Pick the stakes that fetch this at the least cost, and write sale.csv. With a target "
+            "share, the default is the excess over it.",
+            flag="--raise",
+        ),
+    ] = None
+    paths: Paths = 10_000

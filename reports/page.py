@@ -46,6 +46,7 @@ PAGES = {
     "Stress": "portfolio.stress",
     "Allocation": "treasury.allocation",
     "Budget": "treasury.budget",
+    "Secondary": "treasury.secondary",
 }
 _P_VALUE = "p"
 _ACRONYMS = {

@@ -1,4 +1,4 @@
-"""Read what an investor knows of the future: planned commitments, and facts about single funds."""
+"""Read what an investor knows of the future: planned commitments, facts and bids."""
 
 from dataclasses import replace
 from typing import Unpack
@@ -6,6 +6,7 @@ from typing import Unpack
 import pandas as pd
 
 from jcurve.core.errors import InputError, suggestion
+from jcurve.core.limits import HIGHEST_PRICE
 from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary import schema
 from jcurve.data.intake.vocabulary.schema import Column, Schema
@@ -38,6 +39,17 @@ FACTS = Schema(
         _AMOUNT,
     ),
 )
+BIDS = Schema(
+    "bids",
+    (
+        schema.FUND_ID,
+        Column("price", "number", synonyms=("bid", "bid price", "offer"), filled=True),
+    ),
+)
+
+
+class Bids(Table):
+    """`fund_id`, and its `price` as a share of NAV."""
 
 
 class Commitments(Table):
@@ -103,6 +115,15 @@ def read_facts(source: Table | TableSource, **reading: Unpack[Reading]) -> Facts
     refuse(table, sales & again, "date", "is this fund's second sale. Keep one.")
     refuse(table, frame.duplicated(), "amount", "repeats an earlier row. Keep one, or add them up.")
     return Facts(frame, checks.frame(), table.sources)
+
+
+def read_bids(source: Table | TableSource, **reading: Unpack[Reading]) -> Bids:
+    """Read what buyers offer for single funds."""
+    table, frame, checks = _opened(source, BIDS, reading)
+    text = f"is not a share of NAV from 0 to {HIGHEST_PRICE:g}. Write 85% as 0.85 or as 85%."
+    refuse(table, ~frame["price"].between(0, HIGHEST_PRICE), "price", text)
+    refuse(table, frame["fund_id"].duplicated(), "fund_id", "has a second bid. Keep the best.")
+    return Bids(frame, checks.frame(), table.sources)
 
 
 def refuse(table: Table, faulty: "pd.Series[bool]", column: str, message: str) -> None:

@@ -54,8 +54,9 @@ def cases_chart(cases: pd.DataFrame, options: Mapping[str, Any]) -> Chart:
     """The means of three measures by year, with a line for each case."""
     measures = [name for name in _TITLES if name in {*cases["measure"]}]
     measures = [name for name in measures if name != "nav" or "share" not in measures][:3]
-    count = cases["scenario"].nunique()
-    figure, grid = panels(3, height=2.6 + 0.18 * -(-count // 3))
+    names = [name if len(name) <= 48 else name[:47] + "…" for name in cases["scenario"].unique()]
+    across = min(len(names), 150 // (10 + max(map(len, names))))
+    figure, grid = panels(3, height=2.6 + 0.18 * -(-len(names) // across))
     for axes, measure in zip(grid, measures, strict=True):
         means, low, high = (_wide(cases, measure, name) for name in ("mean", "p05", "p95"))
         axes.fill_between(means.index, low[BASE], high[BASE], color=GREY, alpha=0.15, linewidth=0)
@@ -69,8 +70,7 @@ def cases_chart(cases: pd.DataFrame, options: Mapping[str, Any]) -> Chart:
             by_date(axes, _TITLES[measure], most=5)
         else:
             axes.set(title=_TITLES[measure], xlabel="Years from today")
-    names = [name if len(name) <= 48 else name[:47] + "…" for name in cases["scenario"].unique()]
-    figure.legend(grid[0].lines, names, loc="outside lower center", ncols=min(count, 3))
+    figure.legend(grid[0].lines, names, loc="outside lower center", ncols=across)
     return Chart(figure, "Means at each year's end. The shade is the 90% band of the base case.")
 
 

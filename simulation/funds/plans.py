@@ -9,6 +9,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError, suggestion
+from jcurve.core.limits import HIGHEST_PRICE
 from jcurve.data.funds.plans import CALL, DISTRIBUTION, END, SALE, Commitments, Facts, refuse
 from jcurve.data.funds.positions import new_positions
 from jcurve.data.notes import amount_text
@@ -22,7 +23,7 @@ UNPLANNED = "_without_plans"
 """Ends the name of a scenario that leaves out the planned funds."""
 INCLUDED = "The figures include planned commitments"
 _FURTHEST, _SOON = 200, 8
-_PRICES = (0.05, 3.0)
+_LOWEST_PRICE = 0.05
 _OLDEST = pd.DateOffset(years=1)
 
 
@@ -139,7 +140,7 @@ def with_facts(
             )
     notified[fund[sales], DISTRIBUTIONS, rows["step"][sales]] = amounts[sales]
     price = amounts / np.where(book.nav > 0, book.nav, np.nan)[fund]
-    if (odd := sales & ((price < _PRICES[0]) | (price > _PRICES[1]))).any():
+    if (odd := sales & ((price < _LOWEST_PRICE) | (price > HIGHEST_PRICE))).any():
         warnings.append(
             f"{facts.name}, {_rows(rows.index[odd])}: a sale fetches {price[odd].iloc[0]:.1%} of "
             "the fund's NAV. It is taken as given; check that it is an amount, and its unit."
