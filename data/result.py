@@ -3,11 +3,12 @@
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import wraps
 from html import escape
 from importlib import import_module
+from pathlib import Path
 from textwrap import shorten
 from typing import TYPE_CHECKING, Any, cast
 
@@ -71,6 +72,10 @@ class Result(Checked, ABC):
 
     def texts(self) -> dict[str, str]:
         """Any other files that this job made, by file name."""
+        return {}
+
+    def files(self) -> dict[str, Callable[[Path], object]]:
+        """What writes each file that is too large to be held as a table, by file name."""
         return {}
 
     def charts(self) -> dict[str, str]:

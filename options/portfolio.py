@@ -43,7 +43,10 @@ Commitments = Annotated[
 ]
 Facts = Annotated[
     "Table | TableSource | None",
-    Input("What is known: fund_id, date, fact (end, call, distribution, sale), amount."),
+    Input(
+        "What is known: fund_id, date, fact (end, call, distribution, sale, evergreen, "
+        "income_yield), amount."
+    ),
 ]
 Fx = Annotated[
     "Table | TableSource | None", Input("Exchange rates: date, currency, rate.", group=_BESIDE)

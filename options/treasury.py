@@ -57,6 +57,14 @@ class Forecast(BudgetTerms, Cases, OnFunds):
     """Budget calls, distributions and value by quarter and year, for each fund."""
 
     usual_returns = "history"
+    _: KW_ONLY
+    write_paths: Annotated[
+        bool, Option("Write each path's market return, flows and NAV to paths.parquet.")
+    ] = False
+    market_paths: Annotated[
+        "Table | TableSource | None",
+        Input("Your own economic scenarios, which set the paths: path, date, equity_index."),
+    ] = None
 
 
 _of_share = partial(Option, group="allocation")

@@ -53,6 +53,7 @@ def write_report(
     writers: dict[str, Callable[[Path], object]] = {
         f"{name}.csv": partial(write_csv, frame) for name, frame in tables.items()
     }
+    writers |= result.files()
     texts = {f"{name}.json": model.to_json() for name, model in result.models().items()}
     texts |= result.texts()
     if report:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Flags
 from jcurve.data.as_of import rows_until
-from jcurve.data.funds.reader import LABELS, Funds
+from jcurve.data.funds.reader import LABELS, VEHICLE, Funds
 from jcurve.data.funds.unfunded import stated_unfunded
 from jcurve.data.periods import DateLike, as_date, quarter_of
 from jcurve.data.reconciliation import by_row, standing
@@ -150,7 +150,7 @@ def _describe(frame: pd.DataFrame, rows: pd.DataFrame, states_totals: bool) -> p
     frame = frame.reindex(columns=frame.columns.union([*LABELS, *numbers]))
     frame["commitment"] = frame["commitment"].where(frame["commitment"] > 0)
     grouped = frame.assign(row=frame.index).groupby("fund")
-    funds = grouped[["fund_id", *LABELS, "commitment", "row"]].last()
+    funds = grouped[["fund_id", *LABELS, "commitment", "row", *frame.filter(VEHICLE)]].last()
     for label in set(LABELS) - {"vintage"}:
         funds[label] = funds[label].astype(object).where(funds[label].notna(), None)
     funds["commitment"] += grouped["recallable"].sum().clip(lower=0)

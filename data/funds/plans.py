@@ -7,17 +7,21 @@ import pandas as pd
 
 from jcurve.core.errors import InputError, suggestion
 from jcurve.core.limits import HIGHEST_PRICE
+from jcurve.data.funds.reader import HIGHEST_INCOME, VEHICLE
 from jcurve.data.intake.reader import read_table
 from jcurve.data.intake.vocabulary import schema
 from jcurve.data.intake.vocabulary.schema import Column, Schema
 from jcurve.data.table import Checks, Reading, Table, TableSource
 
 END, CALL, DISTRIBUTION, SALE = "end", "call", "distribution", "sale"
+EVERGREEN, INCOME = VEHICLE
 _MEANINGS = {
     END: ("end", "end date", "ends", "term end", "wind up", "liquidation", "maturity"),
     CALL: ("call", "capital call", "contribution", "drawdown", "notified call"),
     DISTRIBUTION: ("distribution", "notified distribution", "payout"),
     SALE: ("sale", "sell", "sold", "secondary", "secondary sale"),
+    EVERGREEN: ("evergreen", "open ended"),
+    INCOME: ("income yield", "coupon"),
 }
 _AMOUNT = Column("amount", "number", required=False, synonyms=("notified amount",))
 COMMITMENTS = Schema(
@@ -57,7 +61,7 @@ class Commitments(Table):
 
 
 class Facts(Table):
-    """`fund_id`, `date`, a `fact` (`end`, `call`, `distribution`, `sale`), and its `amount`."""
+    """`fund_id`, `date`, a `fact` such as `end`, `call` or `sale`, and its `amount`."""
 
 
 def read_commitments(source: Table | TableSource, **reading: Unpack[Reading]) -> Commitments:
@@ -107,11 +111,15 @@ def read_facts(source: Table | TableSource, **reading: Unpack[Reading]) -> Facts
     ends, sales = frame["fact"] == END, frame["fact"] == SALE
     refuse(table, sales & ~(frame["amount"] >= 0), "amount", "must be what the sale fetches.")
     text = "must be above 0 for a call or a distribution. Write both as positive."
-    refuse(table, ~ends & ~sales & ~(frame["amount"] > 0), "amount", text)
+    refuse(table, frame["fact"].isin([CALL, DISTRIBUTION]) & ~(frame["amount"] > 0), "amount", text)
     text = "does not belong to an end. Use the fact sale, or give a distribution a row of its own."
     refuse(table, ends & (frame["amount"].fillna(0) != 0), "amount", text)
+    text = f"is no income yield from 0 to {HIGHEST_INCOME:g}. Write 9% as 0.09."
+    income = frame["fact"] == INCOME
+    refuse(table, income & ~frame["amount"].between(0, HIGHEST_INCOME), "amount", text)
     again = frame.duplicated(["fund_id", "fact"])
     refuse(table, ends & again, "date", "is this fund's second end. Keep one.")
+    refuse(table, income & again, "amount", "is this fund's second income yield. Keep one.")
     refuse(table, sales & again, "date", "is this fund's second sale. Keep one.")
     refuse(table, frame.duplicated(), "amount", "repeats an earlier row. Keep one, or add them up.")
     return Facts(frame, checks.frame(), table.sources)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Flags
 from jcurve.core.errors import InputError
 from jcurve.data.funds.histories import SNAPSHOT, Histories
-from jcurve.data.funds.reader import LABELS
+from jcurve.data.funds.reader import LABELS, VEHICLE
 from jcurve.data.funds.windows import recallable_part
 from jcurve.data.notes import amount_text
 from jcurve.data.periods import quarter_end
@@ -20,6 +21,7 @@ _SILENT_QUARTERS = 4
 _YOUNG_QUARTERS = 12
 # So may one that has most of it left, whatever it has paid out, within the usual investment period.
 _INVESTING_QUARTERS = 20
+_EVERGREEN = r"evergreen|open[-_ ]?end|perpetual|semi[-_ ]?liquid"
 
 
 class Positions(NamedTuple):
@@ -84,9 +86,8 @@ def live_positions(known: Histories) -> Positions:
     funds["valued"] = quarter_end(valued["quarter"].reindex(funds.index).fillna(funds["quarter"]))
     funds["reported_nav"] = valued["nav"].reindex(funds.index).fillna(funds["nav"])
     columns = ["fund_id", *LABELS, "date", "age", "commitment", "paid_in", "distributed", "nav"]
-    positions = funds.loc[live, [*columns, "recallable", "valued", "reported_nav"]].reset_index(
-        drop=True
-    )
+    columns += ["recallable", "valued", "reported_nav", *map(str, funds.filter(VEHICLE))]
+    positions = funds.loc[live, columns].reset_index(drop=True)
     _reconcile(known.standing(), by_row(funds), alive, live, checks)
     checks.close("positions", positions)
     return Positions(positions, checks.frame(), warnings)
@@ -135,6 +136,13 @@ def _last_reports(known: Histories) -> pd.DataFrame:
     last = last.reindex(known.funds.index).fillna({"quarter": known.funds["birth"]}).fillna(0)
     last["paid_in"] = (last["paid_in"] + known.funds["opening"]).clip(lower=0)
     return last.astype({"quarter": np.int64, "rolled": bool})
+
+
+def is_evergreen(funds: pd.DataFrame) -> Flags:
+    """As the column `evergreen` says, or else the fund's type."""
+    given = funds.reindex(columns=["evergreen", "fund_type"])
+    named = given["fund_type"].astype(str).str.contains(_EVERGREEN, case=False)
+    return np.array(np.where(given["evergreen"].isna(), named, given["evergreen"] == 1), bool)
 
 
 def new_positions(count: int, commitment: float = 100.0) -> pd.DataFrame:

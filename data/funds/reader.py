@@ -15,6 +15,11 @@ from jcurve.data.table import Checks, Reading, Table, TableSource
 
 FLOWS = ["contribution", "distribution", "recallable", "facility_drawn", "facility_owed"]
 LABELS = ["vintage", "fund_type", "region", "currency", "industry", "manager"]
+VEHICLE = ["evergreen", "income_yield"]
+"""Columns for funds that do not run off as others do. Both become numbers."""
+HIGHEST_INCOME = 0.5
+_ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "1.0", "x", "evergreen"), 1.0)
+_ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "0.0"), 0.0)
 # Published figures are rounded, so a small excess over the commitment means nothing.
 _OVERDRAWN = 1.005
 _DOUBTFUL = 2
@@ -62,6 +67,7 @@ def read_funds(source: FundsSource, **reading: Unpack[Reading]) -> Funds:
         read = standing(frame, frame["fund"])
         frame = frame.sort_values(["fund", "date", *frame.columns.intersection(FLOWS)])
     _refuse_impossible(frame, table.name)
+    frame = _vehicles(frame, table.name)
     _check_labels(frame, checks)
     if not in_order:
         frame = _one_row_per_date(frame, checks)
@@ -94,6 +100,19 @@ def _refuse_impossible(frame: pd.DataFrame, file: str) -> None:
         other = codes.notna() & (codes != codes.groupby(frame["fund"]).transform("first"))
         message = "fund {fund} is in more than one currency. Give all its rows in one."
         _refuse(frame[other], file, "currency", message)
+
+
+def _vehicles(frame: pd.DataFrame, file: str) -> pd.DataFrame:
+    if "income_yield" in frame:
+        wrong = (frame["income_yield"] < 0) | (frame["income_yield"] > HIGHEST_INCOME)
+        message = f"fund {{fund}} needs a yield from 0 to {HIGHEST_INCOME:g}. Write 9% as 0.09."
+        _refuse(frame[wrong], file, "income_yield", message)
+    if "evergreen" not in frame:
+        return frame
+    answers = frame["evergreen"].astype(str).str.casefold().map(_ANSWERS)
+    wrong = answers.isna() & frame["evergreen"].notna()
+    _refuse(frame[wrong], file, "evergreen", "fund {fund} needs yes or no here, or nothing.")
+    return frame.assign(evergreen=answers)
 
 
 def _note(checks: Checks, check: str, rows: pd.DataFrame, text: str, doubt: bool = True) -> None:

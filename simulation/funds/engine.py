@@ -12,7 +12,7 @@ from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.core.errors import InputError
 from jcurve.core.limits import MAX_KEPT_VALUES, MAX_PATHS, check_count
 from jcurve.core.workers import Workers, chunks
-from jcurve.data.funds.positions import joined_rows
+from jcurve.data.funds.positions import is_evergreen, joined_rows
 from jcurve.models.funds.discount import discount_paths
 from jcurve.models.funds.dynamics import (
     GROWTH,
@@ -51,6 +51,8 @@ DIRECT = "direct"
 """The `segment` and `fund_type` of a deal among the positions."""
 DOUBTS = ["shared_nav_error", "own_nav_error"]
 """The columns of the positions that make `Book.doubt`."""
+EVERGREEN_YEARS = 25
+"""After so long a stake in an evergreen fund is redeemed at its NAV, so that a whole life ends."""
 _KNOWN_QUARTERS = 500
 # Engines that share a pass over the chunks keep at most so many numbers between them.
 _KEPT_TOGETHER = 2**24
@@ -71,6 +73,8 @@ class Engine:
     deals: "Deals | None" = None
     replay: Floats = field(default_factory=lambda: np.empty(0))
     """Market shocks that every path meets in its first quarters; NaN for one that is drawn."""
+    own_market: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """By step and path, as far as given: the shocks that take the place of drawn ones."""
     jolt: float = 0.0
     """What is added to every path's first market shock."""
     past: Floats = field(default_factory=lambda: np.empty(0))
@@ -114,6 +118,8 @@ class Engine:
             settled=column(funds, "settled").astype(np.int64),
             end=column(funds, "end").astype(np.int64),
             sold=np.zeros(len(funds), bool),
+            evergreen=is_evergreen(funds),
+            income=column(funds, "income_yield"),
             notified=np.zeros((len(funds), 2, 0)),
         )
         return cls(model, funds, book, members, seed, currencies)
@@ -129,6 +135,7 @@ class Engine:
         book, strain, left = self.book, self.strain, np.zeros_like(self.book.age)
         for segment, at in self.members.items():
             left[at] = self.model.quarters_left(segment, book.age[at])
+        left[book.evergreen] = round(EVERGREEN_YEARS / STEP)
         left = np.where(book.end > 0, book.end, left) + round(strain.extra_years / STEP)
         left = np.maximum(left, int(max(strain.pause_years, strain.drought_years) / STEP) + 1)
         return np.where(book.sold, book.end, left)
@@ -188,10 +195,10 @@ class Engine:
 
     def market(self, dice: Dice, steps: int) -> Floats:
         """The market's shocks, by step and path. All else in a world follows from them."""
-        shocks, given = (
-            self.wildness * self.simulator.market(dice, steps),
-            self.replay[:steps, None],
-        )
+        (number, count), shocks = dice.chunk, self.simulator.market(dice, steps).copy()
+        own = self.own_market[:steps, number * CHUNK : number * CHUNK + count]
+        shocks[: len(own), : own.shape[1]] = own
+        shocks, given = self.wildness * shocks, self.replay[:steps, None]
         shocks[: len(given)] = np.where(np.isnan(given), shocks[: len(given)], given)
         shocks[0] += self.jolt
         return shocks
@@ -354,7 +361,7 @@ def currency_numbers(currencies: Currencies | None, holdings: pd.DataFrame) -> I
 
 def check_paths(paths: int, steps: int) -> int:
     """`paths`, if that many can be kept in memory for `steps` quarters."""
-    check_count("paths", paths, 10, MAX_PATHS)
+    check_count("paths", paths, 1, MAX_PATHS)
     most = MAX_KEPT_VALUES // (5 * (steps + 1))
     if paths > most:
         raise InputError(f"paths must be at most {most:,} for {steps} quarters, not {paths:,}.")

@@ -22,6 +22,8 @@ exceeds it by."""
 QUANTITIES = 5
 # A fund with a known end sells what it holds evenly over at most so many quarters before it.
 _WINDING_UP = 8
+# An evergreen fund always holds a mix of young and old companies, as a fund of this age does.
+_PRIME = 32
 _HERDED = np.uint64(0x0000FFFFFFFF0000)
 
 
@@ -48,6 +50,10 @@ class Book(NamedTuple):
     """The number of quarters that a fund is known to have left, or 0."""
     sold: Flags
     """Whether that end is a sale, whose price is the last notified distribution."""
+    evergreen: Flags
+    """Whether it reinvests what it sells, and stays in its prime."""
+    income: Floats
+    """The least that it pays in a year, as a share of its NAV."""
     notified: Floats
     """By fund, kind of flow and step: the least that is called or distributed."""
 
@@ -111,6 +117,8 @@ class Account(NamedTuple):
     settled: int
     winds_up: bool
     sold: bool
+    evergreen: bool
+    income: float
     unit: float
     """The amount that counts as 1 in the loop."""
     currency: int
@@ -127,6 +135,8 @@ class Quarter(NamedTuple):
     """In quarters, at its end."""
     moving: float
     """0 if its flows are booked already, and else 1."""
+    selling: float
+    """0 also if it pays out nothing that it sells."""
     least_call: float
     least_paid: float
     share: float
@@ -160,8 +170,9 @@ def open_fund(book: Book, run: Run, fund: int, s: Any) -> Account:
         s.nav[i] *= np.exp(error - (shared**2 + own**2) / 2)
     start, place = book.start[fund], (book.currency[fund], run.group[fund], len(paths))
     timing = start, start + run.left[fund], book.age[fund], book.settled[fund]
-    ending = book.end[fund] > 0 and not book.sold[fund], book.sold[fund]
-    return Account(fund, key, run.herd, *timing, *ending, unit, *place, run.strain)
+    sold = book.sold[fund]
+    kind = book.end[fund] > 0 and not sold, sold, book.evergreen[fund], book.income[fund]
+    return Account(fund, key, run.herd, *timing, *kind, unit, *place, run.strain)
 
 
 @kernel(inline=True)
@@ -183,14 +194,17 @@ def begin_quarter(a: Account, step: int, notified: Floats, s: Any) -> Quarter:
     share = strain.drought_share if step * STEP < strain.drought_years else 1.0
     awake = min(max(step + 1 - strain.pause_years / STEP, 0.0), 1.0)
     moving = 1.0 if lived > a.settled else 0.0
-    return Quarter(step, a.age + lived, moving, least_call, least_paid, share, awake)
+    age, selling = a.age + lived, 0.0 if a.evergreen else moving
+    age = min(age, _PRIME) if a.evergreen else age
+    return Quarter(step, age, moving, selling, least_call, least_paid, share, awake)
 
 
 @kernel(inline=True)
 def close_quarter(a: Account, q: Quarter, share: float, output: Output, s: Any) -> None:
-    """Pay what has been notified or what winding up asks for, and book the quarter."""
+    """Pay what has been notified, the income, or what winding up asks for, and book the quarter."""
     step, remaining = q.step, a.stop - q.step
     forced = share / remaining if a.winds_up and remaining <= _WINDING_UP else 0.0
+    forced = max(forced, q.moving * a.income * STEP / (1 + a.income * STEP))
     last, (slots, exchange, climate, out, sums) = remaining == 1, output
     for i in range(a.paths if q.least_paid or forced or last else 0):
         # What is paid for one of these reasons is no sale at a gain.

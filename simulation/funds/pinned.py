@@ -24,6 +24,10 @@ def projected(
     for place, fund in enumerate(chosen):
         start, end = book.start[fund], book.end[fund]
         terms = terms_for(table, types.iloc[fund], funds["segment"].iloc[fund])
+        own_terms = {"least_yield": max(terms.least_yield, book.income[fund])}
+        if book.evergreen[fund]:
+            own_terms = {"least_yield": book.income[fund], "life": np.inf}
+        terms = terms.model_copy(update=own_terms)
         today = book.nav[fund], book.undrawn[fund]
         yearly = terms.project(STEP * book.age[fund], today[1], today[0], _YEARS)
         stocks = np.c_[today, yearly[NAV:]]

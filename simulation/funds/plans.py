@@ -10,7 +10,17 @@ import pandas as pd
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError, suggestion
 from jcurve.core.limits import HIGHEST_PRICE
-from jcurve.data.funds.plans import CALL, DISTRIBUTION, END, SALE, Commitments, Facts, refuse
+from jcurve.data.funds.plans import (
+    CALL,
+    DISTRIBUTION,
+    END,
+    EVERGREEN,
+    INCOME,
+    SALE,
+    Commitments,
+    Facts,
+    refuse,
+)
 from jcurve.data.funds.positions import new_positions
 from jcurve.data.notes import amount_text
 from jcurve.data.periods import quarter_of
@@ -94,12 +104,13 @@ def with_facts(
     names, quarter = pd.Index(funds["fund_id"]), engine.quarter
     rows = facts.frame.assign(fund=names.get_indexer(pd.Index(facts.frame["fund_id"])))
     rows["step"] = _steps(facts, quarter)
+    book, rows = _with_terms(book, rows)
     text = f"has passed on {today:%Y-%m-%d}, and the fund is alive. Give its new end, or no end."
     past, alive = rows["date"] <= today, rows["fund"] >= 0
     refuse(facts, past & alive & (rows["fact"] == END), "date", text)
     text = f"is not after {today:%Y-%m-%d}. Date the sale later, or book it in the funds file."
     refuse(facts, past & alive & (rows["fact"] == SALE), "date", text)
-    if (strange := ~past & ~alive).any():
+    if (strange := (~past | rows["fact"].isin([EVERGREEN, INCOME])) & ~alive).any():
         hint = suggestion(rows.loc[strange, "fund_id"].iloc[0], names)
         refuse(facts, strange, "fund_id", f"is not a live or a planned fund. {hint}")
     checks, warnings = Checks(facts.name, facts.checks), []
@@ -147,6 +158,14 @@ def with_facts(
         )
     book = book._replace(notified=notified)
     return replace(engine, book=book), checks.frame(), (*warnings, *_like_sales(facts, rows, book))
+
+
+def _with_terms(book: Book, rows: pd.DataFrame) -> tuple[Book, pd.DataFrame]:
+    """The book with the facts that hold whatever their date, and the other rows."""
+    evergreen, income = book.evergreen.copy(), book.income.copy()
+    own = [rows[(rows["fact"] == fact) & (rows["fund"] >= 0)] for fact in (EVERGREEN, INCOME)]
+    evergreen[own[0]["fund"]], income[own[1]["fund"]] = True, own[1]["amount"]
+    return book._replace(evergreen=evergreen, income=income), rows.drop(pd.concat(own).index)
 
 
 def _like_sales(facts: Facts, rows: pd.DataFrame, book: Book) -> Iterator[str]:

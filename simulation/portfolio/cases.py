@@ -26,6 +26,7 @@ from jcurve.simulation.portfolio.shocks import shocked
 from jcurve.simulation.treasury.schedule import chosen_mix, new_funds
 
 COLUMNS = ["scenario", "period_end", "measure", "mean", "p05", "p95"]
+_HOLDINGS = ("positions", "book", "members", "currencies", "deals")
 
 
 def prepared(
@@ -77,8 +78,9 @@ def decided(portfolio: Portfolio, scenario: Scenario, years: int) -> Portfolio:
             today = setup.as_of if funds is not None else portfolio.as_of
             other = replace(setup, commitments=scenario.commitments, as_of=today)
             new = assemble(source, funds, other)
-            # The portfolio may have taken another view of returns since it was assembled.
-            engine = replace(new.engine, model=portfolio.engine.model, past=portfolio.engine.past)
+            # The job may have changed the returns or the market since it was assembled.
+            holdings: dict[str, Any] = {name: getattr(new.engine, name) for name in _HOLDINGS}
+            engine = replace(portfolio.engine, **holdings)
             doubts = (text for text in new.warnings if not text.startswith(INCLUDED))
             portfolio = replace(new, engine=engine, warnings=tuple(doubts))
         if scenario.facts is not None:

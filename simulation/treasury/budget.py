@@ -1,8 +1,10 @@
 """A budget by date: calls, distributions, net cash, NAV and undrawn commitments."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,14 +12,16 @@ import pandas as pd
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
 from jcurve.core.workers import Workers
+from jcurve.data.portfolio.market_paths import read_market_paths
 from jcurve.data.result import Result, plain_table
+from jcurve.models.funds.dynamics import market_returns
 from jcurve.models.funds.model import POOLED
 from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.options.job import job
 from jcurve.options.treasury import BudgetTerms, Forecast
 from jcurve.simulation.funds.beside import spot_rates
 from jcurve.simulation.funds.engine import DIRECT, Engine, check_paths
-from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS
+from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
 from jcurve.simulation.funds.lifetime import lifetimes
 from jcurve.simulation.funds.nowcast import Nowcast
 from jcurve.simulation.funds.paths import Paths
@@ -27,6 +31,7 @@ from jcurve.simulation.measures import Sample, thin_tail_warnings
 from jcurve.simulation.portfolio.cases import cases_of, in_words, listed_in, prepared
 from jcurve.simulation.portfolio.shocks import gather
 from jcurve.simulation.treasury.calendar import TO_DATE, YEAR, Calendar
+from jcurve.simulation.treasury.exchange import EveryPath, on_own_market
 from jcurve.simulation.treasury.lines import (
     DEALS,
     FIGURES,
@@ -70,6 +75,15 @@ class Budget(Result):
     nowcast: Nowcast | None = None
     cases: pd.DataFrame = field(default_factory=pd.DataFrame)
     """`scenario, period_end, measure, mean, p05, p95` by year. Empty without scenarios."""
+    every_path: EveryPath | None = None
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """`path, period_end, market_return, calls, distributions, nav`, with `write_paths`."""
+        return self.every_path.frame() if self.every_path else pd.DataFrame()
+
+    def files(self) -> dict[str, Callable[[Path], object]]:
+        return {"paths.parquet": self.every_path.write} if self.every_path else {}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = ["budget", "to_date", "opening", "cash_need", "planned", "past"]
@@ -120,7 +134,14 @@ def forecast(options: Forecast) -> Budget:
     scenarios, files = gather([], options.scenarios)
     portfolio = assemble(options.model, options.funds, options)
     portfolio = replace(portfolio, sources=portfolio.sources + files)
-    return budget_of(portfolio, options, options.paths, options.workers, scenarios)
+    ids: pd.Index[Any] = pd.RangeIndex(1, options.paths + 1)
+    if options.market_paths is not None:
+        calendar = _calendar(portfolio, options)
+        span = calendar.today, calendar.steps
+        returns = read_market_paths(options.market_paths, *span, **options.reading)
+        portfolio, ids = on_own_market(portfolio, returns), returns.frame.columns
+    kept = ids if options.write_paths else None
+    return budget_of(portfolio, options, len(ids), options.workers, scenarios, kept)
 
 
 def budget_of(
@@ -129,11 +150,10 @@ def budget_of(
     paths: int,
     workers: Workers,
     scenarios: Sequence[Scenario] = (),
+    ids: "pd.Index[Any] | None" = None,
 ) -> Budget:
-    """The result of `forecast`, for a portfolio that is assembled."""
-    if portfolio.quarter is None:
-        raise InputError("A budget needs a date to start from. Give a funds file, or --as-of.")
-    engine, calendar = portfolio.engine, Calendar.of(portfolio.quarter, terms.years, terms.year_end)
+    """The result of `forecast` for an assembled portfolio. With `ids` it keeps the paths."""
+    engine, calendar = portfolio.engine, _calendar(portfolio, terms)
     check_paths(paths, 4 * calendar.steps)
     opening, lines = _opening(engine), Lines.of(calendar)
     found, kinds = run_lines(engine, opening[opening[KIND] != DIRECT], calendar, paths, workers)
@@ -156,6 +176,7 @@ def budget_of(
         lifetime=lifetimes(engine, portfolio.known, paths, workers),
         calendar=calendar,
         nowcast=portfolio.nowcast,
+        every_path=None if ids is None else _every_path(engine, total, calendar, ids),
         cases=cases_of(portfolio, base, scenarios, calendar.year_ends),
         **portfolio.record(
             *portfolio.surprises(base),
@@ -166,6 +187,20 @@ def budget_of(
             paths=paths,
         ),
     )
+
+
+def _calendar(portfolio: Portfolio, terms: BudgetTerms) -> Calendar:
+    if portfolio.quarter is None:
+        raise InputError("A budget needs a date to start from. Give a funds file, or --as-of.")
+    return Calendar.of(portfolio.quarter, terms.years, terms.year_end)
+
+
+def _every_path(
+    engine: Engine, total: Floats, calendar: Calendar, ids: "pd.Index[Any]"
+) -> EveryPath:
+    market = market_returns(engine.markets(len(ids), calendar.steps), *engine.market_terms)
+    dates = calendar.dates(np.arange(calendar.steps) + 1)
+    return EveryPath(ids, dates, (market, *total[[CALLS, DISTRIBUTIONS, NAV]]))
 
 
 def _opening(engine: Engine) -> pd.DataFrame:

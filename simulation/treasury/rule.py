@@ -123,14 +123,17 @@ def towards_nav(portfolio: Portfolio, options: Pace, scenarios: Sequence[Scenari
 def _rule(engine: Engine, held: int, target: float, room: Floats, ahead: int) -> _Rule:
     # Funds of one segment and age have the same outlook, so the rule needs only their sum.
     model, book, new = engine.model, engine.book, engine.positions.index >= held
-    cohorts = engine.positions.assign(new=new, age=book.age, start=book.start, end=engine.left)
-    grouped = cohorts.groupby(["new", "start", "segment", "age", "end"])
+    cohorts = engine.positions.assign(
+        new=new, age=book.age, start=book.start, end=engine.left, evergreen=book.evergreen
+    )
+    grouped = cohorts.groupby(["new", "start", "segment", "age", "end", "evergreen"])
     steps = len(cohorts) - held
     steering = engine.steered(np.ones((GROWTH + 1, steps + ahead))).steering
     by_kind = cache(partial(_outlook, model, steering, steps, ahead))
     outlook, group = np.zeros((2, grouped.ngroups, steps)), np.asarray(grouped.ngroup())
     for number, fund in enumerate(np.unique(group, return_index=True)[1]):
-        by_age = by_kind(cohorts["segment"].iloc[fund], bool(engine.planned[fund]))
+        kind = bool(engine.planned[fund]), bool(book.evergreen[fund])
+        by_age = by_kind(cohorts["segment"].iloc[fund], *kind)
         lived = np.arange(steps) - book.start[fund]
         alive = (lived >= 0) & (lived + ahead < engine.left[fund])
         # A fund that has outlived the model's life is taken to go on as in its last years.
@@ -164,7 +167,13 @@ def _from_plans(engine: Engine, held: int, steps: int, ahead: int) -> Floats:
 
 
 def _outlook(
-    model: FundModel, steering: Floats, steps: int, ahead: int, segment: str, waiting: bool
+    model: FundModel,
+    steering: Floats,
+    steps: int,
+    ahead: int,
+    segment: str,
+    waiting: bool,
+    evergreen: bool,
 ) -> Floats:
     """By step and age: the expected NAV, `ahead` quarters on, from a unit of NAV and of undrawn."""
     called, paid = model.population(segment, waiting).rates()
@@ -172,7 +181,7 @@ def _outlook(
     from_nav, from_undrawn = np.ones((steps, len(paid) + 1)), np.zeros((steps, len(paid) + 1))
     for later in reversed(range(ahead)):
         calling, paying, growth = steering[:, later : later + steps, None]
-        share = np.minimum(calling * called, 1)
+        share, paying = np.minimum(calling * called, 1), paying * (not evergreen)
         from_undrawn[:, :-1] = share * from_nav[:, 1:] + (1 - share) * from_undrawn[:, 1:]
         from_nav[:, :-1] = np.maximum(kept * growth + paid * (growth - paying), 0) * from_nav[:, 1:]
     return np.array([from_nav, from_undrawn])

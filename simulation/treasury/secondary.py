@@ -97,7 +97,7 @@ def secondary(options: Sell) -> Secondary:
     prices = pd.Series(usual, funds.index)
     if bids is not None:
         portfolio, prices = _with_bids(portfolio, bids, funds, usual, options.price is None)
-    stakes = _stakes(engine, held, prices.to_numpy(float), options)
+    stakes = _stakes(engine, held, np.asarray(prices, np.float64), options)
 
     wanted, fetched = options.raise_amount, stakes["price"] * stakes["nav"]
     if wanted is None and planner and fetched.any():

@@ -45,6 +45,11 @@ TOTAL_VALUE = Column(
 # much more. They are numbers, not amounts, because their signs are never a convention.
 FACILITY = tuple(Column(f"facility_{name}", "number", required=False) for name in ("drawn", "owed"))
 
+VEHICLE = (
+    Column("evergreen", "text", required=False, synonyms=("open-ended", "is evergreen")),
+    Column("income_yield", "number", required=False, synonyms=("coupon", "coupon rate")),
+)
+
 FUNDS = Schema(
     "funds",
     (
@@ -64,6 +69,7 @@ FUNDS = Schema(
         UNFUNDED,
         TOTAL_VALUE,
         *FACILITY,
+        *VEHICLE,
     ),
     layout="flows",
     snapshot=True,

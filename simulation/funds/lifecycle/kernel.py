@@ -23,6 +23,7 @@ compile_with_callers(*quarter.FORMULAS)
 ROWS = ("uncalled", "paid_in", "call_pace", "payout_pace", "usual", "due", "own", "wait")
 CELLS = ("call_cell", "payout_cell")
 """Of the loop's `room`."""
+_PLENTY = 1e30
 
 
 @kernel(finite=True)
@@ -38,6 +39,8 @@ def advance(d: Dynamics, tables: tuple[Any, ...], book: Book, run: Run, room: An
             book.paid_in[fund] / a.unit,
             (book.paid_in[fund] + book.undrawn[fund]) / a.unit,
         )
+        # A fund that pays out nothing that it sells has nothing to recall.
+        beyond = 0.0 if a.evergreen else _PLENTY
         for i in range(n):
             s.uncalled[i], s.paid_in[i] = uncalled, paid_in
             s.call_pace[i], s.payout_pace[i] = call_pace, payout_pace
@@ -49,7 +52,7 @@ def advance(d: Dynamics, tables: tuple[Any, ...], book: Book, run: Run, room: An
                 by_age[0, age] = quarter.call_rate(d, age * STEP)
                 by_age[1, age] = quarter.payout_rate(d, age * STEP)
                 by_age[2, age] = quarter.mean_growth(d, age * STEP)
-            call_rate, payout_rate = by_age[0, age], q.moving * by_age[1, age]
+            call_rate, payout_rate = by_age[0, age], q.selling * by_age[1, age]
             mean_growth, share = by_age[2, age], q.share * q.awake
 
             # The look-ups stand alone, so that the loops before and after them are vectorised.
@@ -69,7 +72,7 @@ def advance(d: Dynamics, tables: tuple[Any, ...], book: Book, run: Run, room: An
                 calling = q.moving if s.wait[i] <= step else 0.0
                 due = quarter.call_due(d, now, call_rate, climate[CALL_PACE, step, i], calling)
                 call, pace = quarter.called(d, now, due, due.mean * s.call[i])
-                call = s.call[i] = max(call, q.least_call)
+                call = s.call[i] = max(min(call, now.undrawn + beyond), q.least_call)
                 due = Due(now.nav, s.usual[i], s.due[i])
                 growth = mean_growth * climate[GROWTH, step, i]
                 own = s.own[i] * climate[OWN_SCALE, step, i]

@@ -55,7 +55,7 @@ def advance(d: Dynamics, book: Book, run: Run, room: Any) -> None:
                     d, age, s.paying[i], market[step, i], s.paid[i]
                 )
                 rate = (
-                    q.moving
+                    q.selling
                     * climate[PAYOUT_PACE, step, i]
                     * quarter.distribution_rate(d, age, s.paying[i])
                 )
