@@ -137,7 +137,7 @@ def _happened(
     start: int,
     end: int,
 ) -> pd.DataFrame:
-    """By fund up to `end`: the `MEASURES`, new `commitments`, and if its reports are `complete`."""
+    """By fund up to `end`: the `MEASURES`, `gain`, new `commitments`, and if it is `complete`."""
     names, quarters = known.funds["fund_id"], pd.Index([start, end])
     then = held.reindex(names).set_axis(names.index)
     rate = rate.fillna(then["rate"]).fillna(0)
@@ -153,7 +153,10 @@ def _happened(
             before = before.where(short, totals.iloc[1] * (unseen | (span["min"] <= start)))
         table[measure] = (totals.loc[end] - before) * rate
     table["net_cash"] = table["distributions"] - table["calls"]
-    table["nav"] = running_totals(known, "nav", quarters).loc[end] * rate
+    navs = running_totals(known, "nav", quarters) * rate
+    table["nav"] = navs.loc[end]
+    # The reports that have come in since say more than the earlier run's estimate.
+    table["gain"] = table["net_cash"] + table["nav"] - navs.loc[start].mask(short, then["nav"])
     table.loc[(span["max"] < end) & ~names.isin(live) & then["rate"].isna(), "nav"] = 0.0
     valued = known.rows.dropna(subset="nav").groupby("fund")["quarter"].max().reindex(names.index)
     table["complete"] = (valued >= end) | (table["nav"] == 0)
@@ -180,12 +183,12 @@ def _by_year(
     budget["commitments"] = [planned["commitment"][planned["date"] <= x].sum() for x in ends[1:]]
     budget["share"] = earlier.shares.set_index("period_end")["mean"]
     actual = pd.DataFrame(
-        [x.reindex(held.index)[MEASURES].sum() for x in states.values()], ends[1:]
+        [x.reindex(held.index)[[*MEASURES, "gain"]].sum() for x in states.values()], ends[1:]
     )
     actual["commitments"] = [state["commitments"].sum() for state in states.values()]
     actual.loc[ends[-1], "share"] = share
+    budget["gain"] = budget["nav"] - held["nav"].sum() + budget["net_cash"]
     for side in (budget, actual):
-        side["gain"] = side["nav"] - held["nav"].sum() + side["net_cash"]
         side[_FLOWS] -= side[_FLOWS].shift(fill_value=0.0)
     columns = {"period_start": ends[:-1], "period_end": ends[1:]}
     new = [

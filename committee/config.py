@@ -137,6 +137,7 @@ class Config(Options):
     level: Annotated[float, Option("The tail probability of every loss.")] = 0.01
     discount_rate: portfolio.Rate = None
     backtest: Annotated[bool, Option("Add the back-tests.")] = False
+    scenarios: Annotated[str | None, Input("A file with more tables like [[scenario]].")] = None
     data: Annotated[Data, _TABLE]
     model: Annotated[FundModelTable, _TABLE] = FundModelTable()
     deals: Annotated[DealTable | None, _TABLE] = None

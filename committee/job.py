@@ -33,7 +33,13 @@ from jcurve.measurement.var import var_nav
 from jcurve.models.files import ModelSource, as_model
 from jcurve.models.funds.model import REAL_PRESET, FundModel
 from jcurve.models.portfolio.allocation import Policy
-from jcurve.models.portfolio.scenarios import COMBINED, DROUGHT, STANDARD, standard_scenarios
+from jcurve.models.portfolio.scenarios import (
+    COMBINED,
+    DROUGHT,
+    STANDARD,
+    Scenario,
+    standard_scenarios,
+)
 from jcurve.options.committee import Run
 from jcurve.options.job import job
 from jcurve.options.portfolio import Liquidity, Setup
@@ -44,6 +50,7 @@ from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.plans import without_plans
 from jcurve.simulation.funds.portfolio import Portfolio, assemble
 from jcurve.simulation.funds.simulate import measure_risk
+from jcurve.simulation.portfolio.cases import beyond_shocks, prepared
 from jcurve.simulation.portfolio.cashflow_var import Question, of_portfolio
 from jcurve.simulation.portfolio.diversification import diversify
 from jcurve.simulation.portfolio.funding import Funding, fund_portfolio
@@ -76,7 +83,9 @@ def run(options: Run) -> Committee:
     settings, written, folder, source, objects = chosen_settings(options)
     before = options.previous or (settings.previous and folder / local_path(settings.previous))
     earlier = read_earlier(local_path(before)) if before else None
-    scenarios, _ = gather(standard_scenarios(), settings.scenario, None)
+    filed, files = gather([], settings.scenarios and folder / local_path(settings.scenarios))
+    own, _ = gather([], [*settings.scenario, *filed], folder=folder)
+    scenarios, _ = gather(standard_scenarios(), own)
     if settings.pacing:
         Policy.asked(settings.pacing.keywords(Share))
     inputs = read_inputs(settings, folder, objects)
@@ -89,11 +98,14 @@ def run(options: Run) -> Committee:
     limits, years = settings.limits.changed(), settings.funding.years
     liquidity = Liquidity(**settings.funding.keywords(Liquidity))
     adverse = [s for s in scenarios if s.name == COMBINED or s.name not in STANDARD]
-    budget = budget_of(steps.for_plans(model, portfolio), settings.budget, settings.paths, workers)
+    # A plan's cases have all that a budget's have, and the commitments and the share too.
+    cases = [] if settings.pacing else own
+    hoped = steps.for_plans(model, portfolio)
+    budget = budget_of(hoped, settings.budget, settings.paths, workers, cases)
     steps.parts["budget"] = budget
     today, exposure = budget.calendar.dates([0])[0], budget.opening[["nav", "undrawn"]].sum().sum()
     steps.gaps += limits_in_doubt(limits, exposure)
-    plan = steps.plan(model)
+    plan = steps.plan(model, own)
     if earlier:
         share = plan.allocation["mean"].iloc[0] if isinstance(plan, Allocation) else math.nan
         year_end = int(settings.budget.year_end or 12)
@@ -102,9 +114,11 @@ def run(options: Run) -> Committee:
     risk = measure_risk(portfolio, base, workers, (level,), _HORIZONS)
     cashflow = of_portfolio(portfolio, base, Question(settings.discount_rate, (1.0,), (level,)))
     # The stress tests and the funding test both have these scenarios, which are run once.
-    both = {s: max(years, _STRESS_HORIZONS[-1]) for s in scenarios if s.name in (COMBINED, DROUGHT)}
+    ends = 4 * np.arange(1, max(years, round(_STRESS_HORIZONS[-1])) + 1)
+    portfolio = prepared(portfolio, beyond_shocks(own), ends, settings.paths, workers, base)
+    both = {s: len(ends) for s in scenarios if s.name in (COMBINED, DROUGHT)}
     ready = dict(zip(both, trials(portfolio, both, settings.paths, workers), strict=True))
-    portfolio = replace(portfolio, ready=ready)
+    portfolio = replace(portfolio, ready={**portfolio.ready, **ready})
     stress = stress_portfolio(
         portfolio, base, workers, scenarios, _STRESS_HORIZONS, (level,), limits
     )
@@ -123,7 +137,7 @@ def run(options: Run) -> Committee:
     steps.validate()
 
     results = steps.parts.values()
-    sources = [source] if source else []
+    sources = [source, *files] if source else [*files]
     sources += [s for result in results for s in result.sources if s.name != "model"]
     sources += earlier.sources if earlier else ()
     record = written | {
@@ -256,11 +270,11 @@ class _Steps:
         record = track_record(funds(), inputs.market, budget)
         return record | {"vintages": vintages(past, budget)}
 
-    def plan(self, model: ModelSource) -> Pacing | None:
+    def plan(self, model: ModelSource, scenarios: list[Scenario]) -> Pacing | None:
         """The commitment plan, if one is asked for."""
         if terms := self.config.pacing:
             options = terms.keywords(PacingTerms) | self._running | self._setup
-            options |= {"years": terms.years or _PLAN_YEARS}
+            options |= {"years": terms.years or _PLAN_YEARS, "scenarios": scenarios}
             options |= {} if terms.target_share is None else self.direct
             options |= {"paths": min(self.config.paths, _PLAN_PATHS), "levels": self.config.level}
             plan = self.parts["pacing"] = pacing(model, self.inputs.funds, **options)
@@ -287,12 +301,10 @@ class _Steps:
 
     def warnings(self, general: tuple[str, ...]) -> tuple[str, ...]:
         """The `general` ones, and then each step's own under its title."""
-        own = [
-            _titled(part, text)
-            for part, result in self.parts.items()
-            for text in result.warnings
-            if text not in general
-        ]
+        first: dict[str, str] = {}
+        for part, result in self.parts.items():
+            first |= {text: part for text in result.warnings if text not in first}
+        own = [_titled(part, text) for text, part in first.items() if text not in general]
         return (*general, *self.gaps, *own)
 
     def attempt(self, part: str, step: Callable[[], Result]) -> None:

@@ -16,6 +16,7 @@ from jcurve.models.base import Model
 from jcurve.models.portfolio.scenarios import BASE, COMBINED
 from jcurve.simulation.funds.simulate import FundRisk
 from jcurve.simulation.funds.tables import figure
+from jcurve.simulation.portfolio.cases import in_words
 from jcurve.simulation.portfolio.cashflow_var import CashflowRisk
 from jcurve.simulation.portfolio.diversification import Diversification
 from jcurve.simulation.portfolio.funding import Funding
@@ -23,6 +24,7 @@ from jcurve.simulation.portfolio.stress import Stress
 from jcurve.simulation.treasury.allocation import Allocation
 from jcurve.simulation.treasury.budget import Budget
 from jcurve.simulation.treasury.lines import PLANNED
+from jcurve.simulation.treasury.paced import Pacing
 
 Part = TypeVar("Part", bound=Result)
 TITLES = {
@@ -49,6 +51,7 @@ _FOR_THE_ANNEX = ("var_fund_growth", "var_time_series", "stressed_var")
 _UNPREFIXED = {("fit", "estimates"), ("backtest", "scores"), ("risk", "shares")}
 _UNPREFIXED |= {("risk", "nowcast"), ("risk", "nowcast_total"), ("actuals", "plan_vs_actual")}
 _UNPREFIXED |= {("pacing", "allocation"), ("actuals", "plan_vs_actual_by_year")}
+_UNPREFIXED |= {("budget", "cases"), ("pacing", "cases")}
 _REPEATED = {("budget", "nowcast"), ("budget", "nowcast_total")}
 
 
@@ -70,6 +73,12 @@ class Committee(Result):
         found = self.parts[name]
         assert isinstance(found, kind)
         return found
+
+    @property
+    def cases(self) -> pd.DataFrame:
+        """The scenarios side by side, each with its own plan if one is made. Empty without any."""
+        plan = self.parts.get("pacing")
+        return (plan if isinstance(plan, Pacing) else self.part("budget", Budget)).cases
 
     def returns_taken(self) -> list[str]:
         """The view of returns of the budget, and that of the measures of risk."""
@@ -116,7 +125,7 @@ class Committee(Result):
             "Flows are the next year's means. Losses are over one year,"
             f" at {100 * self.options['level']:g}%."
         )
-        return "\n".join([head, plain_table(cells.reset_index()), *more])
+        return "\n".join([head, plain_table(cells.reset_index()) + in_words(self.cases), *more])
 
 
 def key_figures(

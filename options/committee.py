@@ -53,6 +53,9 @@ class Run(Share, Parallel, Reads):
     returns: Returns = None
     commitments: Commitments = None
     facts: Facts = None
+    scenarios: Annotated[
+        str | os.PathLike[str] | None, Input("Your views, decisions and stresses, in TOML.")
+    ] = None
     year_end: YearEnd = None
     flow_timing: FlowTiming = None
     currency: Currency = None

@@ -16,7 +16,15 @@ from jcurve.reports.treasury.wording import month
 from jcurve.simulation.portfolio.funding import Funding
 
 # How many sections of a step's own report are shown, if more than the first.
-_SECTIONS = {"budget": 4, "risk": 3, "stress": 2, "fit": 2, "backtest": 3, "deal_backtest": 3}
+_SECTIONS = {
+    "budget": 4,
+    "pacing": 2,
+    "risk": 3,
+    "stress": 2,
+    "fit": 2,
+    "backtest": 3,
+    "deal_backtest": 3,
+}
 # The budget's chart shows the same, with the past beside it.
 _REPEATED = "Cash flows and value"
 
@@ -54,7 +62,8 @@ def _terms(used: pd.DataFrame) -> Grid:
 
 
 def _chapter(part: str, own: Document, paper: Document, today: pd.Timestamp) -> Section:
-    shown = [s for s in own.sections[: _SECTIONS.get(part, 1)] if s.title != _REPEATED]
+    fresh = [s for s in own.sections if s.title not in {x.title for x in paper.sections}]
+    shown = [s for s in fresh[: _SECTIONS.get(part, 1)] if s.title != _REPEATED]
     drawn = {id(b) for s in paper.sections for b in s.blocks if isinstance(b, Chart)}
     blocks = [block for section in shown for block in section.blocks if id(block) not in drawn]
     for block in blocks:

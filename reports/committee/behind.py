@@ -36,7 +36,10 @@ def flows(result: Committee, chart: Chart) -> Section:
         f"{month(start)} to {month(end)}, {'actual' if period == LAST else 'expected'}"
         for period, start, end in bridge[["period_start", "period_end"]].itertuples()
     )
-    caption = "From opening to closing value. Gains are after fees."
+    caption = (
+        "From opening to closing value. Gains are after fees. Next year's include any past moves "
+        "of the market that the funds' reports have yet to show."
+    )
     blocks: list[str | Chart | Grid] = [money_grid(result, table.T.reset_index(names=" "), caption)]
     if LAST in bridge.index:
         closed, opened = bridge["closing_nav"].iloc[0], bridge["opening_nav"].iloc[1]

@@ -10,10 +10,12 @@ from jcurve.committee.assumptions import SET
 from jcurve.committee.planned import WITH_PLAN
 from jcurve.committee.result import Committee
 from jcurve.reports.committee import actuals
+from jcurve.reports.committee.ahead import views_and_decisions
 from jcurve.reports.committee.key_figures import LIMITED
 from jcurve.reports.document import Document
 from jcurve.reports.funds.figures import percent, span
 from jcurve.reports.treasury import allocation, budget
+from jcurve.reports.treasury.cases import cases_finding
 from jcurve.reports.treasury.plans import funding_change
 from jcurve.reports.treasury.wording import amount, chance, day
 from jcurve.simulation.portfolio.funding import Funding
@@ -47,6 +49,8 @@ def findings(result: Committee) -> Iterator[str]:
     yield f"{budget.next_year(ahead)} {new} counted."
     if isinstance(plan, Allocation):
         yield f"{allocation.in_short(plan)}{_plans_calls(plan)}"
+    if views_and_decisions(result):
+        yield cases_finding(result.cases, result.options)
     yield _losses(result)
     yield from _funding(result)
     if isinstance(past := result.parts.get("actuals"), Actuals):
@@ -80,8 +84,8 @@ def _views(result: Committee) -> str:
     plans, risk = (result.parts[part].options for part in ("budget", "risk"))
     if plans["mean_return"] is None:
         return "No fund is held, so no view of their returns is taken."
-    if plans["returns"] == risk["returns"]:
-        return f"Every figure takes the funds to earn {plans['mean_return']:.1%} a year."
+    if plans["mean_return"] == risk["mean_return"]:
+        return f"The funds are taken to earn {plans['mean_return']:.1%} a year."
     return (
         f"The budget and the plans take the funds to earn {plans['mean_return']:.1%} a year, which "
         "is the best estimate from history. The value at risk, the stresses and the cash needed "

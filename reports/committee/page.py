@@ -31,7 +31,7 @@ def _(result: Committee) -> Document:
         *behind.vintages(result),
         *actuals.in_the_paper(result),
         ahead.years(result, _first_chart(documents["pacing"]) if "pacing" in documents else None),
-        *ahead.choices(result),
+        *ahead.choices(result, documents),
         ahead.dangers(result),
     ]
     paper = Document(

@@ -25,6 +25,15 @@ total_assets = {ASSETS}
 target_share = 0.15
 years = 5
 """
+CASES = """
+[[scenario]]
+name = "slow, cut"
+distribution_yield = [0.05, 0.05]
+commitments = [0, 0]
+[[scenario]]
+name = "sell"
+facts = "sale.csv"
+"""
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +51,12 @@ def runs(made, tmp_path_factory):
     (folder / "job.toml").write_text(SETTINGS)
     before = jcurve.run(folder / "job.toml", as_of="2023-07-20")
     jcurve.write_report(before, folder / "before", report=False)
-    now = jcurve.run(folder / "job.toml", previous=folder / "before")
+    largest = made.funds[made.funds["date"] == "2024-12-31"].nlargest(1, "nav")
+    sale = largest[["fund_id"]].assign(date="2025-03-31", fact="sale", amount=0.9 * largest["nav"])
+    (folder / "cases").mkdir()
+    sale.to_csv(folder / "cases/sale.csv", index=False)
+    (cases := folder / "cases/cases.toml").write_text(CASES)
+    now = jcurve.run(folder / "job.toml", previous=folder / "before", scenarios=cases)
     return before, now, jcurve.write_report(now, folder / "now")
 
 
@@ -119,6 +133,18 @@ def test_the_cash_need_with_the_plan_is_that_of_a_funding_test_that_is_given_the
     assert key["stressed_reserve_cash_only_with_plan"] == pytest.approx(need["combined"], rel=0.05)
     assert key["reserve_cash_only_with_plan"] > key["reserve_cash_only"]
     assert "if the plan is followed. Without it" in " ".join(findings(result))
+
+
+def test_the_cases_stand_side_by_side_in_the_paper_each_with_its_plan(runs):
+    _, result, out = runs
+    cases = pd.read_csv(out / "cases.csv").query("period_end == '2025-12-31'")
+    first = cases.set_index(["measure", "scenario"])["mean"]
+    nav = result.key_figures.set_index("figure")["value"]["nav"]
+    assert first["distributions", "slow, cut"] / nav == pytest.approx(0.05, abs=0.003)
+    assert first["commitments", "slow, cut"] == 0 < first["commitments", "base"]
+    assert first["share", "sell"] < first["share", "base"]
+    assert "distributions 5% of NAV for 2 years; commitments 0" in words_of(out / "report.html")
+    assert {"cases.toml", "sale.csv"} < {source.name for source in result.sources}
 
 
 def test_a_date_inside_a_quarter_gives_a_report_of_the_last_quarters_end(runs):
