@@ -17,9 +17,9 @@ PACES = ["call_pace", "payout_pace"]
 _LARGEST_FLOW = 2.0
 # How far a portfolio's mean quarterly return, and its share of the model's beta, may lie from the
 # model's for a few years. A report's say halves in so many quarters.
-_MEAN_SPREAD, _BETA_SPREAD, _HALF_LIFE = 0.008, 0.4, 4.0
+_MEAN_SPREAD, _BETA_SPREAD, _HALF_LIFE = 0.015, 0.8, 2.5
 # What the pooled return of a quarter scatters by, in calm years.
-_SCATTER = 0.012
+_SCATTER = 0.005
 
 
 def paced(
@@ -65,7 +65,7 @@ def as_lately_reported(
     rows["segment"] = (
         rows["fund"].map(known.funds["fund_id"]).map(funds.set_index("fund_id")["segment"])
     )
-    rows = rows[(rows["nav_before"] > 0) & (rows["quarter"] - rows["quarter_before"] <= YEAR // 2)]
+    rows = rows[(rows["nav_before"] > 0) & (rows["quarter"] - rows["quarter_before"] <= YEAR)]
     rows = rows[rows["quarter"].between(today - 5 * _HALF_LIFE, today, "right")]
     rows = rows.dropna(subset=["nav", "segment"])
     if rows.empty:

@@ -139,3 +139,21 @@ def test_the_saved_formats_keep_their_terms():
         model = jcurve.load_model(saved / name)
         assert json.loads(model.to_json()) == json.loads((saved / name).read_text("utf-8"))
         assert bool(model.segments["all"].distribution_cycle.slow_volatility) == slow
+
+
+def test_the_nowcast_learns_that_a_portfolios_reports_have_stopped_following_the_market():
+    dates, stocks = pd.date_range("2021-03-31", "2025-03-31", freq="QE"), [0.08, -0.05] * 8
+    market = pd.DataFrame(
+        {"date": dates, "equity_index": np.cumprod([1, *np.add(stocks[::-1], 1)])}
+    )
+
+    def estimate(beta):
+        nav = 90 * np.cumprod([1, *(1 + beta * np.array(stocks[::-1][:-1]))])
+        one = pd.DataFrame({"date": dates[:-1], "nav": nav, "contribution": [90] + [0] * 15})
+        funds = pd.concat(one.assign(fund_id=f"F{n}") for n in range(40))
+        funds = funds.assign(distribution=0, commitment=90, vintage=2021, fund_type="buyout")
+        total = assemble(PRESET, funds, market=market, as_of=dates[-1]).nowcast.total
+        cash = total["estimated_distributions"] - total["estimated_calls"]
+        return (total["nav"] + cash) / total["reported_nav"] - 1
+
+    assert abs(estimate(0)) < estimate(0.6) / 2
