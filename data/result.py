@@ -29,7 +29,7 @@ ONLY_VIEW = "only"
 """As `options["returns"]`: the model has one view of returns."""
 _VIEWS = {
     "history": "the view history, the best estimate",
-    "prudent": "the view prudent, which allows only what the market pays for the risk",
+    "prudent": "the view prudent, which assumes no skill",
     ONLY_VIEW: "the model's only view",
 }
 

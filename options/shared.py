@@ -37,9 +37,8 @@ Overrides = Annotated[
 Returns = Annotated[
     Literal["history", "prudent"] | float | None,
     Option(
-        "The mean return: history, the best estimate; prudent, only what the market pays for the "
-        "risk; or a yearly rate such as 0.08. Plans default to history, and measures of risk to "
-        "prudent.",
+        "The mean return: history, the best estimate; prudent, without alpha; or a yearly rate "
+        "such as 0.08. Plans default to history, and measures of risk to prudent.",
         "VIEW",
         check=check_returns,
         parse=word_or_rate,

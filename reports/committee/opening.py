@@ -89,7 +89,7 @@ def _views(result: Committee) -> str:
     return (
         f"The budget and the plans take the funds to earn {plans['mean_return']:.1%} a year, which "
         "is the best estimate from history. The value at risk, the stresses and the cash needed "
-        f"take a prudent {risk['mean_return']:.1%}: only what the stock market pays for that risk."
+        f"take a prudent {risk['mean_return']:.1%}, which assumes no skill."
     )
 
 

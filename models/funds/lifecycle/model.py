@@ -20,9 +20,6 @@ from jcurve.models.funds.strategies import strategy_of
 
 # A fund without a fixed term has lived its life when this share of an early NAV is left.
 _REMNANT = 0.1
-# Published betas of true value are about 1.0 to 1.4, where those of reports are 0.6 to 0.9. The
-# market pays for the true one.
-_TRUE_OVER_REPORTED = 1.6
 SEASONS = np.linspace(-1, 1, 4)
 """By quarter of the calendar year: its share of `fund.season`."""
 
@@ -74,9 +71,7 @@ class LifecycleModel(FundModel):
 
     def earning(self, returns: str | float) -> Self:
         def without_alpha(terms: Terms) -> Terms:
-            premium = terms["market.mean"] - terms["market.risk_free_rate"]
-            priced = (_TRUE_OVER_REPORTED - 1) * terms["value.beta"] * premium
-            return {"value.alpha": min(terms["value.alpha"], priced)}
+            return {"value.alpha": min(terms["value.alpha"], 0.0)}
 
         if isinstance(returns, str):
             return self.changed(without_alpha) if returns == PRUDENT and self.has_views else self
