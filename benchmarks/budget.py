@@ -1,6 +1,6 @@
-"""The budget by fund beside `simulate funds`, on the same synthetic portfolio."""
+"""The budget by fund beside `simulate funds`, and five scenarios beside one. Synthetic funds."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,24 @@ def simulate(paths: int = PATHS):
     return jcurve.simulate_funds(MODEL, portfolio(), paths=paths, jobs=2)
 
 
+def with_views(job, count: int, **options):
+    rates = (0.08, 0.1, 0.12, 0.15, 0.25)[:count]
+    views = [{"name": f"{x}", "distribution_yield": [x] * 3, "net_return": 0.1} for x in rates]
+    return job(MODEL, portfolio(), scenarios=views, jobs=2, **options)
+
+
+def scenarios() -> list[Row]:
+    nav = budget(100).opening["nav"].sum()
+    jobs = {"forecast": {}, "funding": {}, "pacing": {"total_assets": 4 * nav, "target_share": 0.2}}
+    rows = []
+    for name, options in jobs.items():
+        run = partial(with_views, getattr(jcurve, name), **options)
+        run(1, paths=100)
+        five, one = (timed(partial(run, count))[0] for count in (5, 1))
+        rows.append(cost(f"`{name}` under five views, {FUNDS} funds", "one view", five, one, 3))
+    return rows
+
+
 def measure() -> list[Row]:
     budget(100), simulate(100)
     turns = [(timed(budget), timed(simulate)) for _ in range(2)]
@@ -38,7 +56,8 @@ def measure() -> list[Row]:
     nav = risk.bands.query("measure == 'nav' and time == 5")["mean"].item()
     assert np.isclose(lines.total()["nav"].iloc[-1], nav), "the answers differ"
     work = f"Budget by fund, {FUNDS} funds × {PATHS:,} paths × 5 years"
-    return [cost(work, "`simulate funds`", ours, theirs, 2), memory(work, peak_gib(budget), 1)]
+    rows = [cost(work, "`simulate funds`", ours, theirs, 2), memory(work, peak_gib(budget), 1)]
+    return rows + scenarios()
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Read a user's own economic scenarios: paths of an equity index."""
 
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -15,7 +16,11 @@ from jcurve.data.table import Checks, Reading, Table, TableSource
 _NAMES = ("path id", "scenario", "scenario id", "trial", "simulation")
 _FORM = Schema(
     "market paths",
-    (Column("path", "text", synonyms=_NAMES, filled=True), DATE, EQUITY_INDEX),
+    (
+        Column("path", "text", synonyms=_NAMES, filled=True),
+        DATE,
+        replace(EQUITY_INDEX, required=True, filled=True),
+    ),
 )
 # The last trading day of a quarter, or the first day of the next, stands for its end.
 _NEAR_DAYS = 5
@@ -26,7 +31,7 @@ def read_market_paths(
 ) -> Table:
     """Returns with a row for each of `steps` quarters after `today`, and a column for each path."""
     table = read_table(source.frame if isinstance(source, Table) else source, _FORM, **reading)
-    rows, checks = table.frame.reindex(columns=_FORM.names), Checks(table.name, table.checks)
+    rows, checks = table.frame, Checks(table.name, table.checks)
     text = "is no level of an index. Give levels above 0, and not returns."
     refuse(table, ~(rows["equity_index"] > 0), "equity_index", text)
     refuse(table, rows.duplicated(["path", "date"]), "date", "comes twice on this path. Keep one.")

@@ -43,8 +43,9 @@ def _(result: Secondary) -> Document:
             "The model knows a fund's strategy, age and record, and not its companies. A buyer "
             "who knows more will bid most for the stakes that are best to keep.",
             "A sale closes at the end of the next quarter, for a price on today's NAV. The buyer "
-            "takes over all flows from today, and the undrawn commitment. Fees and tax are left "
-            "out. Stakes are sold whole, those with the least loss for their proceeds first.",
+            "takes over the undrawn commitment and all flows from today, and sale.csv allows "
+            "for those that are notified. Fees and tax are left out. "
+            "Stakes are sold whole, those with the least loss for their proceeds first.",
         ],
     )
 

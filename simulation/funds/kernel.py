@@ -49,7 +49,7 @@ class Book(NamedTuple):
     end: Ints
     """The number of quarters that a fund is known to have left, or 0."""
     sold: Flags
-    """Whether that end is a sale, whose price is the last notified distribution."""
+    """Whether that end is a sale, whose price is part of the last notified distribution."""
     evergreen: Flags
     """Whether it reinvests what it sells, and stays in its prime."""
     income: Floats
@@ -213,8 +213,8 @@ def close_quarter(a: Account, q: Quarter, share: float, output: Output, s: Any) 
         s.paid[i], s.nav[i] = s.paid[i] + more, max(s.nav[i] - more, 0.0)
         s.distributed[i], s.undrawn[i] = s.distributed[i] + more, 0.0 if last else s.undrawn[i]
     for i in range(a.paths if a.sold and last else 0):
-        # The buyer takes over the flows of the quarter of the sale.
-        s.call[i], s.paid[i] = 0.0, q.least_paid
+        # The buyer takes over all flows of this quarter but those that are booked or notified.
+        s.call[i], s.paid[i] = q.least_call, q.least_paid
 
     group, slot = a.group, slots[step]
     for i in range(a.paths):

@@ -8,7 +8,7 @@ import pandas as pd
 from jcurve.core.arrays import Floats, Ints
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.portfolio.takahashi import Takahashi, terms_for
-from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV, PENDING, Book
+from jcurve.simulation.funds.kernel import DISTRIBUTIONS, NAV, PENDING, Book
 
 _YEARS = 80
 # Where the simulator expects next to nothing, its rare outcomes are no measure of the risk.
@@ -36,7 +36,7 @@ def projected(
         if 0 < end <= len(steps):
             own[DISTRIBUTIONS, end - 1] += own[NAV, end - 1]
             if book.sold[fund]:
-                own[[CALLS, DISTRIBUTIONS], end - 1] = 0, book.notified[fund, 1, start + end - 1]
+                own[:NAV, end - 1] = book.notified[fund, :, start + end - 1]
             own[:NAV, end:] = own[NAV:, end - 1 :] = 0
         out[:, place, start:] = own[:, : len(steps) - start]
     return out

@@ -149,7 +149,7 @@ def with_facts(
                 f"{facts.name}, {_rows(rows.index[beyond])}: the {fact}s exceed the fund's {name}. "
                 "They are taken as given; check their unit."
             )
-    notified[fund[sales], DISTRIBUTIONS, rows["step"][sales]] = amounts[sales]
+    notified[fund[sales], DISTRIBUTIONS, rows["step"][sales]] += amounts[sales]
     price = amounts / np.where(book.nav > 0, book.nav, np.nan)[fund]
     if (odd := sales & ((price < _LOWEST_PRICE) | (price > HIGHEST_PRICE))).any():
         warnings.append(

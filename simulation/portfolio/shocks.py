@@ -80,14 +80,17 @@ def trials(
     portfolio: Portfolio, horizons: Mapping[Scenario, float], paths: int, workers: Workers
 ) -> Iterator[tuple[Engine, Paths]]:
     """Each scenario's engine, and its paths up to its horizon or beyond."""
+
+    def needed(engine: Engine, years: float) -> int:
+        return engine.steps if math.isinf(years) else round(years / STEP)
+
     new = {
         scenario: shocked(portfolio, scenario, years, workers)
         for scenario, years in horizons.items()
         if scenario not in portfolio.ready
-        or portfolio.ready[scenario][1].steps < steps_until(portfolio.engine, years)
+        or portfolio.ready[scenario][1].steps < needed(portfolio.engine, years)
     }
-    steps = [new[s].steps if math.isinf(horizons[s]) else round(horizons[s] / STEP) for s in new]
-    runs = run_all(list(zip(new.values(), steps, strict=True)), paths, workers)
+    runs = run_all([(new[s], needed(new[s], horizons[s])) for s in new], paths, workers)
     return ((new[s], next(runs)) if s in new else portfolio.ready[s] for s in horizons)
 
 

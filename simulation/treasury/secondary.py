@@ -106,7 +106,10 @@ def secondary(options: Sell) -> Secondary:
         wanted = np.clip(excess / stakes["nav"].sum(), 0, 1) * fetched.sum()
     chosen = cheapest(fetched.to_numpy(), -stakes["gain_from_sale"].to_numpy(), wanted or 0.0)
     sale = funds[["fund_id"]].assign(date=quarter_end([today + 1])[0], fact=SALE)
-    sale = sale.assign(amount=fetched / spot_rates(engine.currencies, funds))[chosen]
+    # The seller keeps the flows that are known for that quarter, and the price makes up for them.
+    known = engine.book.notified[held, :, :1].sum(axis=2)
+    paid = (fetched + known[:, CALLS] - known[:, DISTRIBUTIONS]).clip(lower=0)
+    sale = sale.assign(amount=paid / spot_rates(engine.currencies, funds))[chosen]
     used: dict[str, Any] = {"raise_amount": wanted, "usual_price": usual}
     cases = pd.DataFrame()
     if planner:

@@ -38,6 +38,16 @@ def test_the_command_writes_a_sale_that_other_jobs_take(cli, tmp_path):
     assert budget.query("name == 'B' and measure == 'net_cash'")["mean"].max() == pytest.approx(135)
 
 
+def test_a_notified_call_stays_with_the_seller_and_the_buyer_pays_it_back():
+    notice = pd.DataFrame([{"fund_id": "C", "date": "2025-01-20", "fact": "call", "amount": 5}])
+    options = {"facts": notice, "paths": 20}
+    sale = jcurve.secondary(PRESET, FUNDS[2:], price=0.9, raise_amount=1, **options).sale
+    sold = [{"name": "sell", "facts": sale}]
+    cases = jcurve.forecast(PRESET, FUNDS[2:], scenarios=sold, years=1, **options).cases
+    means = cases.query("scenario == 'sell'").set_index("measure")["mean"]
+    assert [*means[["calls", "distributions", "gain"]]] == pytest.approx([5, 32, -3])
+
+
 def test_selling_lowers_the_share_at_once_and_cutting_only_slowly(tmp_path):
     result = jcurve.secondary(PRESET, FUNDS, total_assets=650, target_share=0.2, paths=100)
     share, committed = (
