@@ -24,7 +24,12 @@ from jcurve.estimation.exits.specification import Specification, Terms
 from jcurve.estimation.exits.timing import TimingFit, fit_timing
 from jcurve.models.deals.terms import AMOUNTS
 from jcurve.models.exits.model import BASELINE_TERMS, MULTIPLE_PARTS
-from jcurve.models.exits.terms import HELD_IN_RANGE, MONTHLY_VARIABLES, MULTIPLE_VARIABLES
+from jcurve.models.exits.terms import (
+    HELD_IN_RANGE,
+    MONTHLY_VARIABLES,
+    MULTIPLE_VARIABLES,
+    OF_SPREAD,
+)
 
 FEWEST_EXITS = 10
 # A spread that starts late costs the fit all earlier years. Past this share it is not worth that.
@@ -100,7 +105,7 @@ def fit_basis(
     terms = choices.terms(covariates, _missing(deals, segment, market, choices))
     deals, prior = covariates.deals, prior and replace(prior, levels=terms.levels)
     refuse_hindsight(deals, segment, {*terms.variables(*terms.parts), *covariates.found})
-    spread = bool(terms.variables(*terms.parts) & {"hy_spread", "hy_spread_at_exit"})
+    spread = bool(terms.variables(*terms.parts) & OF_SPREAD.keys())
     months = market.monthly(deals.as_of, spread)
 
     own = sorted(terms.variables("timing") - {"fund_age", *MONTHLY_VARIABLES})
@@ -140,7 +145,7 @@ def _missing(
     deals: Deals, segment: pd.DataFrame, market: Market, choices: Specification
 ) -> dict[str, str]:
     """The model's own variables that these data lack, each with the reason."""
-    missing, spreads = {}, ("hy_spread", "hy_spread_at_exit")
+    missing, spreads = {}, tuple(OF_SPREAD)
     if "fund_age" not in segment or segment["fund_age"].isna().any():
         missing["fund_age"] = "the ledger has no vintage"
     if deals.quarters.empty:

@@ -10,7 +10,7 @@ from jcurve.data.exits.spells import at_risk, changes
 from jcurve.data.market import MonthlyMarket
 from jcurve.data.periods import month_of
 from jcurve.data.table import Checks, Severity
-from jcurve.models.exits.terms import EQUITY_MULTIPLE
+from jcurve.models.exits.terms import Stretch
 
 SEEN_LATE = "entered before the market series starts"
 KNOWN_LATE = "counted only from when a covariate is given"
@@ -149,7 +149,5 @@ def _with_variables(rows: pd.DataFrame, timed: pd.DataFrame, market: MonthlyMark
         time_to_exit=(rows["end"] - rows["month"]) / 12,
         rvpi_minus_1=rows["rvpi"] - 1,
     )
-    rows[EQUITY_MULTIPLE] = market.index[then] / market.index[now] - 1
-    if market.spread is None:
-        return rows
-    return rows.assign(hy_spread=market.spread[now], hy_spread_at_exit=market.spread[then])
+    spreads = (None, None) if market.spread is None else market.spread[[now, then]]
+    return rows.assign(**Stretch(market.index[then] / market.index[now], *spreads).variables())

@@ -20,7 +20,13 @@ from jcurve.models.deals.terms import (
 )
 from jcurve.models.exits.baseline import BaselineName
 from jcurve.models.exits.margins import MarginName
-from jcurve.models.exits.terms import HELD_IN_RANGE, MONTHLY_VARIABLES, MULTIPLE_VARIABLES, RVPI
+from jcurve.models.exits.terms import (
+    HELD_IN_RANGE,
+    MONTHLY_VARIABLES,
+    MULTIPLE_VARIABLES,
+    OF_SPREAD,
+    RVPI,
+)
 
 MULTIPLE_PARTS = ("payout", "mean", "dispersion")
 PARTS = ("timing", *MULTIPLE_PARTS, "copula")
@@ -189,7 +195,7 @@ class ExitModel(DealModel):
     @property
     def needs_spread(self) -> bool:
         """Whether any term uses the high-yield spread."""
-        return any(s.variables & {"hy_spread", "hy_spread_at_exit"} for s in self.segments.values())
+        return any(s.variables & OF_SPREAD.keys() for s in self.segments.values())
 
     @property
     def typical_spread(self) -> float | None:

@@ -18,7 +18,7 @@ from jcurve.data.table import Checks
 from jcurve.models.deals.strategies import strategy_for
 from jcurve.models.deals.terms import OWN, variables_of
 from jcurve.models.exits.model import ExitModel, ExitSegment
-from jcurve.models.exits.terms import HELD_IN_RANGE
+from jcurve.models.exits.terms import HELD_IN_RANGE, OF_SPREAD
 from jcurve.simulation.deals.book import (
     CASH,
     VALUE,
@@ -226,7 +226,8 @@ def _variables(
 ) -> dict[str, Any]:
     """What is known of each holding today, checked against the ranges of the fit."""
     variables: dict[str, Any] = {}
-    today = segment.variables & {"holding_period", "rvpi_minus_1", "hy_spread"}
+    today = segment.variables & {"holding_period", "rvpi_minus_1"}
+    today |= {"hy_spread"} if segment.variables & OF_SPREAD.keys() else set()
     for name in sorted(today | segment.deal_variables):
         known = segment.ranges.get(name)
         if name == "fund_age" and name not in rows:

@@ -9,7 +9,7 @@ from jcurve.core.arrays import Floats
 from jcurve.data.periods import quarter_end
 from jcurve.models.deals.terms import AMOUNTS, OWN
 from jcurve.models.exits.model import ExitSegment
-from jcurve.models.exits.terms import EQUITY_MULTIPLE, RVPI
+from jcurve.models.exits.terms import RVPI, Stretch
 from jcurve.simulation.exits.draws import Dynamics, exit_quarters
 
 _DEALS_PER_FUND, _INVESTING_QUARTERS = 15, 20
@@ -101,10 +101,9 @@ class Draw:
             "holding_period": (quarter - self.entry[deal]) / 4,
             "time_to_exit": (then - now) / 12,
             RVPI: 0.0,
-            EQUITY_MULTIPLE: self.index[then] / self.index[now] - 1,
-            "hy_spread": self.spread[now],
-            "hy_spread_at_exit": self.spread[then],
         }
+        growth = self.index[then] / self.index[now]
+        variables |= Stretch(growth, self.spread[now], self.spread[then]).variables()
         held = self.dynamics.segment.held_in_range(variables)
         timing, first, second, payout = self.uniforms[:, deal]
         spent = self.multiplier[deal] * self.hazard[self.entry[deal], quarter - self.entry[deal]]

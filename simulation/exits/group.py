@@ -8,7 +8,7 @@ from scipy import special
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.models.deals.strategies import MARKET_RETURN, RISK_FREE
-from jcurve.models.exits.terms import EQUITY_MULTIPLE, HELD_IN_RANGE
+from jcurve.models.exits.terms import HELD_IN_RANGE, OF_SPREAD, Stretch
 from jcurve.simulation.deals.futures import Future, Outlook
 from jcurve.simulation.exits.draws import Dynamics, exit_quarters
 
@@ -114,10 +114,11 @@ class Group:
         """The variables of the multiple, for exits so many months from today."""
         futures, months = future.returns.shape
         at = np.minimum(elapsed, months) + (months * np.arange(futures) - 1)[:, None]
-        variables = {"time_to_exit": elapsed / 12, EQUITY_MULTIPLE: growth.take(at) - 1}
-        if "hy_spread_at_exit" in self.dynamics.segment.variables:
-            variables["hy_spread_at_exit"] = future.spreads.take(at)
-        return self.variables | variables
+        # Today's spread is among the holdings' own variables, and the later ones cost time.
+        later = self.dynamics.segment.variables & (OF_SPREAD.keys() - {"hy_spread"})
+        spreads = self.variables.get("hy_spread"), future.spreads.take(at) if later else None
+        market = Stretch(growth.take(at), *spreads).variables()
+        return self.variables | {"time_to_exit": elapsed / 12} | market
 
 
 def _growth(future: Future) -> Floats:
