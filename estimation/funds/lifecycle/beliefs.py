@@ -119,7 +119,7 @@ ASSUMED = {
     "drawdown.momentum": (2.0, _BY_FORECASTS),
     "drawdown.memory": (0.8, _BY_FORECASTS),
     "distribution.momentum": (1.0, _BY_FORECASTS),
-    "distribution.memory": (0.9, _BY_FORECASTS),
+    "distribution.memory": (0.75, _BY_FORECASTS),
     "fund.life": (22.0, "By this age next to nothing is left, and the rest is paid out."),
     "fund.wait": (1.0, "As on a large plan's list of new commitments, 2021 to 2026."),
     "fund.run_off": (8.0, "The least time that any live fund still has."),
