@@ -4,7 +4,6 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from python_calamine import CalamineWorkbook
 
 import jcurve
 from jcurve.reports.committee.opening import findings
@@ -24,28 +23,23 @@ def funds():
 
 @pytest.fixture(scope="module")
 def earlier(funds, tmp_path_factory):
-    result = jcurve.run(funds, as_of="2024Q1", **QUICK)
+    result = jcurve.run(funds, as_of="2024Q1", flow_timing="dated", **QUICK)
     return result, jcurve.write_report(result, tmp_path_factory.mktemp("q1"), report=False)
 
 
-def test_a_workbook_gives_the_report_and_the_settings_that_repeat_it(cli, funds, earlier, tmp_path):
+def test_a_workbook_gives_the_figures_and_the_settings_that_repeat_it(
+    cli, funds, earlier, tmp_path
+):
     book, out = tmp_path / 'our "funds".xlsx', tmp_path / "out"
     funds.replace("=1+1", "First").rename(columns={"nav": "Wert"}).to_excel(book, index=False)
     total = 8 * funds.groupby("date")["nav"].sum().iloc[-1]
     options = "--column", "nav=Wert", "--paths", 100, "--year-end", 6, "--strategy", "X y=venture"
     aim = "--total-assets", total, "--target-share", 0.15, "--previous", earlier[1]
-    assert cli("run", book, *options, *aim, "--out", out)[0] == 0
+    assert cli("run", book, *options, *aim, "--no-report", "--out", out)[0] == 0
 
-    paper, page = ((out / name).read_text() for name in ("report.html", "annex.html"))
-    opening = paper[: paper.index('id="section-1"')]
-    for words in ("to call", "net cash", "is worth", "value at risk", "12.5% of total assets"):
-        assert words in opening
-    assert "<i>" not in paper + page and "one-year VaR at 99.5%" in page and "Solvency II" in page
-    assert all(f'id="{target}"' in page for target in re.findall('href="#(.*?)"', page))
     key = pd.read_csv(out / "key_figures.csv", index_col="figure")["value"]
+    assert key["share_of_assets"] == pytest.approx(0.125)
     assert key["var_time_series"] > key["var_fund_growth"]
-    sheets = CalamineWorkbook.from_path(out / "tables.xlsx").sheet_names
-    assert {"Key figures", "Calls", "Plan against actual", "Commitment plan"} < set(sheets)
     assert pd.read_csv(out / "estimates.csv")["own_weight"].between(0.01, 0.5).any()
 
     again = jcurve.run(out / "quarter-end.toml")
@@ -53,9 +47,9 @@ def test_a_workbook_gives_the_report_and_the_settings_that_repeat_it(cli, funds,
     assert again.tables()["budget"]["period_end"].max() == pd.Timestamp("2030-06-30")
 
 
-def test_the_timing_of_flows_reaches_the_nav_returns(funds):
-    found = jcurve.run(funds, flow_timing="dated", **QUICK).parts["nav"].returns
-    pd.testing.assert_frame_equal(found, jcurve.var_nav(funds, flow_timing="dated").returns)
+def test_the_timing_of_flows_reaches_the_nav_returns(funds, earlier):
+    alone = jcurve.var_nav(funds, flow_timing="dated", as_of="2024Q1")
+    pd.testing.assert_frame_equal(earlier[0].parts["nav"].returns, alone.returns)
 
 
 def test_every_example_in_the_written_settings_can_be_switched_on(earlier):

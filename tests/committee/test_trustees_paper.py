@@ -69,14 +69,19 @@ def test_the_paper_is_short_has_one_var_and_links_to_the_annex(runs):
     paper, annex = (words_of(out / name) for name in ("report.html", "annex.html"))
     assert len(paper.split()) < 2000 and paper.count("VaR") == 1
     assert 'href="annex.html"' in (out / "report.html").read_text("utf-8")
+    for page in (path.read_text("utf-8") for path in out.glob("*.html")):
+        assert all(f'id="{target}"' in page for target in re.findall('href="#(.*?)"', page))
+    for words in ("to call", "net cash", "is worth", "value at risk", "of total assets"):
+        assert words in paper.partition("Last year and next year")[0]
     for words in ("Solvency II", "Reconciliation", "LVaR", "unlikely to change a decision"):
         assert words in annex and words not in paper
     assert any(text.startswith("Regulatory capital") for text in doubts_of(result).minor)
     assert "the distribution rate is 8.0%, not" in paper
     used = result.tables()["terms_used"].query("source == 'set'")
     assert set(used["term"]) == {"distribution.rate"} and set(used["used"]) == {0.08}
-    sheet = CalamineWorkbook.from_path(out / "tables.xlsx").get_sheet_by_name("budget")
-    assert sheet.height - 1 == len(result.tables()["budget"])
+    book = CalamineWorkbook.from_path(out / "tables.xlsx")
+    assert {"Key figures", "Calls", "Plan against actual", "Commitment plan"} < {*book.sheet_names}
+    assert book.get_sheet_by_name("budget").height - 1 == len(result.tables()["budget"])
 
 
 def test_the_bridge_the_returns_and_the_vintages_are_the_files_own_sums(made, runs):
