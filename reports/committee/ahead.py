@@ -65,11 +65,9 @@ def choices(result: Committee, documents: Mapping[str, Document]) -> Iterator[Se
     table = pd.DataFrame({"case": list(typed), "what it takes as given": list(typed.values())})
     planned = " Each case has its own plan, after any commitments that it names."
     caption = "The base case is the model's own view." + planned * ("pacing" in documents)
-    shown = [
-        replace(b, max_rows=_CASES_SHOWN + 1) if isinstance(b, Grid) else b
-        for b in section.blocks[1:]
-    ]
-    yield Section(section.title, [*shown, Grid(table, caption, max_rows=_CASES_SHOWN)])
+    grids = [replace(b, max_rows=_CASES_SHOWN + 1) for b in section.blocks if isinstance(b, Grid)]
+    charts = [block for block in section.blocks if isinstance(block, Chart)]
+    yield Section(section.title, [*grids, *charts, Grid(table, caption, max_rows=_CASES_SHOWN)])
 
 
 def views_and_decisions(result: Committee) -> dict[str, str]:

@@ -65,7 +65,7 @@ def commitments(result: "Allocation") -> Statement:
 def without_funds(tables: Mapping[str, pd.DataFrame], *names: str) -> dict[str, pd.DataFrame]:
     """The tables, the named ones without single funds if their rows would take seconds to write."""
     shown = dict(tables)
-    for name in (name for name in names if len(tables.get(name, ())) > _QUICK_ROWS):
+    for name in names if sum(len(tables[name]) for name in names) > _QUICK_ROWS else ():
         shown[name] = tables[name][tables[name]["group"] != "fund"]
         shown[name].attrs["note"] = f"Sums only; {name}.csv has each fund's rows too."
     return shown
