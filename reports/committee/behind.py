@@ -62,7 +62,10 @@ def returns(result: Committee) -> Iterator[Section]:
     rates = {"irr": "return a year", "market_return": "stock index a year"}
     rates["direct_alpha"] = "ahead of the index by"
     table = table.join(rows.filter(list(rates)).dropna(axis=1, how="all").rename(columns=rates))
-    caption = "The return is the IRR, after fees, of all the funds that reported in the period."
+    caption = (
+        f"Up to {day(rows['date'].max())}. The return is the IRR, after fees, of all the funds "
+        "that reported in the period."
+    )
     if rates["direct_alpha"] in table:
         caption += " The last column compares it with the same payments into the index."
     text = (
