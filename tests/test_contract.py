@@ -20,6 +20,7 @@ KEYWORDS = {
     "--month-first": "day_first",
     "--per-period": "cumulative",
     "--no-funds": "compare_funds",
+    "--raise": "raise_amount",
 }
 """The options whose keyword has another name, as docs/python-api.md lists them."""
 

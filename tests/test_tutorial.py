@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -22,32 +23,29 @@ def figures():
     yield pd.read_csv("check/clean.csv")["fund_id"].nunique()
     for flow in ("contribution", "distribution"):
         yield cell("check/reconciliation.csv", flow, rule="used")
-    yield cell("fit/estimates.csv", "own_weight", segment="all", part="distribution", term="rate")
-    yield from pd.read_csv("budget/nowcast_total.csv").loc[0, ["reported_nav", "nav"]]
-    year = {"group": "portfolio", "frequency": "year", "period_end": "2025-12-31"}
-    for flow in ("calls", "distributions"):
-        yield cell("budget/budget.csv", "mean", measure=flow, **year)
-    yield -cell("budget/budget.csv", "p05", measure="net_cash", **year)
-    yield cell("plan/allocation.csv", "mean", time=0)
-    yield cell("plan/speeds.csv", "final_share", speed="none")
-    yield cell("plan/commitments.csv", "mean", year=1)
-    yield cell("board/key_figures.csv", "value", figure="var")
-    for side in ("without", "with"):
-        yield cell("board/budget_planned.csv", side, measure="calls", period_end="2025-12-31")
-    short = "shortfall_probability"
-    for case, measure in (("base", "reserve_cash_only"), ("base", short), ("combined", short)):
-        for scenario in (f"{case}_without_plans", case):
-            yield cell("board/funding.csv", "value", scenario=scenario, measure=measure)
+    stakes, sale = pd.read_csv("offer/stakes.csv"), pd.read_csv("offer/sale.csv")
+    yield from stakes[["nav", "hold_value"]].sum()
+    yield sale["amount"].sum()
+    yield sale.merge(stakes)["nav"].sum() - sale["amount"].sum()
+    yield cell("board/allocation.csv", "mean", time=0)
+    choices, slow = ("wait", "cut", "sell"), "slow exits, "
+    for view, year in (("", 2025), ("", 2027), (slow, 2027)):
+        then = {"measure": "share", "period_end": f"{year}-12-31"}
+        yield from (cell("board/cases.csv", "mean", scenario=view + x, **then) for x in choices)
+    for view, choice in product(("", slow), choices):
+        short = {"scenario": view + choice, "measure": "shortfall_probability"}
+        yield cell("board/funding.csv", "value", **short)
 
 
 def test_the_tutorial_gives_its_figures(cli, tmp_path, monkeypatch):
     page = (ROOT / "docs/tutorial.md").read_text("utf-8")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    Path("decision.toml").write_text(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
     for command in re.findall(r"^jcurve (.*)", page.replace("\\\n", ""), re.MULTILINE):
         last = "--out board" in command
         assert cli(*shlex.split(command), *["--no-report"] * (not last))[0] == 0, command
-    assert "The planned commitments take" in Path("board/report.html").read_text("utf-8")
+    assert "slow exits, sell" in Path("board/report.html").read_text("utf-8")
 
     wrong, quoted = [], re.findall(r"\*\*([\d.]+)(m|%|)\*\*", page)
     for (number, unit), found in zip(quoted, figures(), strict=True):

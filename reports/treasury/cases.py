@@ -95,7 +95,7 @@ def cases_grid(cases: pd.DataFrame, options: Mapping[str, Any]) -> Grid:
     caption = (
         f"Means, with sums up to {last}. A bad year is the lowest net cash that any year reaches "
         "in one outcome of twenty. A sale's price counts as a distribution, and its discount "
-        "comes off the gain."
+        "comes off the gain. The gain leaves out what money earns outside the funds."
     )
     return amounts_grid(pd.DataFrame(table).rename_axis("case").reset_index(), caption, formats)
 

@@ -81,7 +81,8 @@ def decided(portfolio: Portfolio, scenario: Scenario, years: int) -> Portfolio:
             # The job may have changed the returns or the market since it was assembled.
             holdings: dict[str, Any] = {name: getattr(new.engine, name) for name in _HOLDINGS}
             engine = replace(portfolio.engine, **holdings)
-            doubts = (text for text in new.warnings if not text.startswith(INCLUDED))
+            said = {INCLUDED, *(text.partition(":")[0] for text in portfolio.warnings)}
+            doubts = (text for text in new.warnings if text.partition(":")[0] not in said)
             portfolio = replace(new, engine=engine, warnings=tuple(doubts))
         if scenario.facts is not None:
             facts = read_facts(scenario.facts, **setup.reading)

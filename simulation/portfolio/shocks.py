@@ -72,7 +72,7 @@ def shocked(
     if not scenario.higher_volatility:
         return engine
     calm = _under(portfolio, scenario.model_copy(update={"higher_volatility": 0.0}))
-    factor, steps = 1 + scenario.higher_volatility, steps_until(engine, horizon)
+    factor, steps = 1 + scenario.higher_volatility, max(steps_until(engine, horizon), 1)
     return with_same_flows(engine, calm, factor, steps, workers or Workers())
 
 

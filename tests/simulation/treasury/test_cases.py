@@ -174,3 +174,9 @@ def test_planning_afresh_moves_the_risk_from_the_share_to_the_commitments():
     assert (yearly["p05"] >= 0).all()
     assert last["p95"] - last["p05"] < 0.85 * (fixed["p95"] - fixed["p05"])
     assert last["mean"] == pytest.approx(0.2, abs=0.02)
+
+
+def test_a_plan_from_nothing_takes_a_view_and_a_stress():
+    wild = SLOW | {"higher_volatility": 0.5, "commitments": [10]}
+    result = jcurve.pacing(PRESET, scenarios=[wild], years=2, paths=50)
+    assert means(result, "slow")["commitments"][1] == pytest.approx(10)
