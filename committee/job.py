@@ -27,6 +27,7 @@ from jcurve.data.notes import amount_text
 from jcurve.data.portfolio.rates import in_home_currency
 from jcurve.data.result import Result
 from jcurve.data.table import join_checks, local_path
+from jcurve.estimation.funds.ages import MISSES
 from jcurve.estimation.funds.fit import fit_funds
 from jcurve.measurement.performance import Performance, fund_performance
 from jcurve.measurement.var import var_nav
@@ -159,7 +160,8 @@ def run(options: Run) -> Committee:
 
 
 def _titled(part: str, warning: str) -> Doubt:
-    return Doubt(f"{TITLES[part]}: {warning}", 0 if part in _OF_THE_ANNEX else stake_of(warning))
+    for_validator = part in _OF_THE_ANNEX or warning.startswith(MISSES)
+    return Doubt(f"{TITLES[part]}: {warning}", 0 if for_validator else stake_of(warning))
 
 
 @dataclass

@@ -15,6 +15,8 @@ _YEAR = 4
 # more than this many standard errors of the real mean.
 _NAV_MISS, _PAID_MISS, _ERRORS = 8.0, 0.15, 3.0
 _FEWEST_FUNDS, _LEAST_PAID = 10, 20.0
+MISSES = "The model misses the funds'"
+"""How each warning of `misses` begins."""
 
 
 def means_by_age(
@@ -75,7 +77,7 @@ def misses(means: pd.DataFrame) -> Iterator[str]:
         if chosen.any():
             worst = rows[chosen].nlargest(1, "gap").iloc[0]
             yield (
-                f"The model misses the funds' {subject} in {chosen.sum()} of the first {LAST_YEAR} "
+                f"{MISSES} {subject} in {chosen.sum()} of the first {LAST_YEAR} "
                 f"years of life: {worst['model']:.0f} against {worst['real']:.0f} per 100 "
                 f"committed in year {worst['year']}. These funds' years may have been unusual; if "
                 "not, figures beyond a few years are off."
