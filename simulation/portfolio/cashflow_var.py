@@ -129,7 +129,7 @@ def of_portfolio(portfolio: Portfolio, paths: Paths, question: Question) -> Cash
 
 
 def _implied_rate(engine: Engine, paths: Paths) -> float:
-    """The funds' expected return. At this rate the fair value is the NAV: no skill is priced in."""
+    """The funds' expected return, at which the fair value is the NAV; or else what cash earns."""
     if engine.model.return_ages or not engine.members:
         # Then only the mean flows tell it.
         net = [paths.net_cash(step).mean() for step in range(paths.steps + 1)]

@@ -231,5 +231,5 @@ def test_cash_is_never_worse_than_as_much_credit(name):
 
 
 def test_under_life_cycle_dynamics_the_default_rate_gives_the_nav_as_fair_value():
-    result = jcurve.var_cashflow(REAL, funds(), paths=1000)
+    result = jcurve.var_cashflow(REAL, funds(), paths=1000, returns="history")
     assert result.fair_value == pytest.approx(funds()["nav"].sum()) and 0.03 < result.rate < 0.15
