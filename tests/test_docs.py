@@ -1,11 +1,14 @@
-"""The manual's commands parse, and its links lead somewhere."""
+"""The manual's commands parse, its links lead somewhere, and its notebooks run."""
 
 import re
 import shlex
 from pathlib import Path
 
+import notebooks
 import pytest
+import reference
 
+import jcurve
 from jcurve.cli.main import build_commands
 
 ROOT = Path(__file__).parents[1]
@@ -39,3 +42,41 @@ def test_every_relative_link_and_anchor_resolves(page):
         target = page.parent / file if file else page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_reference_has_every_public_name_with_an_example_for_each_function():
+    entries = dict(re.findall(r"^### (\w+)\n(.*?)(?=^##|\Z)", reference.api(), re.M | re.S))
+    assert entries.keys() == set(jcurve.__all__) - {"__version__"}
+    assert all(">>> " in text for name, text in entries.items() if name.islower())
+    assert "| `lifetime` | Whole-life multiples" in entries["Budget"]
+
+
+def test_the_reference_has_every_flag_of_a_command_once():
+    page = reference.commands()
+    own = page.partition("## waterfall")[2].partition("\n## ")[0]
+    assert "| `--carry X` | The manager's share of the profit. Default: 0.2. |" in own
+    assert "(#reading-files)" in own
+    assert page.count("`--day-first`") == 1
+
+
+def notebook(name):
+    outputs, variables = notebooks.run((ROOT / f"docs/notebook-{name}.md").read_text("utf-8"))
+    assert outputs[-1].pictures
+    return outputs, variables
+
+
+def test_the_notebook_of_deals_goes_from_a_ledger_to_cfar():
+    outputs, found = notebook("deals")
+    assert "Fit with --dynamics marks" in outputs[1].html
+    year = found["cash"].risk.query("horizon == 1").set_index("measure")
+    mean = year[year["level"].isna()]["value"]
+    bad = year[year["level"] == 0.05]["value"]
+    assert 0 < bad["cfar"] == pytest.approx(mean["cash"] - bad["cash"])
+
+
+def test_the_notebook_of_funds_goes_from_an_export_to_a_budget():
+    _, found = notebook("funds")
+    assert found["funds"].frame["fund_id"].nunique() == 18
+    year = found["budget"].next_year()
+    assert (year["p05"] < year["mean"]).all() and (year["mean"] < year["p95"]).all()
+    assert year.loc["calls", "p05"] > 2e6  # the notified call

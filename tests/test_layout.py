@@ -75,14 +75,8 @@ def test_no_job_knows_which_fund_model_it_has():
 
 
 def test_every_public_name_loads_and_is_documented():
-    manual = (ROOT / "docs/python-api.md").read_text("utf-8")
     for name in jcurve.__all__:
-        offered = getattr(jcurve, name)
-        assert offered.__doc__
-        is_returned = isinstance(offered, type) and issubclass(
-            offered, jcurve.Result | jcurve.Table
-        )
-        assert is_returned or f"`{name}" in manual
+        assert getattr(jcurve, name).__doc__
 
 
 def test_help_loads_no_numerical_library():
