@@ -17,11 +17,12 @@ from jcurve.data.intake.tables.layout import Layout, is_undated_snapshot
 from jcurve.data.intake.tables.pages import with_split_cells, with_wrapped_names
 from jcurve.data.intake.tables.totals import BARE_TOTAL, says_total
 from jcurve.data.intake.vocabulary.date_forms import parse_date
-from jcurve.data.intake.vocabulary.headers import parse_header, vocabulary
+from jcurve.data.intake.vocabulary.headers import parse_header, says_unit, vocabulary
 from jcurve.data.intake.vocabulary.number_forms import parse_number
 
 _PLAIN_VALUE = r"^-?\d[\d./-]*$"
 _QUOTED_CELLS = 4
+_NAMES = ("fund_id", "company_id")
 _LEFT_OUT_AS = {
     "total_row": "a total",
     "named_total_row": "a total, as it has no date",
@@ -118,7 +119,7 @@ def _other_rows(
             summing += [at] * ("average" not in "".join(row).lower())
         elif filled[at] > 1 and _is_heading(row, headings, layout):
             kind = "repeated_header"
-        elif doubtful[at] == 0 and filled[at] > 1 and any(row[place] for place in value_columns):
+        elif doubtful[at] == 0 and filled[at] > 1 and _is_units(row, layout, value_columns):
             kind = "units_row"
         elif filled[at] == 1 or is_footnote[at] or row[0].startswith(("#", "*")):
             kind = "note_row"
@@ -136,6 +137,14 @@ def _is_heading(row: Sequence[str], headings: Container[str], layout: Layout) ->
     """Whether a row without values is a part of the header, as each page of a report repeats it."""
     named = sum(parse_header(text).stem in vocabulary(layout.form) for text in row)
     return named >= 2 or all(not text or text in headings for text in row)
+
+
+def _is_units(row: Sequence[str], layout: Layout, value_columns: Sequence[int]) -> bool:
+    """Whether the words in a first row's value cells are units, and no holding's bad values."""
+    names = [layout.positions[name] for name in _NAMES if name in layout.positions]
+    is_named = any(character.isalnum() for at in names for character in row[at])
+    cells = [row[at] for at in value_columns if row[at]]
+    return bool(cells) and (not is_named or any(map(says_unit, cells)))
 
 
 def _labels(layout: Layout) -> list[int]:

@@ -21,6 +21,8 @@ _SCALES = {
 _PERCENT, _BASIS_POINTS = r"%|pct|percent", r"bps?|basis points"
 _UNIT = "|".join([_CURRENCIES, *_SCALES.values(), _PERCENT, _BASIS_POINTS])
 _TRAILING_UNITS = re.compile(rf"( in)?( ({_UNIT}))+$")
+_KINDS_OF_VALUE = r"date|datum|year|y{2,4}\w*|j{4}|number|numeric|decimal|amount|share|currency|x"
+_SAYS_UNIT = re.compile(rf"(^| )({_UNIT}|{_KINDS_OF_VALUE})( |$)")
 _CUMULATIVE = re.compile(r"\b(cumulative|cumulated|cum|itd|since inception|to date)\b")
 # Words in brackets that make it another quantity: "NAV (opening)" is not the NAV.
 _OTHER_QUANTITY = re.compile(r"\b(opening|beginning|start|prior|previous|ytd|per share|of)\b")
@@ -37,6 +39,11 @@ def _words(header: str) -> str:
 def fold(header: str) -> str:
     """A header without its case, accents, spacing and punctuation."""
     return _words(header).replace(" ", "")
+
+
+def says_unit(text: str) -> bool:
+    """Whether a cell gives a unit or a format, such as "EUR m", "% of NAV" or "yyyy-mm-dd"."""
+    return bool(re.search(r"[$€£¥(\[]", text) or _SAYS_UNIT.search(_words(text)))
 
 
 def snake_case(header: str) -> str:

@@ -79,6 +79,7 @@ def test_the_pick_raises_the_amount_at_nearly_the_least_cost():
         ({"price": 85}, "price"),
         ({"bids": pd.DataFrame({"fund_id": ["A"], "price": 85})}, "row 2.*Write 85% as 0.85"),
         ({"bids": pd.DataFrame({"fund_id": ["Z"], "price": 1})}, "Z is not a live fund"),
+        ({"bids": pd.DataFrame({"fund_id": ["A", "B"], "price": ["tbd", 1]})}, "row 2.*tbd"),
         ({"raise_amount": 1e3}, "cannot be raised"),
     ],
 )
