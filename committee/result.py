@@ -156,9 +156,11 @@ def key_figures(
     rows: list[tuple[Any, ...]] = [(name, value, math.nan) for name, value in exact.items()]
     if isinstance(plan, Allocation):
         rows.append(("share_of_assets", plan.allocation["mean"].iloc[0], math.nan))
-    calls, paid = (figure(risk.risk, name, 0, 1, None) for name in ("calls", "distributions"))
-    rows += [("calls", *calls), ("distributions", *paid)]
-    rows.append(("net_cash", paid.value - calls.value, math.nan))
+    # The flows are the budget's, as in the paper. The view of returns hardly moves their errors.
+    flows = budget.next_year()["mean"]
+    for name in ("calls", "distributions"):
+        rows.append((name, flows[name], figure(risk.risk, name, 0, 1, None).std_error))
+    rows.append(("net_cash", flows["net_cash"], math.nan))
     for name in ("var", "lvar", "cfar", "cash_need"):
         rows.append((name, *figure(stressed.get_group(BASE), name, 0, 1, level)))
     for name in ("var_fund_growth", "var_time_series"):

@@ -41,6 +41,8 @@ def test_the_example_gives_a_whole_committee_report(cli, tmp_path):
     key = pd.read_csv(tmp_path / "key_figures.csv", index_col="figure")["value"]
     risk = pd.read_csv(tmp_path / "risk.csv").query("measure == 'var' and horizon == 1")
     assert key["var"] == risk["value"].item()
+    ahead = pd.read_csv(tmp_path / "nav_bridge.csv").iloc[-1]
+    assert key["net_cash"] == pytest.approx(ahead["distributions"] - ahead["calls"])
 
 
 def test_the_example_folder_has_the_files_that_the_demo_writes(tmp_path):
