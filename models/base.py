@@ -122,5 +122,8 @@ def first_fault(error: ValidationError) -> str:
     place = ".".join(str(step) for step in fault["loc"])
     message = fault["msg"].removeprefix("Value error, ").rstrip(".")
     given = fault["input"]
-    found = f", not {str(given)[:40]}" if isinstance(given, int | float | str) else ""
+    # A number in quotes, or an empty text, would seem to be refused for no reason.
+    quoted = isinstance(given, str) and not any(map(str.isalpha, given))
+    shown = f'the text "{given[:40]}"' if quoted else str(given)[:40]
+    found = f", not {shown}" if isinstance(given, int | float | str) else ""
     return f"{place + ': ' if place else ''}{message[:1].lower()}{message[1:]}{found}."

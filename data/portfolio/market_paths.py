@@ -36,8 +36,9 @@ def read_market_paths(
     refuse(table, ~(rows["equity_index"] > 0), "equity_index", text)
     refuse(table, rows.duplicated(["path", "date"]), "date", "comes twice on this path. Keep one.")
     levels = rows.pivot(index="date", columns="path", values="equity_index")
-    if levels.columns.str.fullmatch(r"0|[1-9]\d{0,17}").all():
-        levels = levels.set_axis(levels.columns.astype(np.int64), axis=1).sort_index(axis=1)
+    ids = levels.columns.str.replace(r"\.0+$", "", regex=True)
+    if ids.str.fullmatch(r"0|[1-9]\d{0,17}").all() and ids.is_unique:
+        levels = levels.set_axis(ids.astype(np.int64), axis=1).sort_index(axis=1)
     if len(gaps := np.argwhere(levels.isna().to_numpy())):
         raise InputError(
             f"path {levels.columns[gaps[0, 1]]} has no value on {levels.index[gaps[0, 0]]:%Y-%m-%d}"

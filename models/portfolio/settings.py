@@ -1,5 +1,6 @@
 """Settings that a user types: a wrong key is an error that names the nearest right one."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -18,7 +19,10 @@ class Settings(Parameters):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            raise InputError(first_fault(error).replace("?.", "?"), file=file) from error
+            text = first_fault(error).replace("?.", "?")
+            # People count the [[scenario]] tables of a file from 1.
+            text = re.sub(r"^scenario\.(\d+)", lambda at: f"scenario {int(at[1]) + 1}", text)
+            raise InputError(re.sub(r"^(scenario \d+)\.", r"\1, ", text), file=file) from error
 
     @model_validator(mode="before")
     @classmethod

@@ -27,7 +27,10 @@ def pacing(options: Pace) -> Pacing:
     """
     policy = Policy.asked(options.keywords(Share))
     if options.count is not None or (options.deals is not None and not policy):
-        raise InputError("Pacing plans commitments to new funds itself. Leave out count and deals.")
+        raise InputError(
+            "Pacing plans commitments to new funds itself. Leave out count and deals; only a plan "
+            "to a --target-share takes deals."
+        )
     scenarios, files = gather([], options.scenarios)
     portfolio = assemble(options.model, options.funds, options)
     engine = portfolio.engine

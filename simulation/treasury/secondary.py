@@ -155,6 +155,9 @@ def _with_bids(
     portfolio: Portfolio, bids: Bids, funds: pd.DataFrame, usual: float, guessed: bool
 ) -> tuple[Portfolio, "pd.Series[float]"]:
     names = bids.frame["fund_id"]
+    others = names.isin(portfolio.engine.positions["fund_id"]) & ~names.isin(funds["fund_id"])
+    text = "is not for sale: it is a planned fund, a deal, or sold by the facts. Remove its bid."
+    refuse(bids, others, "fund_id", text)
     if (strange := ~names.isin(funds["fund_id"])).any():
         hint = suggestion(names[strange].iloc[0], funds["fund_id"])
         refuse(bids, strange, "fund_id", f"is not a live fund. {hint}")
