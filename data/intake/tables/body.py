@@ -21,7 +21,7 @@ from jcurve.data.intake.vocabulary.headers import parse_header, says_unit, vocab
 from jcurve.data.intake.vocabulary.number_forms import parse_number
 
 _PLAIN_VALUE = r"^-?\d[\d./-]*$"
-_QUOTED_CELLS = 4
+_QUOTED_CELLS, _FEW_COLUMNS = 4, 4
 _NAMES = ("fund_id", "company_id")
 _LEFT_OUT_AS = {
     "total_row": "a total",
@@ -108,6 +108,11 @@ def _other_rows(
     is_footnote = (
         (doubtful > last_record) & (last_record >= 0) & (filled < max(len(layout.positions), 4))
     )
+    if "fund_id" in layout.positions and len(layout.form.columns) <= _FEW_COLUMNS:
+        # A bid or a fact is as short as a footnote, but fills its required cells, dates aside.
+        needed = [c.name for c in layout.form.columns if c.required and c.kind != "date"]
+        cells = [rows.columns[at] for name, at in layout.positions.items() if name in needed]
+        is_footnote &= np.any([column.is_blank() for column in cells], axis=0)
     heading = range(max(layout.header_at + 1 - TALLEST_HEADER, 0), layout.header_at + 1)
     headings = {text for position in heading for text in layout.grid.show(position)}
     summing = []
