@@ -103,9 +103,3 @@ def _distinct(name: str, values: Iterable[float] | float) -> tuple[float, ...]:
     numbers = sorted({check_number(name, value, -math.inf, math.inf) for value in listed})
     check_count(f"The number of {name}", len(numbers), 1, 1000)
     return tuple(numbers)
-
-
-def check_keywords(given: Iterable[str], known: type) -> None:
-    """Refuse a keyword that the typed dictionary `known` does not have."""
-    for name in sorted(set(given) - known.__annotations__.keys()):
-        raise InputError(f"There is no option {name}. {suggestion(name, known.__annotations__)}")

@@ -25,7 +25,7 @@ LAWS = ("paper", "lifecycle")
 """The fund models, oldest first."""
 PRESET = "preset:buchner-2017"
 REAL_PRESET = "preset:funds-2026"
-HISTORY_VIEW, PRUDENT = "history", "prudent"
+PRUDENT = "prudent"
 EXPECTED_RETURN = "value.expected_return"
 LONG_AGO = 400
 """After so many quarters, nothing is left of what a fit knew of the cycles."""
