@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from jcurve.committee.planned import WITH_PLAN
 from jcurve.committee.result import Committee
-from jcurve.models.portfolio.scenarios import BASE, COMBINED, DROUGHT, STANDARD
-from jcurve.reports.charts import money
+from jcurve.models.portfolio.scenarios import BASE, BEYOND_SHOCKS, COMBINED, DROUGHT, STANDARD
 from jcurve.reports.committee.key_figures import LIMITED
 from jcurve.reports.committee.units import money_grid
 from jcurve.reports.document import Chart, Document, Grid, Section
 from jcurve.reports.funds.figures import percent, span
+from jcurve.reports.treasury.cases import SIDE_BY_SIDE
 from jcurve.reports.treasury.wording import chance, month
 from jcurve.simulation.portfolio.funding import Funding
 from jcurve.simulation.portfolio.stress import Stress
@@ -22,15 +21,6 @@ from jcurve.simulation.treasury.budget import Budget
 from jcurve.simulation.treasury.paced import Pacing
 
 _YEARS, _STRESSES, _CASES_SHOWN = 10, 8, 10
-_SIDE_BY_SIDE = "The cases side by side"
-_TYPED = {
-    "distribution_yield": "distributions {} of NAV",
-    "call_rate": "calls {} of undrawn",
-    "net_return": "return {}",
-    "takahashi_alexander": "the Takahashi-Alexander model",
-    "commitments": "commitments {}",
-    "facts": "sales or other facts {}",
-}
 _CASES = {BASE: "No stress", DROUGHT: "A drought of exits", COMBINED: "Severe stress"}
 
 
@@ -58,37 +48,23 @@ def years(result: Committee, chart: Chart | None) -> Section:
 
 def choices(result: Committee, documents: Mapping[str, Document]) -> Iterator[Section]:
     """The investor's own views and decisions, side by side. Mere shocks are among the stresses."""
-    if not (typed := views_and_decisions(result)):
+    if not views_and_decisions(result):
         return
     sections = documents.get("pacing", documents["budget"]).sections
-    section = next(section for section in sections if section.title == _SIDE_BY_SIDE)
-    table = pd.DataFrame({"case": list(typed), "what it takes as given": list(typed.values())})
-    planned = " Each case has its own plan, after any commitments that it names."
-    caption = "The base case is the model's own view." + planned * ("pacing" in documents)
-    grids = [replace(b, max_rows=_CASES_SHOWN + 1) for b in section.blocks if isinstance(b, Grid)]
-    charts = [block for block in section.blocks if isinstance(block, Chart)]
-    yield Section(section.title, [*grids, *charts, Grid(table, caption, max_rows=_CASES_SHOWN)])
+    section = next(section for section in sections if section.title == SIDE_BY_SIDE)
+    blocks = [
+        replace(block, max_rows=_CASES_SHOWN + 1) if isinstance(block, Grid) else block
+        for block in section.blocks
+        if isinstance(block, Grid | Chart)
+    ]
+    chart, figures, givens = blocks
+    yield Section(section.title, [figures, chart, givens])
 
 
-def views_and_decisions(result: Committee) -> dict[str, str]:
-    """What each scenario that is more than a shock takes as given, by its name."""
+def views_and_decisions(result: Committee) -> list[str]:
+    """The names of the scenarios that are more than a shock."""
     listed = result.parts.get("pacing", result.parts["budget"]).options.get("scenarios", ())
-    return {
-        own["name"]: "; ".join(_typed(key, own[key]) for key in keys)
-        for own in listed
-        if (keys := [key for key in _TYPED if key in own])
-    }
-
-
-def _typed(key: str, given: Any) -> str:
-    if isinstance(given, str | Mapping):
-        return _TYPED[key].format(f"as in {given}")
-    write = money if key == "commitments" else percent
-    if isinstance(given, float):
-        return _TYPED[key].format(write(given)) + " every year"
-    steady = len(set(given)) == 1
-    values = ", ".join(map(write, given[:1] if steady else given))
-    return _TYPED[key].format(values) + f" for {span(len(given))}" * steady
+    return [own["name"] for own in listed if own.keys() & BEYOND_SHOCKS]
 
 
 def dangers(result: Committee) -> Section:

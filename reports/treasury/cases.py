@@ -1,16 +1,17 @@
 """A job's scenarios side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from jcurve.models.portfolio.scenarios import BASE
-from jcurve.reports.charts import GREY, PALETTE, money_axis, panels, percent_axis
+from jcurve.reports.charts import GREY, PALETTE, money, money_axis, panels, percent_axis
 from jcurve.reports.document import Chart, Grid, Section
-from jcurve.reports.funds.figures import amounts_grid
+from jcurve.reports.funds.figures import amounts_grid, percent, span
 from jcurve.reports.treasury.dates import by_date
 from jcurve.reports.treasury.wording import amount, month
+from jcurve.simulation.portfolio.cases import SALES
 
 _TITLES = {
     "share": "Share of assets by case",
@@ -19,6 +20,15 @@ _TITLES = {
     "net_cash": "Net cash by case",
     "gain": "Gain by case",
 }
+_TYPED = {
+    "distribution_yield": "distributions {} of NAV",
+    "call_rate": "calls {} of undrawn",
+    "net_return": "return {}",
+    "takahashi_alexander": "the Takahashi-Alexander model",
+    "commitments": "commitments {}",
+    "facts": "sales or other facts {}",
+}
+SIDE_BY_SIDE = "The cases side by side"
 _INK, _STYLES = "#1c2530", ("-", "--", ":", "-.")
 
 
@@ -27,7 +37,37 @@ def cases_sections(cases: pd.DataFrame, options: Mapping[str, Any]) -> list[Sect
     if cases.empty:
         return []
     blocks = cases_finding(cases, options), cases_chart(cases, options), cases_grid(cases, options)
-    return [Section("The cases side by side", blocks)]
+    return [Section(SIDE_BY_SIDE, [*blocks, *_givens(cases, options)])]
+
+
+def _givens(cases: pd.DataFrame, options: Mapping[str, Any]) -> Iterator[Grid]:
+    """What each of the user's scenarios takes as given."""
+    given = {}
+    for own in options.get("scenarios", ()):
+        said = {key: _typed(key, own[key]) for key in _TYPED if key in own}
+        if sale := options.get(SALES, {}).get(own["name"]):
+            funds = f"{sale['funds']:,} fund{'s' * (sale['funds'] > 1)}"
+            said["facts"] = f"a sale of {funds} with a NAV of {money(sale['nav'])} ({own['facts']})"
+        shocks = [f"{key} = {size}" for key, size in own.items() if key not in (*_TYPED, "name")]
+        given[own["name"]] = "; ".join([*said.values(), *shocks])
+    if given:
+        planned = " Each case has its own plan, after any commitments that it names."
+        yield Grid(
+            pd.DataFrame({"case": list(given), "what it takes as given": list(given.values())}),
+            "The base case is the model's own view."
+            + planned * ("commitments" in {*cases["measure"]}),
+        )
+
+
+def _typed(key: str, given: Any) -> str:
+    if isinstance(given, str | Mapping):
+        return _TYPED[key].format(f"as in {given}")
+    write = money if key == "commitments" else percent
+    if isinstance(given, float):
+        return _TYPED[key].format(write(given)) + " every year"
+    steady = len(set(given)) == 1
+    values = ", ".join(map(write, given[:1] if steady else given))
+    return _TYPED[key].format(values) + f" for {span(len(given))}" * steady
 
 
 def cases_finding(cases: pd.DataFrame, options: Mapping[str, Any]) -> str:

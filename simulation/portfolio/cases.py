@@ -17,6 +17,7 @@ from jcurve.data.result import plain_table
 from jcurve.data.table import join_checks
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.portfolio.scenarios import BASE, BEYOND_SHOCKS, Scenario
+from jcurve.simulation.funds.kernel import Book
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.plans import INCLUDED, with_facts
 from jcurve.simulation.funds.portfolio import Portfolio, assemble
@@ -26,6 +27,7 @@ from jcurve.simulation.portfolio.shocks import shocked
 from jcurve.simulation.treasury.schedule import chosen_mix, new_funds
 
 COLUMNS = ["scenario", "period_end", "measure", "mean", "p05", "p95"]
+SALES = "sales"
 _HOLDINGS = ("positions", "book", "members", "currencies", "deals")
 
 
@@ -90,6 +92,7 @@ def decided(portfolio: Portfolio, scenario: Scenario, years: int) -> Portfolio:
             portfolio = replace(
                 portfolio,
                 engine=engine,
+                options=portfolio.options | _sales(portfolio.engine.book, engine.book, scenario),
                 sources=portfolio.sources + facts.sources,
                 checks=join_checks([portfolio.checks, checks]),
                 warnings=portfolio.warnings + warnings,
@@ -100,6 +103,13 @@ def decided(portfolio: Portfolio, scenario: Scenario, years: int) -> Portfolio:
     return portfolio
 
 
+def _sales(before: Book, after: Book, scenario: Scenario) -> dict[str, Any]:
+    """The option `sales`, with how many funds a scenario's facts sell, and their NAV today."""
+    sold = after.sold & ~before.sold
+    own = {scenario.name: {"funds": int(sold.sum()), "nav": round(float(after.nav[sold].sum()), 2)}}
+    return {SALES: own} if sold.any() else {}
+
+
 def noted(portfolio: Portfolio, scenario: Scenario, own: Portfolio) -> Portfolio:
     """The portfolio with the inputs, checks and warnings that a scenario's `own` one adds."""
     new = (text for text in own.warnings if text not in portfolio.warnings)
@@ -107,8 +117,10 @@ def noted(portfolio: Portfolio, scenario: Scenario, own: Portfolio) -> Portfolio
     checks = portfolio.checks
     if own.checks is not checks:
         checks = join_checks([checks, own.checks]).drop_duplicates(ignore_index=True)
+    sales = portfolio.options.get(SALES, {}) | own.options.get(SALES, {})
     return replace(
         portfolio,
+        options=portfolio.options | ({SALES: sales} if sales else {}),
         sources=tuple(sources.values()),
         checks=checks,
         warnings=(*portfolio.warnings, *(f"Scenario {scenario.name}: {text}" for text in new)),

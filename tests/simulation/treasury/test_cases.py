@@ -38,6 +38,7 @@ def test_a_view_and_a_sale_come_back_from_every_job(job, options):
     )
     assert [*result.cases] == ["scenario", "period_end", "measure", "mean", "p05", "p95"]
     assert [*result.cases["scenario"].unique()] == ["base", "slow", "sell"]
+    assert result.options["sales"] == {"sell": {"funds": 1, "nav": FUNDS["nav"][0]}}
     for name, nav, price, loss in (("slow", 200, 0, 0), ("sell", 120, 68, 12)):
         found = means(result, name)
         opening, first = np.append(nav, found["nav"][:-1]), np.array([1, 0, 0])
@@ -120,7 +121,8 @@ def test_the_command_finds_a_scenarios_files_and_its_commitments_are_the_plan(tm
     assert [*file[:2], *pause[:2]] == pytest.approx([1, 2, 0, 3])
     assert min(file.iloc[2], pause.iloc[2]) > 10
     assert "lower.csv" in (tmp_path / "out/run.json").read_text()
-    assert "&lt;b&gt;pause" in (tmp_path / "out/report.html").read_text("utf-8")
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "&lt;b&gt;pause" in page and "commitments 0, 3; market_fall = 0.2" in page
 
 
 @pytest.mark.parametrize(
