@@ -1,6 +1,7 @@
 """What every job returns: tidy tables, and the record that lets a validator repeat it."""
 
 import inspect
+import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -27,6 +28,7 @@ _PLOTS = "jcurve.reports.plots"
 _HEADLINE = 160
 ONLY_VIEW = "only"
 """As `options["returns"]`: the model has one view of returns."""
+_OWN_RATE, _A_RETURN = "your own rate", re.compile(r"value\.(alpha|expected_return)\b")
 _VIEWS = {
     "history": "the view history, the best estimate",
     "prudent": "the view prudent, which assumes no skill",
@@ -63,7 +65,9 @@ class Result(Checked, ABC):
         """In a sentence, if funds were simulated: their view of returns, and what it comes to."""
         if (mean := self.options.get("mean_return")) is None:
             return []
-        view = _VIEWS.get(self.options["returns"], "your own rate")
+        view = _VIEWS.get(self.options["returns"], _OWN_RATE)
+        set_by_user = any(map(_A_RETURN.search, self.options.get("overrides") or ()))
+        view += ", but for the return that you set" * (set_by_user and view != _OWN_RATE)
         return [f"Returns follow {view}. The funds then earn a mean of {mean:.1%} a year."]
 
     def models(self) -> dict[str, Model]:

@@ -85,7 +85,7 @@ def _views(result: Committee) -> str:
     if plans["mean_return"] is None:
         return "No fund is held, so no view of their returns is taken."
     if plans["mean_return"] == risk["mean_return"]:
-        return f"The funds are taken to earn {plans['mean_return']:.1%} a year."
+        return " ".join(result.parts["budget"].returns_taken())
     return (
         f"The budget and the plans take the funds to earn {plans['mean_return']:.1%} a year, which "
         "is the best estimate from history. The value at risk, the stresses and the cash needed "

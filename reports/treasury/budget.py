@@ -194,7 +194,8 @@ def _lifetime(result: Budget) -> Grid:
     caption = (
         "Total value over paid-in when the live and planned funds have ended, with its 90% band, "
         "the median IRR and the chance of a loss. An IRR is empty where the file lacks the dates "
-        "of early flows. lifetime.csv has each fund."
+        "of early flows. An evergreen fund compounds until it is redeemed, so judge it by its IRR. "
+        "lifetime.csv has each fund."
     )
     styles = dict.fromkeys(("tvpi_p05", "tvpi_p50", "tvpi_p95"), ".2f")
     styles |= {"irr_p50": ".1%", "loss_probability": ".0%"}

@@ -79,6 +79,9 @@ class Portfolio:
         engine = self.engine
         if self.known is None or engine.deals or engine.planned.any() or paths.steps < YEAR:
             return ()
+        if engine.book.sold.any():
+            # The user knows why the next year differs.
+            return ()
         ahead = {"calls": paths.calls[YEAR], "distributions": paths.distributions[YEAR]}
         ahead |= {"undrawn": paths.undrawn[0], "nav": paths.nav[0]}
         prices = (

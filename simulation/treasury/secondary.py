@@ -1,5 +1,6 @@
 """What each stake is worth to hold, which to sell, and selling beside cutting and waiting."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -115,9 +116,19 @@ def secondary(options: Sell) -> Secondary:
     if planner:
         used["pace"] = pace = _pace(engine)
         portfolio, cases = _choices(portfolio, planner, pace, sale)
-    return Secondary(
-        stakes=stakes, sale=sale.reset_index(drop=True), cases=cases, **portfolio.record(**used)
-    )
+    record = portfolio.record(*_endless(engine, held), **used)
+    return Secondary(stakes=stakes, sale=sale.reset_index(drop=True), cases=cases, **record)
+
+
+def _endless(engine: Engine, held: Flags) -> Iterator[str]:
+    """An uncertain return, compounded for decades, has a mean far above its median."""
+    if (endless := held & engine.book.evergreen & (engine.book.end == 0)).any():
+        yield (
+            f"Evergreen funds without an end: {endless.sum():,}, with a NAV of "
+            f"{amount_text(engine.book.nav[endless].sum())}. They are valued as if held for "
+            "decades, so a few lucky paths raise their hold value. Give each the fact end, on the "
+            "date when you would redeem it."
+        )
 
 
 def cheapest(proceeds: Floats, costs: Floats, wanted: float) -> Flags:

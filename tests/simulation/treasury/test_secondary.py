@@ -80,9 +80,17 @@ def test_the_pick_raises_the_amount_at_nearly_the_least_cost():
         ({"bids": pd.DataFrame({"fund_id": ["A"], "price": 85})}, "row 2.*Write 85% as 0.85"),
         ({"bids": pd.DataFrame({"fund_id": ["Z"], "price": 1})}, "Z is not a live fund"),
         ({"bids": pd.DataFrame({"fund_id": ["A", "B"], "price": ["tbd", 1]})}, "row 2.*tbd"),
+        ({"bids": pd.DataFrame({"fund_id": ["A", "B"], "price": [1, "tbd"]})}, "row 3.*tbd"),
         ({"raise_amount": 1e3}, "cannot be raised"),
     ],
 )
 def test_a_faulty_offer_is_refused(options, message):
     with pytest.raises(jcurve.InputError, match=message):
         jcurve.secondary(PRESET, FUNDS, paths=20, **options)
+
+
+def test_an_evergreen_stake_and_a_return_that_is_set_are_pointed_out():
+    funds, own = FUNDS.assign(evergreen=["yes", "no", "no"]), {"value.expected_return": 0.05}
+    result = jcurve.secondary(PRESET, funds, overrides=own, paths=20)
+    assert any("Evergreen funds without an end: 1," in text for text in result.warnings)
+    assert "but for the return that you set" in result.returns_taken()[0]
