@@ -47,6 +47,7 @@ class Result(Checked, ABC):
     """The options that decide the numbers, the seed among them."""
     sources: tuple[Source, ...] = ()
     checks: pd.DataFrame = field(default_factory=join_checks)
+    """Each row of the inputs that was dropped, merged or doubted."""
     warnings: tuple[str, ...] = ()
 
     def __init_subclass__(cls) -> None:

@@ -180,6 +180,7 @@ class Checked:
     """What follows from the data checks of a table or a result."""
 
     checks: pd.DataFrame
+    """Each row that was dropped, merged or doubted."""
 
     @property
     def reconciliation(self) -> pd.DataFrame:
@@ -198,6 +199,7 @@ class Table(Checked):
 
     frame: pd.DataFrame
     checks: pd.DataFrame
+    """Each row that was dropped, merged or doubted."""
     sources: tuple[Source, ...]
 
     @property

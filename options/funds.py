@@ -33,7 +33,7 @@ Strategies = Annotated[
 ]
 Prior = Annotated[
     "ModelSource | None",
-    Input("What the fit leans on: a model, or none. The default is preset:funds-2026.", "MODEL"),
+    Input("What the fit leans on: a model, none, or default for preset:funds-2026.", "MODEL"),
 ]
 Dynamics = Annotated[
     Literal["lifecycle", "extended", "no-cycle", "paper"] | None,

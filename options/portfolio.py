@@ -223,13 +223,13 @@ class Liquidity(Options):
     liquid_assets: Annotated[float, LIQUID_ASSETS] = 0.0
     liquid_beta: Annotated[float, _source("The beta of those assets.", within=(0, 3))] = 1.0
     liquid_haircut: Annotated[float, _share("What is lost in selling them.")] = 0.1
-    liquid_delay: Annotated[int, _delay("How long selling them takes.")] = 0
+    liquid_delay: Annotated[int, _delay("The quarters that selling them takes.")] = 0
     credit_line: Annotated[float, CREDIT_LINE] = 0.0
     credit_rate: Annotated[float, _share("Its yearly interest.")] = 0.06
-    credit_delay: Annotated[int, _delay("How long borrowing takes.")] = 0
+    credit_delay: Annotated[int, _delay("The quarters that borrowing takes.")] = 0
     secondary_share: Annotated[float, _share("The most of the funds that may be sold.")] = 0.25
     secondary_haircut: Annotated[float, _share("What is lost beyond the market's discount.")] = 0.0
-    secondary_delay: Annotated[int, _delay("How long a sale takes.")] = 2
+    secondary_delay: Annotated[int, _delay("The quarters that a sale takes.")] = 2
 
     @property
     def resources(self) -> float:

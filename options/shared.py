@@ -38,7 +38,7 @@ Returns = Annotated[
     Literal["history", "prudent"] | float | None,
     Option(
         "The mean return: history, the best estimate; prudent, without alpha; or a yearly rate "
-        "such as 0.08. Plans default to history, and measures of risk to prudent.",
+        "such as 0.08. Plans and deals default to history, and the risks of funds to prudent.",
         "VIEW",
         check=check_returns,
         parse=word_or_rate,

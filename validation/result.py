@@ -31,12 +31,17 @@ class Backtest(Result):
     cautions: tuple[str, ...]
     """Where the model should not be trusted."""
     criteria: pd.DataFrame
+    """The verdict on each criterion of the EVCA guidelines."""
     scores: pd.DataFrame
+    """`model, target, horizon, score, value, std_error`, for the model and its baselines."""
     comparisons: pd.DataFrame
     """The fitted model's error relative to each baseline's."""
     tests: pd.DataFrame
+    """Kupiec's and Christoffersen's tests of the bands."""
     pit: pd.DataFrame
+    """Where the outcomes ranked in their forecasts. A right model spreads them evenly."""
     by_age: pd.DataFrame
+    """How the forecasts fared at each age."""
     forecasts: pd.DataFrame
     """The fitted model's forecast for each unit. The outcome is empty where it was never seen."""
     portfolio: pd.DataFrame

@@ -29,6 +29,7 @@ class DealFit(Fit):
 
     model: DealModel
     estimates: pd.DataFrame
+    """Each term by `segment` and `part`, with its `estimate` and `std_error`."""
     _ledger: Ledger
     _market: Market
     _kits: dict[str, Kit] = field(default_factory=dict)

@@ -31,6 +31,7 @@ class ExitFit(DealFit):
     dependence: pd.DataFrame
     """θ by the two-step and the joint estimator, each with its test of θ = 1."""
     theta_profile: pd.DataFrame
+    """The profile likelihood of θ."""
     influence: pd.DataFrame
     """The companies that move an estimate most, in standard errors."""
     resamples: dict[str, pd.DataFrame]

@@ -33,6 +33,7 @@ class FundFit(Fit):
 
     model: FundModel
     estimates: pd.DataFrame
+    """Each term by `segment` and `part`, with its `estimate` and `std_error`."""
     holdout: pd.DataFrame
     """Scores on funds left out of a second fit; empty if none were."""
     segments: dict[str, SegmentFit]

@@ -31,6 +31,7 @@ class MarksFit(DealFit):
     events: pd.DataFrame
     """For each route, follow-ons and interim cash: the count, and how well the hazard does."""
     by_age: pd.DataFrame
+    """Observed and expected events, by age."""
     by_year: pd.DataFrame
     """Observed and expected events."""
     returns: pd.DataFrame

@@ -21,6 +21,7 @@ class ExitSimulation(Result):
     """The cash that today's holdings will return."""
 
     risk: pd.DataFrame
+    """`measure, start, horizon, level, value, std_error`. Times are in years."""
     cash_flows: pd.DataFrame
     """The mean and quantiles of the cash in each quarter, and of its running total."""
     returns: pd.DataFrame

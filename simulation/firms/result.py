@@ -20,7 +20,9 @@ class FirmCapital(Result):
     unmatched: pd.DataFrame
     """The deals that are left out, each with the reason."""
     regulatory: pd.DataFrame
+    """The charge under each capital rule, and what it was checked against."""
     sensitivity: pd.DataFrame | None
+    """The capital in each case of the paper's Table 2."""
     distribution: pd.DataFrame
     """Quantiles of the three-month loss."""
 

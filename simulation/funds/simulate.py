@@ -27,6 +27,7 @@ class FundRisk(Result):
 
     model: FundModel
     risk: pd.DataFrame
+    """`measure, start, horizon, level, value, std_error`. Times are in years."""
     bands: pd.DataFrame
     """Calls, distributions, net cash and NAV after each quarter."""
     profile: pd.DataFrame

@@ -43,6 +43,7 @@ class CashflowRisk(Result):
     """Losses against the fair value, which is the mean present value."""
 
     risk: pd.DataFrame
+    """`measure, start, horizon, level, value, std_error`. Times are in years."""
     scenarios: pd.DataFrame
     """The first 10,000: each one's present value, life, and value at the first horizon."""
     fair_value: float

@@ -39,6 +39,7 @@ class Diversification(Result):
     groups: pd.DataFrame
     """Each group's share of exposure and of VaR. Clusters are a dimension like the others."""
     holdings: pd.DataFrame
+    """Each holding, with its labels and its cluster."""
     by_count: pd.DataFrame
     """VaR per unit of exposure, for random sets of the funds held in equal parts."""
     risk: pd.DataFrame

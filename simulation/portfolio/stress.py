@@ -39,6 +39,7 @@ class Stress(Result):
     stress: pd.DataFrame
     """The columns of a risk table after `scenario`, and each figure's `change` from the base."""
     scenarios: pd.DataFrame
+    """The shocks of each scenario."""
     reverse: pd.DataFrame
     """For each limit, the smallest shock of each kind that breaks it; empty without limits."""
     level: float

@@ -22,7 +22,9 @@ class Pacing(Result):
     risk: pd.DataFrame
     """Three-month and one-year figures from the start of each year."""
     bands: pd.DataFrame
+    """Quantiles of the flows and the NAV after each quarter."""
     profile: pd.DataFrame
+    """Each loss along the way."""
     target: float
     level: float
     cases: pd.DataFrame = field(default_factory=pd.DataFrame)
