@@ -110,7 +110,7 @@ def _call(name: str, function: Callable[..., Any]) -> str:
         for each in inspect.signature(function).parameters.values()
         if each.name not in ("self", "cls")
     ]
-    return f"{name}{inspect.Signature(bare)}"
+    return re.sub(r"<function (\w+) at \w+>", r"\1", f"{name}{inspect.Signature(bare)}")
 
 
 def _function(name: str, function: Callable[..., Any]) -> list[str]:
@@ -159,8 +159,9 @@ def _members(owner: type) -> Iterator[tuple[str, tuple[str, str]]]:
             if isinstance(after, ast.Expr):
                 yield name, (name, ast.literal_eval(after.value))
             elif dataclasses.is_dataclass(owner) and "DataFrame" in ast.unparse(node.annotation):
-                yield name, (name, "A table.")
+                yield name, (name, "A DataFrame.")
         elif isinstance(node, ast.FunctionDef) and (text := ast.get_docstring(node)):
             is_value = isinstance(vars(owner).get(node.name), property | cached_property)
             shown = node.name if is_value else _call(node.name, getattr(owner, node.name))
-            yield node.name, (shown, _SECTION.sub(r"\2", text))
+            without_example = text.partition("Example:")[0]
+            yield node.name, (shown, _SECTION.sub(r"\2", without_example))
