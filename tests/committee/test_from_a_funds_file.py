@@ -17,6 +17,7 @@ FLOWS = {"calls": "contribution", "distributions": "distribution"}
 def funds():
     """Synthetic funds up to the end of 2024, with names that a CSV file could spoil."""
     made = jcurve.generate_funds(PRESET, funds=10, years=5, seed=2).funds
+    made["fund_type"] = made["fund_type"].where(made["fund_type"] == "buyout", "venture")
     names = made.sort_values("date")["fund_id"].unique()
     return made.replace({"fund_id": {names[0]: "=1+1", names[1]: "007", names[2]: "<i>NA"}})
 

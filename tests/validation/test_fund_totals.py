@@ -81,5 +81,5 @@ def test_one_fund_is_too_little_to_judge_by(drawn):
     rows = drawn.funds
     longest = rows[rows["fund_id"] == rows["fund_id"].value_counts().idxmax()]
     longest = longest.assign(unfunded=longest["commitment"] - longest["contribution"].cumsum())
-    run = jcurve.backtest_funds(longest, model=PRESET, horizons=[1], paths=100)
+    run = jcurve.backtest_funds(longest, model=PRESET, origins=4, horizons=[1], paths=100)
     assert "too little data" in run.verdict

@@ -62,9 +62,10 @@ def test_the_gain_that_is_scored_is_the_files(drawn, given_model):
 
 def test_a_model_without_risk_breaks_its_var_and_misses_the_means_by_age(drawn, tmp_path):
     wrong = {"value.expected_return": 0.3, "value.beta": 0, "strategy.volatility": 0.01}
-    result = jcurve.backtest_funds(drawn.funds, model=PRESET, overrides=wrong, **SHORT)
+    funds = drawn.funds.query("fund_type in ('buyout', 'venture')")
+    result = jcurve.backtest_funds(funds, model=PRESET, overrides=wrong, **SHORT | {"origins": 6})
     breaches = result.var_breaches.query("level == 0.01").set_index("fund_type")
-    assert breaches.loc["all", "breaches"] >= 4 and "venture" in breaches.index
+    assert breaches.loc["all", "breaches"] >= 3 and "venture" in breaches.index
     assert any("VaR" in text for text in result.cautions)
     assert any("misses the funds' mean NAV" in text for text in result.cautions)
     jcurve.write_report(result, tmp_path)

@@ -25,7 +25,9 @@ def budget(funds, **options):
 
 
 def march(result, measure="calls", name="portfolio"):
-    rows = result.budget[result.budget["period_end"] == "2025-03-31"].query("frequency == 'quarter'")
+    rows = result.budget[result.budget["period_end"] == "2025-03-31"].query(
+        "frequency == 'quarter'"
+    )
     return rows.set_index(["name", "measure"]).loc[name, measure]
 
 

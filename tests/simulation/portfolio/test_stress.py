@@ -120,18 +120,17 @@ def test_a_replay_that_cannot_be_run_says_why(replay, words):
 
 
 def test_the_reverse_test_finds_the_size_at_which_a_limit_just_breaks():
+    funds = made().funds.assign(fund_type="buyout")
     options = {"paths": 1000, "horizons": 1, "levels": 0.05}
-    base = jcurve.stress(PRESET, made().funds, **options).at(1).iloc[0]
+    base = jcurve.stress(PRESET, funds, **options).at(1).iloc[0]
     limits = {"var": base["var"] + 50, "lvar": 0}
-    reverse = jcurve.stress(PRESET, made().funds, limits=limits, **options).reverse
+    reverse = jcurve.stress(PRESET, funds, limits=limits, **options).reverse
     found = reverse.set_index(["measure", "shock"])
     assert set(found.loc["lvar", "status"]) == {"already broken"}
     assert found.loc[("var", "longer_life"), "status"] == "holds at the largest size"
     size = found.loc[("var", "lower_returns"), "size"]
     around = [{"name": str(k), "lower_returns": size * k} for k in (0.95, 1)]
-    below, above = jcurve.stress(PRESET, made().funds, scenarios=around, **options).at(1)["var"][
-        -2:
-    ]
+    below, above = jcurve.stress(PRESET, funds, scenarios=around, **options).at(1)["var"][-2:]
     assert below < limits["var"] < above
 
 
