@@ -80,11 +80,14 @@ def plot(result: Result, name: str | None, axes: "Axes | None", options: dict[st
 
 
 def _drawn(axes: "Axes | None", height: float, draw: Callable[["Axes"], object]) -> "Axes":
+    from matplotlib import pyplot
+
+    if axes is None:
+        # A notebook's backend turns interactive mode on as it loads, which the style would undo.
+        pyplot.draw_if_interactive()
     with house_style():
         figure = None
         if axes is None:
-            from matplotlib import pyplot
-
             size = _WIDTH, max(height, _LEAST_HEIGHT)
             figure, axes = pyplot.subplots(figsize=size, layout="constrained")
         elif not axes.has_data():
