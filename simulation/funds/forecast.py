@@ -78,7 +78,7 @@ def from_reports(
 
     Each fund is a `group` of its own, unless that is given.
     """
-    group = np.arange(len(lag)) if group is None else group
+    shared, group = group is not None, np.arange(len(lag)) if group is None else group
     behind, widest = int(lag.max()), max(int(slot[-1]) for slot in slots.values())
     steps = max(max(len(slot) - quarters for quarters, slot in slots.items()), 1)
     out = np.zeros((QUANTITIES, group.max() + 1, widest + 1, paths))
@@ -90,5 +90,5 @@ def from_reports(
             places = np.searchsorted(present, group) * funds
             for cut, part in engine.only(funds).blocks(later, places, slot):
                 columns = slice(world.paths[cut][0], world.paths[cut][-1] + 1)
-                out[:, present, :, columns] += part
+                out[:, present, :, columns] = part + out[:, present, :, columns] if shared else part
     return out

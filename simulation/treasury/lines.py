@@ -1,7 +1,7 @@
 """The lines of a budget: means and quantiles by fund, by type and in sum, on the same paths.
 
 Every mean, and the bands of every sum of funds, come from all paths. The bands of single funds in a
-large portfolio come from the first few thousand, as sorting them is most of the work.
+large portfolio come from the first thousand or two, as sorting them is most of the work.
 """
 
 from dataclasses import dataclass, replace
@@ -26,8 +26,9 @@ HELD, PLANNED = "held", "planned"
 DEALS = "Direct deals"
 """The one line that all direct deals share."""
 _KEPT = UNDRAWN + 1
-# On so many paths, the 5% quantile leaves out between 4% and 6% of a fund's outcomes.
-_FUND_PATHS, _FEW_FUNDS = 4 * CHUNK, 25
+# Beyond so many funds, each gets so many paths. On the fewest, the 5% quantile leaves out between
+# 3.7% and 6.3% of a fund's outcomes.
+_FUND_PATHS = {25: 4 * CHUNK, 200: 2 * CHUNK}
 # Funds × steps × paths in one task.
 _CELLS = 2**18
 
@@ -81,7 +82,8 @@ def _with_quantiles(mean: Floats, outcomes: Floats) -> Floats:
 
 def fund_paths(engine: Engine, paths: int) -> int:
     """How many of the paths give the bands of single funds."""
-    return paths if (~engine.planned).sum() <= _FEW_FUNDS else min(paths, _FUND_PATHS)
+    held = (~engine.planned).sum()
+    return min([paths, *(few for funds, few in _FUND_PATHS.items() if held > funds)])
 
 
 def run_lines(

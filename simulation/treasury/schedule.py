@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError, suggestion
@@ -122,6 +121,9 @@ class Outlook:
 
     def schedule(self, room: Floats) -> Floats:
         """The commitments of each year."""
+        # A budget needs this module, but not the time that this takes to load.
+        from scipy.optimize import least_squares
+
         steady, weights, paces = self.steady, self.weights, np.zeros(len(room))
         free, most = room > 0, (room / steady)[room > 0]
 
