@@ -227,7 +227,7 @@ def test_the_workbook_has_periods_across_funds_down_and_totals(cli, drawn, tmp_p
 def test_a_large_portfolio_has_fund_means_from_all_paths_and_bands_from_fewer(monkeypatch):
     funds = pd.concat([ONE.assign(fund_id=f"F{n}") for n in range(30)])
     fewer = jcurve.forecast(PRESET, funds, years=1, paths=6000)
-    monkeypatch.setattr(lines, "_FEW_FUNDS", 30)
+    monkeypatch.setattr(lines, "_FUND_PATHS", {})
     whole = jcurve.forecast(PRESET, funds, years=1, paths=6000)
     assert (fewer.options["fund_paths"], whole.options["fund_paths"]) == (2048, 6000)
     single = whole.budget["group"] == "fund"
