@@ -84,7 +84,7 @@ def _drawn(axes: "Axes | None", height: float, draw: Callable[["Axes"], object])
 
     if axes is None:
         # A notebook's backend turns interactive mode on as it loads, which the style would undo.
-        pyplot.draw_if_interactive()
+        pyplot.draw_if_interactive()  # type: ignore[no-untyped-call]
     with house_style():
         figure = None
         if axes is None:
