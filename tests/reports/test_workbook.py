@@ -42,7 +42,7 @@ def test_two_readers_find_every_kind_of_value_where_it_was_put(tmp_path):
 def test_a_csv_file_reads_back_as_the_one_that_pandas_writes(tmp_path_factory, rows):
     table = pd.DataFrame(rows, columns=["number", "te,xt", "count"])
     table["te,xt"] = "x" + table["te,xt"]
-    table["date"] = pd.to_datetime(table["count"].where(table["count"] > 0), unit="D")
+    table["date"] = pd.to_datetime(table["count"].astype(int), unit="D").where(table["count"] > 0)
     table["mixed"] = np.resize(np.array([True, 1, None, 2.5, "x"], object), len(table))
     table = table.assign(whole=table["count"] * 1.0, flag=table["count"] > 0)
     path = tmp_path_factory.getbasetemp() / "ours.csv"
