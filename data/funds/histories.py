@@ -90,6 +90,13 @@ class Histories:
         return rows.assign(quarter_before=before)
 
 
+def gains(periods: pd.DataFrame) -> "pd.Series[float]":
+    """Of rows of `Histories.periods`: the change of NAV, plus distributions less calls."""
+    after = periods["nav"] + periods["distributed"] - periods["paid_in"]
+    before = periods["nav_before"] + periods["distributed_before"] - periods["paid_in_before"]
+    return after - before
+
+
 def histories(funds: Funds, as_of: DateLike | None = None) -> Histories:
     """The funds as known on `as_of`, by default the file's last date."""
     date = funds.frame["date"].max() if as_of is None else as_date(as_of)

@@ -19,8 +19,9 @@ from jcurve.simulation.funds.engine import Engine
 _BOOKED = ["booked_calls", "booked_distributions"]
 # The last business day of a quarter is its end.
 _GRACE = pd.Timedelta(days=5)
-# In a file that lists all flows, at least this share of the funds has one in any quarter.
-_ACTIVE = 0.2
+# In a file that lists all flows, at least this share of the funds has one in any quarter. Its
+# funds are those with a row in so many last quarters.
+_ACTIVE, _RECENT = 0.2, 8
 _DAYS = 91.3
 
 
@@ -39,10 +40,9 @@ def complete_until(known: Histories) -> int:
 
     A stray row of one fund among many does not show that the others had no flows.
     """
-    rows = known.rows[known.rows["quarter"] > known.rows["quarter"].max() - 8]
-    active = rows.groupby("quarter").filter(
-        lambda own: len(own) >= max(_ACTIVE * rows["fund"].nunique(), min(2, len(known.funds)))
-    )
+    rows = known.rows[known.rows["quarter"] > known.rows["quarter"].max() - _RECENT]
+    fewest = max(_ACTIVE * rows["fund"].nunique(), min(2, len(known.funds)))
+    active = rows.groupby("quarter").filter(lambda own: len(own) >= fewest)
     last = active[active["quarter"] == active["quarter"].max()]
     return int(last["quarter"].iloc[0]) if known.period == 1 and last["nav"].isna().any() else 0
 

@@ -15,7 +15,8 @@ from jcurve.models.funds.model import (
 )
 from jcurve.models.funds.strategies import checked_strategies
 
-_HIGH_ALPHA = 0.06
+# A model with views carries its alpha on purpose, and has a prudent view beside it.
+_HIGH_ALPHA, _HIGH_WITH_VIEWS = 0.06, 0.09
 _FRESH_YEARS = 2
 # Of the NAV. Below it, a missing strategy changes no figure that matters.
 _FEW_UNTYPED = 0.02
@@ -57,7 +58,7 @@ def modelled(
             f'--strategy "{strangers[0]}=SEGMENT".'
         )
     alpha = max((model.segments[name].value.alpha for name in segments.values()), default=0.0)
-    if model.calibration and alpha > _HIGH_ALPHA * (1 + model.has_views / 2):
+    if model.calibration and alpha > (_HIGH_WITH_VIEWS if model.has_views else _HIGH_ALPHA):
         warnings.append(
             f"An alpha of {alpha:.1%} a year is carried into the future. Dividends missing from "
             "the index, and funds that stop reporting, flatter it; for prudent long-run figures, "

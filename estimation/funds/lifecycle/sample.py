@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from jcurve.data.funds.histories import Histories
+from jcurve.data.funds.histories import Histories, gains
 from jcurve.data.funds.windows import YEAR, windows
 from jcurve.estimation.funds.estimator import FEWEST_IN_SEGMENT
 from jcurve.estimation.funds.lifecycle.robust import trust
@@ -50,8 +50,7 @@ def pooled_returns(known: Histories) -> pd.DataFrame:
     """By quarter: the flows, `gain` and opening `nav` of the funds that report at both its ends."""
     rows = known.periods()
     rows = rows[(rows["quarter"] - rows["quarter_before"] == 1) & (rows["nav_before"] > 0)]
-    gain = rows["nav"] + rows["distributed"] - rows["paid_in"]
-    gain -= rows["nav_before"] + rows["distributed_before"] - rows["paid_in_before"]
+    gain = gains(rows)
     growth = np.log(np.maximum(1 + gain / rows["nav_before"], np.finfo(float).tiny))
     weight = trust(np.asarray((growth / _QUARTERS_SPREAD) ** 2 / 2))
     both = pd.DataFrame({"gain": gain, "nav": rows["nav_before"]})

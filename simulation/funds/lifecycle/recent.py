@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
-from jcurve.data.funds.histories import Histories
+from jcurve.data.funds.histories import Histories, gains
 from jcurve.data.funds.windows import YEAR, windows
 from jcurve.models.funds.dynamics import ROOT_STEP, STEP
 from jcurve.models.funds.lifecycle import expectation, lumps, quarter
@@ -70,8 +70,7 @@ def as_lately_reported(
     rows = rows.dropna(subset=["nav", "segment"])
     if rows.empty:
         return model
-    gain = rows["nav"] + rows["distributed"] - rows["paid_in"]
-    gain -= rows["nav_before"] + rows["distributed_before"] - rows["paid_in_before"]
+    gain = gains(rows)
     amounts = pd.DataFrame(
         {"gain": gain.clip(-_LARGEST_FLOW, _LARGEST_FLOW), "nav": rows["nav_before"]}
     )
