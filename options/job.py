@@ -2,6 +2,7 @@
 
 import inspect
 import textwrap
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
@@ -36,7 +37,10 @@ def job(
             for name in sorted(keywords.keys() - known.keys()):
                 raise InputError(f"There is no option {name}. {suggestion(name, known)}")
             options = declaration(*arguments, **keywords)
-            result = work(options)
+            # pandas hushes warnings for a moment in many calls. All threads share the filters, so
+            # two that overlap can leave the user's warnings hushed for good.
+            with warnings.catch_warnings():
+                result = work(options)
             if isinstance(options, Reads) and options.shared is None:
                 confirm_columns(options.columns or {}, result.sources)
             recorded = options.record() | dict(result.options)

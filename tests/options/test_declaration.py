@@ -3,6 +3,8 @@
 import inspect
 import json
 import pickle
+import threading
+import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Literal
@@ -101,3 +103,27 @@ def test_jobs_take_the_keywords_of_the_readers():
 
 def test_a_job_pickles():
     assert pickle.loads(pickle.dumps(jcurve.fit_firms)) is jcurve.fit_firms
+
+
+def test_tasks_that_overlap_leave_the_users_warnings_switched_on():
+    meeting, left = threading.Barrier(2, timeout=30), threading.Event()
+
+    def hush(first):
+        """As pandas does, in the order that makes the second task restore the first's filters."""
+        if not first:
+            meeting.wait()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            if first:
+                meeting.wait()
+            meeting.wait()
+            assert first or left.wait(30)
+        left.set()
+
+    @job(Toy)
+    def doubtful(options):
+        list(options.workers.map(hush, [True, False], "Hushing"))
+        return Nothing(warnings=("A doubt.",))
+
+    with pytest.warns(jcurve.JcurveWarning, match="A doubt"):
+        doubtful(jobs=2)
