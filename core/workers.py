@@ -1,10 +1,12 @@
 """Run independent chunks of work on threads or on a Dask cluster, with the same result."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -59,10 +61,9 @@ class Workers:
         self, function: Callable[[Task], Outcome], tasks: Sequence[Task]
     ) -> Iterator[Outcome]:
         from joblib import Parallel, delayed
-        from threadpoolctl import threadpool_limits
 
         # The chunks already fill the cores; BLAS threads would only fight over them.
-        with threadpool_limits(1, user_api="blas"):
+        with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
             if self.jobs == 1 or len(tasks) == 1:
                 yield from map(function, tasks)
             else:
@@ -84,6 +85,14 @@ class Workers:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> Any:
+    """Searching the process for them is slow, and only an import can bring a new one."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 class _Parcel:
