@@ -158,13 +158,16 @@ def books_of(checks: pd.DataFrame) -> tuple[Book, ...]:
     return tuple(checks.attrs.get(_BOOKS, ()))
 
 
+_NO_CHECKS = pd.DataFrame(columns=CHECK_COLUMNS).astype({"row": "Int64", "at_stake": float})
+
+
 def join_checks(parts: Iterable[pd.DataFrame] = ()) -> pd.DataFrame:
     """Several tables of data checks as one."""
     parts = list(parts)
     if filled := [part for part in parts if len(part)]:
         joined = pd.concat(filled, ignore_index=True)
     else:
-        joined = pd.DataFrame(columns=CHECK_COLUMNS).astype({"row": "Int64", "at_stake": float})
+        joined = _NO_CHECKS.copy()
     joined.attrs[_BOOKS] = distinct_books(book for part in parts for book in books_of(part))
     return joined
 
