@@ -83,6 +83,7 @@ def as_lately_reported(
         stocks = shown[own["quarter"] + last] - shown[own["quarter_before"] + last]
         amounts.loc[own.index, "stocks"] = own["nav_before"] * stocks
         amounts.loc[own.index, "usual"] = own["nav_before"] * length * own["age"].map(growth)
+        amounts.loc[own.index, "variance"] = own["nav_before"] * d.value_idiosyncratic_volatility**2
     size = rows["fund"].map(known.funds["size"])
     sums = amounts.mul(size, axis=0).groupby([rows["quarter"], length]).sum()
     ends, quarters = np.array(sums.index.tolist()).T
@@ -90,8 +91,8 @@ def as_lately_reported(
     design = np.c_[quarters * _MEAN_SPREAD, sums["stocks"] / sums["nav"] * _BETA_SPREAD]
     # A few funds that report alone, or a small portfolio, say less of what all funds share.
     counts = rows.groupby([rows["quarter"], length]).size().to_numpy()
-    own_spread = ROOT_STEP * d.value_idiosyncratic_volatility
-    noise = quarters * (_SCATTER**2 + own_spread**2 / counts)
+    own_variance = STEP * (sums["variance"] / sums["nav"]).to_numpy()
+    noise = quarters * (_SCATTER**2 + own_variance / counts)
     weighted = design.T * 0.5 ** ((ends.max() - ends) / _HALF_LIFE) / noise
     mean, beta = np.linalg.solve(weighted @ design + np.eye(2), weighted @ left)
     factor, premium = (

@@ -141,19 +141,24 @@ def test_the_saved_formats_keep_their_terms():
         assert bool(model.segments["all"].distribution_cycle.slow_volatility) == slow
 
 
+def nowcast_of(beta, types=("buyout",) * 40, **options):
+    """Next quarter's estimated return of funds whose reports have followed stocks by `beta`."""
+    dates, stocks = pd.date_range("2021-03-31", "2025-03-31", freq="QE"), np.tile([-0.05, 0.08], 8)
+    market = pd.DataFrame({"date": dates, "equity_index": np.cumprod([1, *(1 + stocks)])})
+    nav = 90 * np.cumprod([1, *(1 + beta * stocks[:-1])])
+    one = pd.DataFrame({"date": dates[:-1], "nav": nav, "contribution": [90] + [0] * 15})
+    funds = pd.concat(one.assign(fund_id=f"F{n}", fund_type=kind) for n, kind in enumerate(types))
+    funds = funds.assign(distribution=0, commitment=90, vintage=2021)
+    total = assemble(PRESET, funds, market=market, as_of=dates[-1], **options).nowcast.total
+    cash = total["estimated_distributions"] - total["estimated_calls"]
+    return (total["nav"] + cash) / total["reported_nav"] - 1
+
+
 def test_the_nowcast_learns_that_a_portfolios_reports_have_stopped_following_the_market():
-    dates, stocks = pd.date_range("2021-03-31", "2025-03-31", freq="QE"), [0.08, -0.05] * 8
-    market = pd.DataFrame(
-        {"date": dates, "equity_index": np.cumprod([1, *np.add(stocks[::-1], 1)])}
-    )
+    assert abs(nowcast_of(0)) < nowcast_of(0.6) / 2
 
-    def estimate(beta):
-        nav = 90 * np.cumprod([1, *(1 + beta * np.array(stocks[::-1][:-1]))])
-        one = pd.DataFrame({"date": dates[:-1], "nav": nav, "contribution": [90] + [0] * 15})
-        funds = pd.concat(one.assign(fund_id=f"F{n}") for n in range(40))
-        funds = funds.assign(distribution=0, commitment=90, vintage=2021, fund_type="buyout")
-        total = assemble(PRESET, funds, market=market, as_of=dates[-1]).nowcast.total
-        cash = total["estimated_distributions"] - total["estimated_calls"]
-        return (total["nav"] + cash) / total["reported_nav"] - 1
 
-    assert abs(estimate(0)) < estimate(0.6) / 2
+@pytest.mark.parametrize("odd", ["buyout", "venture"])
+def test_one_wild_fund_in_forty_hardly_moves_the_nowcast_whatever_its_strategy_is_called(odd):
+    types, wild = [odd, *["real_estate"] * 39], {f"{odd}.value.idiosyncratic_volatility": 0.6}
+    assert nowcast_of(0, types, overrides=wild) == pytest.approx(nowcast_of(0, types), abs=0.002)
