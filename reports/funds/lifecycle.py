@@ -135,5 +135,7 @@ def method(result: FundFit) -> list[str]:
         "Clayton 1993), and the surprises by likelihood. Recent years count for more. Returns are "
         "those of reported NAVs, and beta includes what they show late.",
         f"{prior} Standard errors are those of the posterior, and allow for the shared shocks. "
+        "They leave out the method's own bias, so the intervals are too narrow, most of all for "
+        "the terms that shape flows by age and size: see docs/funds-evidence.md. "
         "own_weight is the share of the prior's variance that the funds remove.",
     ]
