@@ -48,9 +48,12 @@ PER_DEAL = Schema(
     (FUND_ID.optional(), COMPANY_ID, ENTRY_DATE, EXIT_DATE, COST, PROCEEDS, NAV.optional(), *_FUND),
     keep_extra=True,
 )
+_VALUED = ("date", "as of", "as of date", "as at", "as at date", "report date", "valuation date")
+NAV_DATE = Column("nav_date", "date", required=False, synonyms=(*_VALUED, "reporting date"))
+_STANDING = (replace(NAV, filled=True), PAID_IN, NAV_DATE)
 HOLDINGS = Schema(
     "holdings",
-    (FUND_ID.optional(), COMPANY_ID, ENTRY_DATE, replace(NAV, filled=True), PAID_IN, *_FUND),
+    (FUND_ID.optional(), COMPANY_ID, ENTRY_DATE, *_STANDING, *_FUND),
     keep_extra=True,
 )
 
@@ -90,3 +93,14 @@ def _with_categories(frame: pd.DataFrame, source: pd.DataFrame) -> pd.DataFrame:
 def covariates(frame: pd.DataFrame) -> list[str]:
     """The user's own columns in a table of deals."""
     return [name for name in frame.columns if name not in _OURS]
+
+
+def currencies_of(frame: pd.DataFrame) -> "pd.Series[str]":
+    """Each deal's currency in capitals, where it is given."""
+    return frame.reindex(columns=["currency"])["currency"].astype("string").str.upper()
+
+
+def several_currencies(frame: pd.DataFrame) -> str:
+    """The deals' currencies, as a list in words; empty unless there are two or more."""
+    found = sorted(currencies_of(frame).dropna().unique())
+    return ", ".join(found) if len(found) > 1 else ""

@@ -26,7 +26,17 @@ _HAZARDS: dict[str, dict[str, Belief]] = {
     # Some ledgers have none of these, and others one in most quarters.
     FOLLOW_ON: {INTERCEPT: (log(0.02), 2.5), MARKET: (0.0, 0.7)},
     INTERIM: {INTERCEPT: (log(0.01), 2.5), MARKET: (0.5, 1.0)},
-    AMOUNT: {INTERCEPT: (log(0.3), 1.0), "size": (0.0, 0.4), MARKET: (0.0, 0.7)},
+    # Large deals, and deals that raise often, add less for their size. These three slopes are about
+    # those of both real ledgers in docs/exits-evidence.md. A small ledger tells how often deals
+    # raise money far better than how much, and without them its follow-ons would snowball.
+    AMOUNT: {
+        INTERCEPT: (log(0.3), 1.0),
+        "size": (-0.4, 0.15),
+        "log_rounds": (-0.3, 0.15),
+        "log_wait": (0.2, 0.15),
+        **dict.fromkeys(("mark", "write_down"), (0.0, 0.25)),
+        MARKET: (0.0, 0.7),
+    },
 }
 _SLOPES: dict[str, Belief] = {"size": (0, 0.2), "log_wait": (0, 0.3), "log_wait_squared": (0, 0.2)}
 _OTHER_SLOPE = 0.0, 0.4

@@ -109,6 +109,8 @@ class Book(ABC):
     """The ways to exit that the model tells apart, if any."""
 
     dynamics: ClassVar[str]
+    has_marks: ClassVar[bool] = False
+    """Whether `play` follows the reported `NAV`."""
     remedy: ClassVar[str]
     """What to do if the model's return is not credible."""
 

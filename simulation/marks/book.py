@@ -28,7 +28,7 @@ from jcurve.simulation.deals.book import (
 from jcurve.simulation.deals.futures import Future, Futures, Outlook
 from jcurve.simulation.marks import kernel
 from jcurve.simulation.marks.laws import LONGEST_YEARS, Draws, View, climate_of, laws_of, strained
-from jcurve.simulation.marks.start import start_of, typical_paid_in, with_history
+from jcurve.simulation.marks.start import start_of, with_history
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class MarksBook(Book):
     """The market's monthly log returns up to today."""
 
     dynamics = "marks"
+    has_marks = True
     remedy = "Take --returns prudent, or a rate of your own."
 
     @property
@@ -128,7 +129,7 @@ def open_book(
         notes = list(segment.warnings)
         facts = with_history(segment, rows, holdings.history, notes)
         start = start_of(segment, rows, facts, view, past, checks, notes)
-        laws = laws_of(segment, view, int(start.age.max()), typical_paid_in(segment, rows, notes))
+        laws = laws_of(segment, view, int(start.age.max()))
         groups.append(Group(segment, slice(rows.index[0], rows.index[-1] + 1), laws, start))
         warnings += [f"{name}: {note}" for note in notes]
     routes = tuple(

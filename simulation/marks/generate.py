@@ -33,14 +33,15 @@ def draw_ledger(
     entry, none = rng.integers(quarters, size=size), np.zeros(size, np.int64)
     cost = segment.typical.paid_in * rng.lognormal(0, _SIZE_SPREAD, size)
     facts = pd.DataFrame({"company_id": [f"SYN-{name}-C{n + 1:04d}" for n in range(size)]})
-    facts = facts.assign(fund_type=name, row=np.arange(size))
+    facts = facts.assign(fund_type=name, row=np.arange(size), nav=cost)
     for column, known in segment.covariates.items():
         numbers = pd.Series(rng.normal(known.centre, known.scale, size)).clip(known.low, known.high)
         numbers = pd.Series(cost) if column in AMOUNTS else numbers
         facts[column] = rng.choice(known.levels, size) if known.levels else numbers
     own = own_factors(segment, facts, Checks(name), [])
     counts = np.arange(size), entry + 1, none, none, none + 1
-    start = kernel.Start(*counts, cost, cost, 0 * cost, cost, 0 * cost, own)
+    typical = np.full(size, segment.typical.paid_in)
+    start = kernel.Start(*counts, cost, cost, typical, 0 * cost, cost, 0 * cost, own)
 
     draws = Draws.of(lambda _, width: rng.random((1, width)), quarters, len(segment.rates))
     # The parameters are the truth here, so they have no error.
@@ -52,7 +53,7 @@ def draw_ledger(
     places = kernel.Places(np.arange(size), np.arange(quarters + 1), 0, none, np.empty((0, 0)))
     flows = np.zeros((4, 1, size, quarters + 1))
     lives = kernel.Lives(np.empty((3, 1, size), np.int64), np.empty((5, 1, size)))
-    laws = laws_of(segment, view, 0, segment.typical.paid_in)
+    laws = laws_of(segment, view, 0)
     kernel.follow(laws, start, climate, places, flows, lives)
 
     cash, added, _, nav = flows[:, 0]

@@ -26,6 +26,10 @@ _SUREST = 0.8  # no deal is certain to end within a quarter
 # is all but expected. Without the ceiling, one that is likely to fail would double year after year;
 # its rare sale pays more instead, by up to `Laws.most_raised` times.
 _LEAST_KEPT, _MOST_KEPT = 0.75, 1.03
+# Each follow-on is a share of paid-in, so they would compound without end. They stop where the term
+# `size` does, or for a larger holding once it has tripled. In the two real ledgers of
+# docs/exits-evidence.md, 2% to 3% of the follow-on money lies beyond that.
+_LARGEST, _MOST_GROWTH = float(np.exp(WIDEST)), 3.0
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 compile_with_callers(chance)
@@ -55,7 +59,6 @@ class Laws(NamedTuple):
     exit_gain: float
     leeway: float
     most_raised: float
-    typical_paid_in: float
 
 
 class Start(NamedTuple):
@@ -68,6 +71,8 @@ class Start(NamedTuple):
     rounds: Ints
     nav: Floats
     paid_in: Floats
+    typical: Floats
+    """The typical deal's paid-in, in this holding's unit and at its investor's share."""
     distributed: Floats
     value: Floats
     unreported: Floats
@@ -153,10 +158,11 @@ def follow(
             mark, changed = _node((nav + out) / paid_in), True
             last, route, first_follow_on = quarters, -1, quarters + 1
             asked = 1.0
+            room = max(_LARGEST * start.typical[deal], _MOST_GROWTH * paid_in) - paid_in
             cash = interim = added = added_today = 0.0
             for now in range(start.first[deal], quarters):
                 if changed:
-                    size = _node(paid_in / laws.typical_paid_in)
+                    size = _node(paid_in / start.typical[deal])
                     count = min(rounds, len(by_rounds) - 1)
                     for k in range(routes + 4):
                         slow[k] = start.own[deal, k] * by_size[size, k] * by_rounds[count, k]
@@ -169,7 +175,8 @@ def follow(
                 for k in range(routes):
                     hazard += rate[k]
                     paying += rate[k] * pays[k] * multiples[path, k]
-                leaving, raising = min(chance(hazard), _SUREST), min(chance(rate[routes]), 1.0)
+                leaving = min(chance(hazard), _SUREST)
+                raising = min(chance(rate[routes]), 1.0) * (room > 0)
                 paying = paying * leaving / hazard + 1e-300
                 staying, price = 1 - leaving, rate[routes + 3]
                 least = min((1 - _MOST_KEPT * staying) / paying, laws.most_raised * price)
@@ -207,7 +214,8 @@ def follow(
                         added_today -= amount * places.discount[fund, now]
                 age, wait = age + 1, wait + 1
                 if raises:
-                    amount = paid_in * rate[routes + 2] * noise[routes, _rank(sizes, 3)]
+                    amount = min(paid_in * rate[routes + 2] * noise[routes, _rank(sizes, 3)], room)
+                    room -= amount
                     asked = (asked * value + amount) / (value + amount)
                     value, nav, paid_in = value + amount, nav + amount, paid_in + amount
                     flows[1, path, unit, at] += amount

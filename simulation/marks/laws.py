@@ -38,7 +38,7 @@ class View(NamedTuple):
         return {"history": gaps, "prudent": np.minimum(gaps, 0)}.get(str(self.name), 0 * gaps)
 
 
-def laws_of(segment: MarksSegment, view: View, oldest: int, typical_paid_in: float) -> Laws:
+def laws_of(segment: MarksSegment, view: View, oldest: int) -> Laws:
     """The tables, for deals of up to `oldest` quarters today."""
     columns = [*(rate.terms for rate in segment.rates.values()), segment.price]
     nodes = np.linspace(-WIDEST, WIDEST, NODES)
@@ -66,7 +66,6 @@ def laws_of(segment: MarksSegment, view: View, oldest: int, typical_paid_in: flo
         exit_gain=segment.value.exit_gain / 4,
         leeway=segment.value.leeway / 4 * (view.name == "history"),
         most_raised=_MOST_RAISED if isinstance(view.name, str) else _RAISED_FOR_A_RATE,
-        typical_paid_in=typical_paid_in,
     )
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.core.errors import InputError
+from jcurve.data.exits.columns import currencies_of
 from jcurve.data.exits.panel import HISTORY
 from jcurve.data.table import Checks
 from jcurve.models.deals.terms import OWN
@@ -17,7 +18,9 @@ from jcurve.simulation.marks.kernel import Start
 from jcurve.simulation.marks.laws import View
 
 _OTHER_UNIT = 30.0  # holdings so many times the ledger's size, or so many times less
+_UNUSUAL, _SIZE_SPREAD = 2.0, 2.5  # so many times, plus what a few holdings may differ by in logs
 _MANY_ROUNDS = 0.15  # a year
+_MUCH_UNKNOWN = 0.2
 _WILDEST = 100  # the log of a factor on a hazard
 
 
@@ -46,16 +49,29 @@ def with_history(
     return pd.DataFrame(dict(zip(HISTORY, usual, strict=True))).round().assign(age=age)
 
 
-def typical_paid_in(segment: MarksSegment, rows: pd.DataFrame, notes: list[str]) -> float:
-    """The ledger's typical paid-in, unless the holdings must be in another unit."""
-    own, fitted = float(np.exp(np.log(rows["paid_in"]).mean())), segment.typical.paid_in
-    if max(own / fitted, fitted / own) < _OTHER_UNIT:
-        return fitted
-    notes.append(
-        f"The typical holding has {own:.3g} paid in, and the typical deal of the fit had "
-        f"{fitted:.3g}. That is taken for another unit, so sizes are compared among the holdings."
-    )
-    return own
+def _typical(segment: MarksSegment, rows: pd.DataFrame, notes: list[str]) -> Floats:
+    """What each holding's size is measured against: the ledger's typical paid-in, unless the
+    holdings in its currency must be in another unit. An investor's share changes no deal's size."""
+    share = np.asarray(rows.get("investor_share", 1.0), float)
+    logs, fitted = np.log(rows["paid_in"] / share), segment.typical.paid_in
+    typical = pd.Series(fitted, rows.index)
+    for currency, own in logs.groupby(currencies_of(rows).fillna("")):
+        usual = float(np.exp(own.mean()))
+        seen = (
+            f"The typical holding has {f'{usual:.3g} {currency}'.strip()} paid in, and the typical "
+            f"deal of the fit had {fitted:.3g}."
+        )
+        if (apart := max(usual / fitted, fitted / usual)) >= _OTHER_UNIT:
+            typical[own.index] = usual
+            notes.append(
+                f"{seen} That is taken for another unit, so sizes are compared among the holdings."
+            )
+        elif apart >= _UNUSUAL * np.exp(_SIZE_SPREAD / np.sqrt(len(own))):
+            notes.append(
+                f"{seen} Size decides exits and follow-ons, so the figures are wrong if these are "
+                "other stakes or units than the ledger's. If so, scale them to the ledger's."
+            )
+    return np.asarray(typical * share, float)
 
 
 def start_of(
@@ -91,6 +107,7 @@ def start_of(
         rounds=rounds,
         nav=nav,
         paid_in=paid_in,
+        typical=_typical(segment, rows, notes),
         distributed=facts["returned"].to_numpy(float) * paid_in,
         value=nav * np.exp(view.pending(gaps)),
         unreported=segment.common.volatility * np.sqrt((unshown**2).sum(axis=1) / 4),
@@ -118,6 +135,11 @@ def own_factors(
             raise unusable(rows, name, wrong, "Give a number.", checks.file)
         message = f"Its {column} is empty, or is none that the model knows: it counts as typical."
         checks.add("typical_covariate", "info", rows.loc[values.isna(), "row"], message)
+        if (share := rows.loc[values.isna(), "nav"].sum() / rows["nav"].sum()) > _MUCH_UNKNOWN:
+            notes.append(
+                f"{share:.0%} of the NAV has a {column} that is empty, or is none that the model "
+                "knows, so it counts as typical in that. data_checks.csv has the rows."
+            )
         if not known.levels:
             held = values.clip(known.low, known.high)
             message = f"Its {column} lies outside the range of the fit, and is held at its edge."
