@@ -91,7 +91,7 @@ def _findings(result: FundRisk, horizon: float, losses: "pd.Series[float]") -> l
 def _value_findings(result: FundRisk, horizon: float) -> list[str]:
     """Reported against true value, and what the error in the parameters adds."""
     findings = []
-    if result.model.reports_lag:
+    if "var_reported" in set(result.risk["measure"]):
         asked = result.risk["start"].min(), horizon, result.level
         reported = tables.figure(result.risk, "var_reported", *asked).value
         findings.append(

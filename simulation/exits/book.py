@@ -40,7 +40,7 @@ _OWN, _PARAMETERS, _CYCLE, _COMMON, _DROUGHT = 0, 2, 3, 4, 5
 _NEGLIGIBLE_HAZARD = 12.0  # a survival of 6e-6
 _LEANS = (
     "The model leans on a prior, so its parameters are far from certain. These figures take them "
-    "as known; --draw-parameters widens the bands accordingly."
+    "as known. In simulate exits and predict exits, --draw-parameters widens the bands accordingly."
 )
 
 

@@ -1,7 +1,7 @@
 """Co-investments and direct deals beside the funds, on the funds' market path.
 
-A deal's NAV here is its true value, which starts from its reported NAV. Its follow-ons are calls.
-With terms its cash is net of carry, and the fees are calls too.
+A deal's true value starts from its reported NAV. If its model has no marks, that value is its NAV
+too. Its follow-ons are calls. With terms its cash is net of carry, and the fees are calls too.
 """
 
 import math
@@ -20,10 +20,11 @@ from jcurve.models.deals.model import DealModel
 from jcurve.models.funds.dynamics import monthly_returns
 from jcurve.models.portfolio.scenarios import Scenario
 from jcurve.simulation.deals.book import CASH, FOLLOW_ON, VALUE, Book, Grid, Hurdles, Strain
+from jcurve.simulation.deals.book import NAV as MARKS
 from jcurve.simulation.deals.futures import Future, Lognormal, futures_for
 from jcurve.simulation.deals.opening import open_book
 from jcurve.simulation.fees.netting import Netting, open_funds
-from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV
+from jcurve.simulation.funds.kernel import CALLS, DISTRIBUTIONS, NAV, PENDING
 
 QUARTERS = 60
 """A deal that the model has not sold by then is sold in the last of these quarters."""
@@ -144,9 +145,11 @@ class Deals:
             calls = calls + np.einsum("pqf,fu->puq", taken.fees, self._fee_shares(grid))
         closes = np.append(np.diff(slot) > 0, True)[:steps]
         value = played.flows[VALUE][:, :, :steps] * closes
+        marks = played.flows[MARKS][:, :, :steps] * closes if self.book.has_marks else value
+        booked = {CALLS: calls, DISTRIBUTIONS: cash, NAV: marks, PENDING: value - marks}
         for number, (target, currency, spot) in enumerate(kinds):
             price = spot * exchange[int(currency), :steps]
-            for quantity, amounts in ((CALLS, calls), (DISTRIBUTIONS, cash), (NAV, value)):
+            for quantity, amounts in booked.items():
                 np.add.at(
                     out[quantity, int(target)], slot[:steps], amounts[:, number, :steps].T * price
                 )

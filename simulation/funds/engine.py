@@ -306,7 +306,8 @@ class Engine:
     def paths(self, totals: Floats) -> Paths:
         """From the `QUANTITIES`, the flows as running totals, and after them the discount."""
         calls, distributions, nav, undrawn, pending, discount = totals
-        lagging = pending if self.model.reports_lag else None
+        lags = self.model.reports_lag or (self.deals and self.deals.book.has_marks)
+        lagging = pending if lags else None
         rate = self.model.market.cash_rate
         return Paths(calls, distributions, nav, undrawn, discount, rate, lagging)
 

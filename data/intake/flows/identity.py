@@ -115,15 +115,19 @@ def _by_spelling(
 ) -> Iterator[tuple[Ints, str]]:
     groups = np.zeros(len(holdings), dtype=np.int64)
     for key in frame.columns.intersection(HOLDING_KEYS):
-        names = pa.array(frame[key].cat.categories, pa.string())
-        plain = pc.utf8_lower(pc.utf8_normalize(names, "NFKD"))
-        for pattern, replacement in _SPELLING:
-            plain = pc.replace_substring_regex(plain, pattern, replacement)
-        codes = np.asarray(
-            pc.if_else(pc.equal(plain, ""), names, plain).dictionary_encode().indices
-        )
+        names = frame[key].cat.categories
+        codes = spellings(names)
         groups = groups * len(names) + codes[frame[key].cat.codes.to_numpy()[holdings["last"]]]
     yield pd.factorize(groups)[0], "they differ only in spelling"
+
+
+def spellings(names: pd.Index[str] | list[str]) -> Ints:
+    """A number for each name. Names that differ only in spelling or legal form share one."""
+    given = pa.array(names, pa.string())
+    plain = pc.utf8_lower(pc.utf8_normalize(given, "NFKD"))
+    for pattern, replacement in _SPELLING:
+        plain = pc.replace_substring_regex(plain, pattern, replacement)
+    return np.asarray(pc.if_else(pc.equal(plain, ""), given, plain).dictionary_encode().indices)
 
 
 def _clashing(groups: Ints, frame: pd.DataFrame, histories: Histories) -> Ints:
@@ -185,7 +189,7 @@ def _by_figures(
             fits &= new["first_contribution"] >= 0.95 * paid
             fits &= new["first_distribution"] >= 0.95 * returned
         found = stopped[fits]
-        alike = [at for at, name in found["name"].items() if _alike(name, new["name"])]
+        alike = [at for at, name in found["name"].items() if are_alike(name, new["name"])]
         if len(alike) == 1:
             groups[groups == groups[number]] = groups[int(str(alike[0]))]
             old["nav"] = np.where(stopped.index == alike[0], np.nan, old["nav"])
@@ -199,7 +203,7 @@ def _by_figures(
     return groups
 
 
-def _alike(one: str, other: str) -> bool:
+def are_alike(one: str, other: str) -> bool:
     """Whether the names share their numerals, and half the telling words of the shorter."""
     words = [set(re.findall(r"[^\W\d_]+|\d+", name.casefold())) - _COMMON for name in (one, other)]
     numerals = [set(filter(_NUMERAL.fullmatch, found)) for found in words]
