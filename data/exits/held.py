@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from jcurve.core.errors import InputError
@@ -10,7 +11,7 @@ from jcurve.data.exits.accounts import reconcile_held
 from jcurve.data.exits.deals import Deals
 from jcurve.data.exits.panel import HISTORY, quarterly
 from jcurve.data.exits.rows import deal_standing, drop_rows
-from jcurve.data.periods import month_of
+from jcurve.data.periods import month_end, month_of
 from jcurve.data.table import Checks, Table
 
 
@@ -37,6 +38,7 @@ def open_deals(ledger: Table, deals: Deals, last_date: pd.Timestamp) -> Holdings
     message = "No NAV is known for the as-of date: the deal is held at cost."
     checks.add("held_at_cost", "warning", held.index[held["nav"].isna()], message)
     held["nav"] = held["nav"].fillna(held["paid_in"])
+    held[columns.NAV_DATE.name] = np.minimum(month_end(held["end"] - 1), deals.as_of.to_numpy())
     reconcile_held(deals, held, checks)
     own = deals.covariates.loc[held["latest"]].set_axis(held.index)
     frame = held[[name for name in columns.HOLDINGS.names if name in held]].join(own)

@@ -55,6 +55,14 @@ class Ledger(Table):
         rows = quarterly(deals, deals.frame.index)
         return bool((rows["gain"] != 1)[rows["nav"] > 0].mean() >= FEWEST_MOVES)
 
+    def unconverted(self) -> list[str]:
+        """A warning for a job that weighs deals by their amounts, if those cannot be compared."""
+        mixed = columns.several_currencies(self.frame)
+        text = (
+            f"The deals are in {mixed}, and are weighed as written. Convert them to one currency."
+        )
+        return [text] if mixed else []
+
     def deals(self, as_of: DateLike | None = None) -> Deals:
         """The deals as they were known on `as_of`."""
         deals = deals_as_of(self, self.last_date if as_of is None else as_date(as_of))

@@ -69,5 +69,5 @@ def fit_marks(ledger: Ledger, market: Market, deals: Deals, choices: ExitChoices
         options={"as_of": when, "formulas": formulas},
         sources=(*ledger.sources, *market.sources),
         checks=join_checks([checks.frame(), market.checks]),
-        warnings=tuple(warnings),
+        warnings=(*ledger.unconverted(), *warnings),
     )

@@ -101,7 +101,11 @@ def partial_effect(
     name = _segment(fit, segment)
     regressions = fit._kits[name].regressions().items()
     used = (x for key, own in regressions if part in (None, key) for x in own.variables)
-    term = term or next(used, "of a formula")
+    if not (term := term or next(used, None)):
+        raise InputError(
+            "This chart shows a term of your own formula, and the fit has none. Fit with one, such "
+            "as formulas={'timing': '. + sector'}."
+        )
     table = fit.partial_effect(term, part)
     if (table := table[table["segment"] == name]).empty:
         raise InputError(f"The segment {name} has no term {term}.")

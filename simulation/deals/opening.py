@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from jcurve.core.errors import InputError
+from jcurve.data.exits.columns import NAV_DATE
 from jcurve.data.exits.held import Holdings
 from jcurve.data.exits.holdings import read_holdings
 from jcurve.data.fees.terms import Terms
@@ -24,6 +25,8 @@ from jcurve.simulation.marks import book as marks
 # Holdings without a date are doubted if the market ends this long after the model's own date, or
 # for a model without one, this long after the newest entry.
 _YEARS_AFTER_MODEL, _YEARS_AFTER_ENTRY = 1.25, 10
+# Reports are often a quarter behind, and a few stragglers change no decision.
+_USUAL_LAG_DAYS, _MUCH_OF_THE_NAV = 135, 0.05
 
 
 def open_book(
@@ -48,9 +51,11 @@ def open_book(
 
 
 def date_of(held: Holdings, market: Market, model: DealModel) -> tuple[pd.Timestamp, list[str]]:
-    """The holdings' date, or else the market's last, with a warning if that looks far too late."""
-    if held.as_of is not None:
-        return held.as_of, []
+    """The holdings' date, or else the market's last, with a warning if the NAVs look older."""
+    dates = pd.to_datetime(held.frame.reindex(columns=[NAV_DATE.name])[NAV_DATE.name])
+    if held.as_of is not None or dates.notna().any():
+        today = held.as_of or dates.max()
+        return today, _of_another_date(held.frame["nav"], dates, today)
     today, newest = market.last_date, held.frame["entry_date"].max()
     fitted = model.fitting.as_of and pd.Timestamp(model.fitting.as_of)
     since, what = (
@@ -66,6 +71,21 @@ def date_of(held: Holdings, market: Market, model: DealModel) -> tuple[pd.Timest
         f"The holdings have no date, so they are taken as of the market's last, {today:%Y-%m-%d}. "
         f"That is {years:.1f} years after {what}, and ages every deal by as much. If the NAVs are "
         "older, give their date with --as-of."
+    ]
+
+
+def _of_another_date(
+    nav: "pd.Series[float]", dates: "pd.Series[pd.Timestamp]", today: pd.Timestamp
+) -> list[str]:
+    days = (today - dates).dt.days
+    odd = (days > _USUAL_LAG_DAYS) | (days < 0)
+    if (share := nav[odd].sum() / nav.sum()) < _MUCH_OF_THE_NAV:
+        return []
+    largest = dates[odd].iloc[nav[odd].argmax()]
+    return [
+        f"The figures are as of {today:%Y-%m-%d}, but {share:.0%} of the NAV was valued on other "
+        f"dates, the largest holding on {largest:%Y-%m-%d}. Exits and follow-ons "
+        "in between are not known. Bring the file up to date, or choose another --as-of."
     ]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats
 from jcurve.core.limits import check_horizons
+from jcurve.data.exits.columns import several_currencies
 from jcurve.data.result import Result, plain_table
 from jcurve.options.exits import PredictExits
 from jcurve.options.job import job
@@ -83,6 +84,8 @@ def predict_exits(options: PredictExits) -> ExitPredictions:
     )
     table = pd.concat(options.workers.map(work, parts, "Forecasting deals"))
     order = ["company_id", *table.columns.intersection(["fund_id"]), "horizon"]
+    mixed = several_currencies(book.frame)
+    unlike = f"Each deal's amounts are in its own currency ({mixed}). Do not add or rank them."
     return ExitPredictions(
         predictions=table.sort_values(order, ignore_index=True),
         dynamics=book.dynamics,
@@ -91,7 +94,7 @@ def predict_exits(options: PredictExits) -> ExitPredictions:
         options={"as_of": f"{opened.today:%Y-%m-%d}"},
         sources=opened.sources,
         checks=opened.checks,
-        warnings=opened.warnings,
+        warnings=(*[unlike] * bool(mixed), *opened.warnings),
     )
 
 
@@ -135,5 +138,5 @@ def forecast_each(
     rows = book.frame.iloc[np.repeat(np.arange(holdings), len(horizons))]
     table = rows[["company_id"]].assign(horizon=np.tile(horizons, holdings))
     table = table.assign(**{name: values.ravel() for name, values in figures.items()})
-    facts = (name for name in ("fund_id", "segment", "nav") if name in rows)
+    facts = (name for name in ("fund_id", "segment", "nav", "currency") if name in rows)
     return table.assign(**{name: rows[name].to_numpy() for name in facts})

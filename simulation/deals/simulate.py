@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jcurve.core.arrays import Floats
+from jcurve.core.errors import InputError
 from jcurve.core.limits import (
     MAX_KEPT_VALUES,
     MAX_PATHS,
@@ -14,6 +15,7 @@ from jcurve.core.limits import (
     check_levels,
 )
 from jcurve.core.workers import Workers
+from jcurve.data.exits.columns import several_currencies
 from jcurve.data.fees.terms import read_terms
 from jcurve.data.table import join_checks
 from jcurve.options.exits import SimulateExits
@@ -48,6 +50,13 @@ def simulate_exits(options: SimulateExits) -> ExitSimulation:
     terms = None if options.terms is None else read_terms(options.terms, **options.reading)
     opened = Opened.of(options, terms)
     book, futures = opened.book, opened.futures
+    if mixed := several_currencies(book.frame):
+        raise InputError(
+            f"the holdings are in {mixed}, which cannot be added up. Convert them to one currency, "
+            "or give them to simulate funds as --deals, with the rates as --fx.",
+            file=opened.sources[1].name,
+            column="currency",
+        )
     netting = open_funds(book.frame, terms, opened.today) if terms else None
 
     months = book.months_needed(futures)

@@ -69,7 +69,8 @@ def backtest_exits(options: BacktestExits) -> Backtest:
     tables = [replace(table, checks=final.checks), history]
     record = chosen.record() | {"compare_funds": by_fund}
     result = assemble("exits", rivals.completeness, plan, rolled, tables, record)
-    return replace(result, sources=result.sources + chosen.sources)
+    warnings = (*table.unconverted(), *result.warnings)
+    return replace(result, sources=result.sources + chosen.sources, warnings=warnings)
 
 
 @dataclass(frozen=True)

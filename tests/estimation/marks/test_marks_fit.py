@@ -134,3 +134,8 @@ def test_what_the_marks_model_cannot_do_is_said(world, buyouts):
     with pytest.raises(jcurve.FitError, match="needs 5 deals"):
         fit(ledger[ledger["company_id"] == "D1"], market)
     assert "--min-age" in fit(few, market, min_age=3).warnings[-1]
+
+
+def test_a_partial_effect_without_a_formula_says_what_it_needs(marks_fit):
+    with pytest.raises(jcurve.InputError, match="a term of your own formula"):
+        marks_fit.plot("partial_effect")

@@ -65,10 +65,35 @@ def test_cash_between_entry_and_exit_and_a_slope_of_the_wrong_sign_are_named(wor
 
 
 def test_undated_holdings_long_after_the_model_get_a_warning(exit_fit, buyouts, flat_market):
-    held = jcurve.read_ledger(buyouts.ledger).holdings().frame.head(5)
+    held = jcurve.read_ledger(buyouts.ledger).holdings().frame.head(5).drop(columns="nav_date")
     run = {"model": exit_fit.model, "holdings": held, "market": flat_market(last="2030-12-31")}
     assert "14.0 years after the model's date" in " ".join(
         jcurve.simulate_exits(**run, paths=10).warnings
     )
     dated = jcurve.simulate_exits(**run, paths=10, as_of="2016-12-31")
     assert "--as-of" not in " ".join(dated.warnings)
+
+
+def test_holdings_stand_at_the_date_that_their_file_gives(flat_market):
+    row = {"company_id": "A", "entry_date": "2011-05-01", "nav": 12, "paid_in": 10}
+    undated, market = pd.DataFrame([row]), flat_market()
+    dated = undated.assign(**{"Valuation date": "2014-06-30"})
+
+    def run(holdings, **options):
+        return jcurve.simulate_exits(
+            "preset:tausch-2022", holdings, market, fund_type="BO", paths=50, **options
+        )
+
+    assert run(dated).risk.equals(run(undated, as_of="2014-06-30").risk)
+    for as_of, warned in (("2014-09-30", False), ("2016-06-30", True), ("2013-06-30", True)):
+        assert ("on 2014-06-30" in " ".join(run(dated, as_of=as_of).warnings)) == warned
+
+
+def test_a_ledger_that_stops_long_before_the_date_is_warned_of(buyouts):
+    rows = buyouts.ledger[buyouts.ledger["date"] <= "2014-12-31"]
+    late, fresh = (
+        jcurve.simulate_exits("preset:tausch-2022", x, buyouts.market, as_of="2016-12-31", paths=10)
+        for x in (rows, buyouts.ledger)
+    )
+    assert "100% of the NAV was valued on other dates" in " ".join(late.warnings)
+    assert "other dates" not in " ".join(fresh.warnings)

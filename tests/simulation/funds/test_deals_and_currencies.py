@@ -148,3 +148,34 @@ def test_a_direct_deals_var_starts_from_its_nav_though_its_exit_is_rich(model):
     assert np.quantile(loss, 0.99) > 0.15
     assert np.corrcoef(loss, paths.nav[4])[0, 1] < -0.3
     assert (paths.calls[4].mean() > 0) == ("marks" in model)
+
+
+@pytest.mark.parametrize(
+    ("spelt", "nav", "words"),
+    [
+        ("Alder Partners IV, L.P.", 70, "counted once"),
+        ("alder_partners_iv", 70, "counted once"),
+        ("Alder Buyout IV", 166, "counted twice"),
+        ("Alder Partners V", 166, None),
+    ],
+)
+def test_a_deals_fund_is_known_under_another_spelling(spelt, nav, words):
+    setup = deals()
+    setup["deals"] = setup["deals"].assign(fund_id=spelt)
+    found = assemble(PRESET, fund(fund_id="Alder Partners IV"), **setup)
+    told = [text for text in found.warnings if "counted" in text]
+    assert found.engine.positions["nav"].sum() == nav
+    assert [words in text for text in told] == [True] * bool(words)
+
+
+def test_deals_in_another_currency_are_not_set_beside_their_fund():
+    setup = deals()
+    setup["deals"] = setup["deals"].assign(fund_id="A", currency="JPY")
+    assert assemble(PRESET, fund(currency="jpy"), **setup).inside is not None
+    found = assemble(PRESET, fund(currency="USD"), **setup)
+    assert found.inside is None and any("leaves out A" in text for text in found.warnings)
+
+
+def test_a_rate_that_the_deals_model_cannot_take_is_warned_of():
+    told = [assemble(PRESET, fund(), returns=x, **deals()).warnings for x in (0.05, "prudent")]
+    assert [any("funds only" in text for text in texts) for texts in told] == [True, False]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import buyout_world
 import numpy as np
 import pandas as pd
@@ -114,3 +116,74 @@ def test_with_constant_hazards_each_route_has_its_geometric_chance(venture_model
         )
     lost = sum(10 * hazards[name] * (1 - route.proceeds.pays) for name, route in routes.items())
     assert found["loss_probability"].mean() == pytest.approx(lost * gone, rel=0.03)
+
+
+def changed(held, **columns):
+    return replace(held, frame=held.frame.assign(**columns))
+
+
+@pytest.mark.parametrize("share", [0.5, 0.04])
+def test_an_investors_share_scales_every_figure(simulate, held, share):
+    terms = pd.DataFrame({"fund_id": ["F"], "carry": 0, "fee": 0})
+    in_fund = replace(changed(held, fund_id="F"), history=None)
+    whole, part = (simulate(in_fund, terms=terms.assign(share=x), paths=200) for x in (1, share))
+    for measure in ("cash", "follow_on"):
+        assert figure(part, measure, np.inf) == pytest.approx(
+            share * figure(whole, measure, np.inf)
+        )
+
+
+def test_holdings_of_another_size_than_the_ledgers_are_pointed_out(simulate, held):
+    def warned(factor):
+        scaled = changed(held, **held.frame[["nav", "paid_in"]] * factor)
+        return " ".join(x for x in simulate(scaled, paths=10).warnings if "typical holding" in x)
+
+    assert not warned(1) and "another unit" in warned(1000)
+    assert "other stakes" in warned(0.1) and "other stakes" in warned(10)
+
+
+def test_deals_in_yen_are_no_larger_than_those_in_dollars(venture_model, ventures, held):
+    yen = np.arange(60) % 2 == 0
+    mixed = changed(
+        held,
+        currency=np.where(yen, "JPY", "USD"),
+        **held.frame[["nav", "paid_in"]].mul(np.where(yen, 150, 1), axis=0),
+    )
+    plain, found = (
+        jcurve.predict_exits(venture_model, x, ventures.market, horizons=1, paths=500)
+        for x in (held, mixed)
+    )
+    chances = [x.predictions["exit_probability"].mean() for x in (plain, found)]
+    assert chances[1] == pytest.approx(chances[0], rel=0.1)
+    assert any("own currency (JPY, USD)" in text for text in found.warnings)
+    with pytest.raises(jcurve.InputError, match="JPY, USD, which cannot be added up"):
+        jcurve.simulate_exits(venture_model, mixed, ventures.market)
+
+
+def test_follow_ons_that_feed_on_themselves_stop_at_their_ceiling(simulate, held, venture_model):
+    wild = {"timing_follow_on.intercept": 3, "follow_on_amount.intercept": 3}
+    wild |= {"follow_on_amount.size": 0}
+    paid_in, typical = held.frame["paid_in"], venture_model.segments["VC"].typical.paid_in
+    room = (np.maximum(np.exp(3) * typical, 3 * paid_in) - paid_in).sum()
+    assert 0.7 * room < figure(simulate(overrides=wild, paths=100), "follow_on", np.inf) <= room
+
+
+def test_a_sector_that_the_model_does_not_know_is_warned_of(simulate, held):
+    renamed = simulate(changed(held, sector="Software"), paths=10)
+    assert any("100% of the NAV has a sector" in text for text in renamed.warnings)
+    assert not any("has a sector" in text for text in simulate(paths=10).warnings)
+
+
+def test_marks_lag_alike_among_funds_and_alone(world, marks_fit):
+    ledger, market, _ = world
+    few = jcurve.read_ledger(ledger).holdings()
+    few, options = replace(few, frame=few.frame.head(30)), {"paths": 1000, "levels": 0.05}
+    alone = jcurve.simulate_exits(marks_fit.model, few, market, **options)
+    options |= {"market": market, "deal_model": marks_fit.model, "returns": "history"}
+    risk = jcurve.simulate_funds("preset:buchner-2017", deals=few, horizons=1, **options).risk
+    true, reported = (
+        risk.query("measure == @name and level == 0.05")["value"].item()
+        for name in ("var", "var_reported")
+    )
+    gap = figure(alone, "var", 1, 0.05) - figure(alone, "var_reported", 1, 0.05)
+    assert true - reported == pytest.approx(gap, rel=0.3) and gap > 0.01 * alone.nav
