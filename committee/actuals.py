@@ -163,7 +163,8 @@ def _happened(
     new = then["rate"].isna() & ~(span["min"] <= start)
     # A fund that has not called yet is committed to by the day of the file.
     new &= known.funds["birth"].clip(upper=known.quarter - 1).between(start - 4, end - 1)
-    table["commitments"] = (known.funds["size"] * rate).where(new).fillna(0.0)
+    committed = known.funds["commitment"].fillna(known.funds["size"])
+    table["commitments"] = (committed * rate).where(new).fillna(0.0)
     return table.set_axis(pd.Index(names))
 
 

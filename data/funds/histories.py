@@ -22,6 +22,12 @@ _REGULAR = 0.7
 _WHOLE_PERIOD = 0.8
 OPENING_BALANCE = 3
 """A first NAV this many times what was paid in was not bought with it: earlier rows are missing."""
+# Funds are pooled per unit of their size, so a slip in a tiny fund could outweigh all the others.
+# About one real fund in a hundred pays in, or is ever worth, more than so many commitments.
+_MOST_PAID_IN, _MOST_NAV = 2.0, 3.0
+# None of 14,000 real years opens with such a NAV, or pays out both so many commitments and so many
+# times what the fund held.
+_UNREAL_NAV, _UNREAL_PAYOUT, _UNREAL_RATE = 20.0, 2.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +36,15 @@ class Histories:
 
     Attributes:
         funds: One row per fund, by `fund_id`: its labels; `commitment`, with recallable
-            distributions added, or NaN; `size`, the commitment or else the most that it paid in;
-            the `earliest` and `latest` quarter at whose end it may have had age 0, and `birth`
-            between them; `opening`, the NAV that it held before its first row; `unfunded`, what
-            the file says can still be called, or NaN; and `row`, its last row in the file.
+            distributions added, or NaN; `size`, the commitment, or the most that it paid in where
+            that is far more or there is none; the `earliest` and `latest` quarter at whose end it
+            may have had age 0, and `birth` between them; `opening`, the NAV that it held before
+            its first row; `unfunded`, what the file says can still be called, or NaN; and `row`,
+            its last row in the file.
         rows: One row per fund and reported quarter, from its first flow on: `fund` (an index of
-            `funds`), `quarter`, `paid_in`, `distributed`, `nav`, which may be NaN, and any
-            `unfunded` that the file states.
+            `funds`), `quarter`, `paid_in`, `distributed`, `nav`, which may be NaN, any
+            `unfunded` that the file states, and `say`, the weight from 0 to 1 of the period up to
+            that row wherever funds are pooled to learn from them.
         period: The usual number of quarters between rows, or `SNAPSHOT`.
     """
 
@@ -110,7 +118,31 @@ def histories(funds: Funds, as_of: DateLike | None = None) -> Histories:
     known = Histories(described, rows, period, date, funds.checks, funds.name)
     _reconcile(standing(frame, frame["fund"]), known.standing(), checks)
     _note_fiscal_quarters(frame, checks)
-    return replace(known, checks=checks.frame())
+    return replace(known, rows=rows.assign(say=_says(known, checks)), checks=checks.frame())
+
+
+def _says(known: Histories, checks: Checks) -> "pd.Series[float]":
+    """An outsized NAV counts as a large one, or by its money if that is more. An unreal period
+    counts for nothing.
+    """
+    funds, rows = known.funds, known.periods()
+    nav = rows["nav_before"].ffill()
+    typical = funds.groupby(funds["currency"].fillna(""))["size"].transform("median")
+    by_money = rows["fund"].map(funds["size"] / typical)
+    say = (_MOST_NAV / nav.clip(lower=_MOST_NAV)).clip(lower=by_money).clip(upper=1).fillna(1.0)
+    held = nav + rows["paid_in"] - rows["paid_in_before"]
+    most = (_UNREAL_RATE * held).clip(lower=_UNREAL_PAYOUT)
+    # Without an earlier NAV, nothing tells what a fund can pay.
+    paid = (rows["distributed"] - rows["distributed_before"]).where(nav > 0)
+    say = say.mask((nav > _UNREAL_NAV) | (paid > most), 0.0)
+
+    named = funds[(funds["size"] > funds["commitment"]) | funds.index.isin(rows["fund"][say < 1])]
+    text = (
+        " has amounts far beyond its commitment. They stand, but count for less, or for nothing, "
+        "in the rates that are learnt from all funds."
+    )
+    checks.add("weight_limited", "info", named["row"], "Fund " + named["fund_id"] + text)
+    return say
 
 
 def _reconcile(now: pd.DataFrame, used: pd.DataFrame, checks: Checks) -> None:
@@ -179,7 +211,8 @@ def _describe(frame: pd.DataFrame, rows: pd.DataFrame, states_totals: bool) -> p
     funds["opening"] = unexplained.where(missing_rows & ~born_in_file & (not states_totals), 0.0)
     implied = grouped["contribution"].sum() + funds["opening"] + funds["unfunded"]
     funds["commitment"] = funds["commitment"].fillna(implied.where(implied > 0))
-    size = funds["commitment"].fillna(most["paid_in"].clip(lower=0) + funds["opening"])
+    paid_in = most["paid_in"].clip(lower=0) + funds["opening"]
+    size = funds["commitment"].where(_MOST_PAID_IN * funds["commitment"] >= paid_in, paid_in)
     return funds.assign(size=size.where(size > 0))
 
 

@@ -12,6 +12,7 @@ from jcurve.data.funds.histories import SNAPSHOT, Histories
 YEAR = 4
 _LONGEST_AGE = 200
 _USUALLY_RECALLABLE = 0.15
+_AMOUNTS = ["undrawn", "paid_in", "distributed", "nav", "calls", "distributions", "closing"]
 
 
 def recallable_part(
@@ -26,12 +27,13 @@ def recallable_part(
 
 
 def windows(known: Histories) -> pd.DataFrame:
-    """One row for each fund and stretch between two valuations, per unit of the fund's size.
+    """One row for each fund and stretch between two valuations, with amounts per `unit`.
 
     The columns are `fund`; the `quarter` at whose end the stretch closes and its `length` in
     quarters; the `age` in quarters, `undrawn`, `paid_in`, `distributed` and `nav` that it opens
     with; its `calls`, `distributions` and `closing` NAV; and `unseen`, for a first row that holds
-    the totals of a past in which the fund was not watched.
+    the totals of a past in which the fund was not watched. The `unit` is the fund's size over
+    the least `say` in the stretch, and a stretch without any is left out.
     """
     rows = known.rows[known.rows["nav"].notna()]
     size = rows["fund"].map(known.funds["size"])
@@ -73,4 +75,7 @@ def windows(known: Histories) -> pd.DataFrame:
     # An opening balance is no flow, and a fund that has been wound up tells nothing more.
     usable = ~(first & (opening[kept] > 0)) & (table["length"] > 0) & (age < _LONGEST_AGE)
     usable &= (table["nav"] > 0) | (table["distributed"] <= 0)
-    return pd.DataFrame(table[usable]).reset_index(drop=True)
+    stretch = rows.index.to_series().reindex(known.rows.index).groupby(known.rows["fund"]).bfill()
+    say = known.rows["say"].groupby(stretch).min().set_axis(rows.index)
+    table[_AMOUNTS], table["unit"] = table[_AMOUNTS].mul(say, axis=0), size[rows.index] / say
+    return pd.DataFrame(table[usable & (say > 0)]).reset_index(drop=True)

@@ -47,7 +47,8 @@ def staleness_of(known: Histories, market: "pd.Series[float]") -> Staleness | No
 def nav_returns(periods: pd.DataFrame, quarters: int) -> pd.DataFrame:
     """Each `gain` over so many quarters, with its `weight` and whether it was `capped`."""
     regular = periods["quarter"] - periods["quarter_before"] == quarters
-    rows = periods[regular & (periods["nav_before"] > _SMALLEST_NAV) & periods["nav"].notna()]
+    valued = (periods["nav_before"] > _SMALLEST_NAV) & periods["nav"].notna()
+    rows = periods[regular & valued & (periods["say"] > 0)]
     net = rows["paid_in"] - rows["distributed"]
     net -= rows["paid_in_before"] - rows["distributed_before"]
     # Modified Dietz, with flows spread evenly over the ends of the period's quarters.
@@ -59,7 +60,7 @@ def nav_returns(periods: pd.DataFrame, quarters: int) -> pd.DataFrame:
         # The sum of the equal quarterly returns that compound to the period's.
         gain=quarters * (held ** (1 / quarters) - 1),
         # As in a pooled return, so that the model grows the total as the funds did.
-        weight=rows["nav_before"],
+        weight=rows["nav_before"] * rows["say"],
         capped=(held - growth).abs() > 1e-9,
     )
 

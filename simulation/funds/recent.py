@@ -43,7 +43,7 @@ def last_year(known: Histories, prices: Mapping[str, float]) -> "pd.Series[float
         return None
     rows[_FLOWS] = rows[_FLOWS].mul(YEAR / rows["length"], axis=0)
     price = known.funds["currency"].map(lambda code: prices.get(str(code).upper(), 1.0))
-    size = rows["fund"].map(known.funds["size"] * price)
+    size = rows["unit"] * rows["fund"].map(price)
     return rows[[*_FLOWS, "undrawn", "nav"]].mul(size, axis=0).sum()
 
 

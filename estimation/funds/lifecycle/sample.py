@@ -56,5 +56,5 @@ def pooled_returns(known: Histories) -> pd.DataFrame:
     both = pd.DataFrame({"gain": gain, "nav": rows["nav_before"]})
     for flow, total in (("calls", "paid_in"), ("distributions", "distributed")):
         both[flow] = (rows[total] - rows[f"{total}_before"]).clip(0, 1)
-    both = both.mul(weight, axis=0)
+    both = both.mul(weight * rows["say"], axis=0)[rows["say"] > 0]
     return both.dropna().groupby(rows["quarter"]).sum()

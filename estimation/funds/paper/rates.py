@@ -32,7 +32,7 @@ def fit_by_likelihood(
     else:
         base, flow = rows["nav_before"], rows["distributed"] - rows["distributed_before"]
         emptied = rows["nav"] <= 0
-    usable = base > _SMALLEST_BASE
+    usable = (base > _SMALLEST_BASE) & (rows["say"] > 0)
     if not usable.any():
         terms.assume(names, "No quarter opens with capital to take a rate on.")
         return

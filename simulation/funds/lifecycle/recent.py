@@ -67,7 +67,7 @@ def as_lately_reported(
     )
     rows = rows[(rows["nav_before"] > 0) & (rows["quarter"] - rows["quarter_before"] <= YEAR)]
     rows = rows[rows["quarter"].between(today - 5 * _HALF_LIFE, today, "right")]
-    rows = rows.dropna(subset=["nav", "segment"])
+    rows = rows[rows["say"] > 0].dropna(subset=["nav", "segment"])
     if rows.empty:
         return model
     gain = gains(rows)
@@ -84,7 +84,7 @@ def as_lately_reported(
         amounts.loc[own.index, "stocks"] = own["nav_before"] * stocks
         amounts.loc[own.index, "usual"] = own["nav_before"] * length * own["age"].map(growth)
         amounts.loc[own.index, "variance"] = own["nav_before"] * d.value_idiosyncratic_volatility**2
-    size = rows["fund"].map(known.funds["size"])
+    size = rows["fund"].map(known.funds["size"]) * rows["say"]
     sums = amounts.mul(size, axis=0).groupby([rows["quarter"], length]).sum()
     ends, quarters = np.array(sums.index.tolist()).T
     left = (sums["gain"] - sums["usual"] - sums["stocks"]) / sums["nav"]
