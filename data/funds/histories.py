@@ -39,8 +39,8 @@ class Histories:
             distributions added, or NaN; `size`, the commitment, or the most that it paid in where
             that is far more or there is none; the `earliest` and `latest` quarter at whose end it
             may have had age 0, and `birth` between them; `opening`, the NAV that it held before
-            its first row; `unfunded`, what the file says can still be called, or NaN; and `row`,
-            its last row in the file.
+            its first row; `unfunded`, what the file says can still be called, or NaN; whether any
+            row has `reported` its NAV, if only as 0; and `row`, its last row in the file.
         rows: One row per fund and reported quarter, from its first flow on: `fund` (an index of
             `funds`), `quarter`, `paid_in`, `distributed`, `nav`, which may be NaN, any
             `unfunded` that the file states, and `say`, the weight from 0 to 1 of the period up to
@@ -213,7 +213,7 @@ def _describe(frame: pd.DataFrame, rows: pd.DataFrame, states_totals: bool) -> p
     funds["commitment"] = funds["commitment"].fillna(implied.where(implied > 0))
     paid_in = most["paid_in"].clip(lower=0) + funds["opening"]
     size = funds["commitment"].where(_MOST_PAID_IN * funds["commitment"] >= paid_in, paid_in)
-    return funds.assign(size=size.where(size > 0))
+    return funds.assign(size=size.where(size > 0), reported=grouped["nav"].count() > 0)
 
 
 def _period(frame: pd.DataFrame, rows: pd.DataFrame) -> int:

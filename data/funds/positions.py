@@ -49,8 +49,13 @@ def live_positions(known: Histories) -> Positions:
     funds["commitment"] = (funds["paid_in"] + funds["unfunded"]).fillna(funds["commitment"])
     alive = (funds["nav"] > 0) | _yet_to_invest(funds, quarters, known)
     lag = known.quarter - funds["quarter"]
-    silent = alive & (lag >= max(known.period, 1) + _SILENT_QUARTERS) & (quarters > 0)
+    # A commitment without a flow or a NAV is no report. It has waited while the others reported.
+    waiting = (quarters == 0) & ~funds["reported"]
+    due = np.where(waiting, _INVESTING_QUARTERS, max(known.period, 1) + _SILENT_QUARTERS)
+    silent = alive & (lag >= due)
     live = alive & ~silent
+    newest = known.rows.loc[known.rows["nav"].notna(), "quarter"].to_numpy().max(initial=0)
+    funds.loc[waiting, "quarter"] = funds["quarter"].clip(lower=newest)
 
     def note(check: str, chosen: "pd.Series[bool]", text: str, doubt: bool = True) -> None:
         messages = "Fund " + funds.loc[chosen, "fund_id"] + " " + text
@@ -59,9 +64,8 @@ def live_positions(known: Histories) -> Positions:
     note("wound_up", ~alive, "has no value left and is not simulated.", doubt=False)
     note("stopped_reporting", silent, "is a year overdue with its report; not simulated.")
     note("nav_rolled_forward", live & funds["rolled"], "has its last NAV moved by later flows.")
-    note(
-        "older_report", live & (lag > 0), "has an older report, and is rolled forward.", doubt=False
-    )
+    older = live & (funds["quarter"] < known.quarter)
+    note("older_report", older, "has an older report, and is rolled forward.", doubt=False)
     undated = live & funds["vintage"].isna() & (quarters > 0) & (known.period == SNAPSHOT)
     note("no_vintage", undated, "has one row and no vintage, so it is taken to be new.")
     if not live.any():
@@ -76,10 +80,7 @@ def live_positions(known: Histories) -> Positions:
         "Funds whose early rows seem to be missing": live & (funds["opening"] > 0),
     }
     warnings = tuple(
-        f"{text}: {chosen.sum():,}, with a NAV of {funds.loc[chosen, 'nav'].sum():,.0f}. "
-        "data_checks.csv names them."
-        for text, chosen in doubts.items()
-        if chosen.any()
+        f"{text}: {_counted(funds[chosen])}" for text, chosen in doubts.items() if chosen.any()
     )
     funds = funds.assign(age=quarters / 4, date=quarter_end(funds["quarter"]))
     valued = known.rows.dropna(subset="nav").groupby("fund")[["quarter", "nav"]].last()
@@ -91,6 +92,16 @@ def live_positions(known: Histories) -> Positions:
     _reconcile(known.standing(), by_row(funds), alive, live, checks)
     checks.close("positions", positions)
     return Positions(positions, checks.frame(), warnings)
+
+
+def _counted(funds: pd.DataFrame) -> str:
+    undrawn = (funds["commitment"] - funds["paid_in"]).clip(lower=0).fillna(0)
+    largest = funds["fund_id"][(funds["nav"] + undrawn).idxmax()]
+    named = f"The largest is {largest}; data_checks.csv names all" if len(funds) > 1 else None
+    return (
+        f"{len(funds):,}, with a NAV of {funds['nav'].sum():,.0f} and {undrawn.sum():,.0f} "
+        f"undrawn. {named or f'It is {largest}'}."
+    )
 
 
 def _yet_to_invest(

@@ -112,7 +112,7 @@ def _doubts(value: Floats, nav: Floats) -> Floats:
 def _note(
     rolled: pd.DataFrame, total: "pd.Series[float]", today: int, missing: int, complete: bool
 ) -> str:
-    oldest, date = rolled["report_date"].min(), pd.Timestamp(quarter_end([today])[0])
+    oldest, date = rolled.nsmallest(1, "report_date").iloc[0], pd.Timestamp(quarter_end([today])[0])
     calls, paid = (amount_text(total[f"estimated_{x}"]) for x in ("calls", "distributions"))
     flows = f", after estimated calls of {calls} and distributions of {paid}"
     market = (
@@ -121,7 +121,8 @@ def _note(
     )
     return (
         f"Funds rolled forward to {date:%Y-%m-%d}: {len(rolled):,}, from reports as old as "
-        f"{oldest:%Y-%m-%d}. The NAV is {amount_text(total['nav'])} (90% band "
+        f"{oldest['report_date']:%Y-%m-%d} ({oldest['fund_id']}). "
+        f"The NAV is {amount_text(total['nav'])} (90% band "
         f"{amount_text(total['p05'])} to {amount_text(total['p95'])}), against "
         f"{amount_text(total['reported_nav'])} as reported"
         f"{flows * bool(total['estimated_calls'] + total['estimated_distributions'])}. "

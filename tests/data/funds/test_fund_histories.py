@@ -86,6 +86,19 @@ def test_a_commitment_without_flows_is_a_new_fund():
     assert list(fund[["age", "paid_in", "nav"]]) == [0, 0, 0]
 
 
+@pytest.mark.parametrize("date, nav", [("2019-06-30", 0), ("2015-06-30", None)])
+def test_a_fund_that_never_called_and_fell_silent_is_left_out_and_named(date, nav):
+    positions = live_positions(histories(funds(*ROWS, ("N", date, 0, 0, nav), commitment=100)))
+    assert list(positions.frame["fund_id"]) == ["A"]
+    assert "overdue: 1, with a NAV of 0 and 100 undrawn. It is N." in positions.warnings[0]
+
+
+def test_a_bare_commitment_has_called_nothing_while_the_others_reported():
+    table = funds(*ROWS, ("N", "2018-05-10", 0, 0, None), commitment=100)
+    opening = jcurve.forecast("preset:funds-2026", table, years=1, paths=100).opening
+    assert opening.set_index("fund_id").loc["N", ["nav", "undrawn"]].tolist() == [0, 100]
+
+
 def test_a_snapshot_takes_its_ages_from_the_vintages():
     rows = [(name, "2024-12-31", 80, 20, 90) for name in "AB"]
     table = funds(*rows, commitment=100, vintage=[2015, 2022])
