@@ -69,6 +69,11 @@ class Result(Checked, ABC):
         view = _VIEWS.get(self.options["returns"], _OWN_RATE)
         set_by_user = any(map(_A_RETURN.search, self.options.get("overrides") or ()))
         view += ", but for the return that you set" * (set_by_user and view != _OWN_RATE)
+        if self.options.get("own_market"):
+            return [
+                f"In the model's own market, returns would follow {view}. On your market paths "
+                f"the funds earn a mean of {mean:.1%} a year."
+            ]
         return [f"Returns follow {view}. The funds then earn a mean of {mean:.1%} a year."]
 
     def models(self) -> dict[str, Model]:

@@ -8,6 +8,7 @@ import numpy as np
 from jcurve.models.funds.dynamics import STEP
 from jcurve.models.funds.model import EXPECTED_RETURN, plain_name
 from jcurve.simulation.funds.engine import Engine
+from jcurve.simulation.funds.paths import Paths
 
 # Funds that hold nothing yet are quoted at this age, when their NAV is largest.
 _PRIME = 5.0
@@ -33,3 +34,10 @@ def mean_return(engine: Engine) -> float | None:
         growth[at] = engine.model.quarterly_growth(segment, ages[at])
     weights = book.nav if held else book.commitment
     return round(float(np.average(growth**4, weights=weights)) - 1, 4) if weights.any() else None
+
+
+def earned(paths: Paths) -> float | None:
+    """The yearly return of all the gains on `paths`, on all the NAV that was at work."""
+    gain = (paths.nav[-1] - paths.nav[0] + paths.distributions[-1] - paths.calls[-1]).sum()
+    at_work = paths.nav[:-1].sum()
+    return round(float(1 + gain / at_work) ** 4 - 1, 4) if at_work > 0 else None

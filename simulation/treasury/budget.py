@@ -26,6 +26,7 @@ from jcurve.simulation.funds.lifetime import lifetimes
 from jcurve.simulation.funds.nowcast import Nowcast
 from jcurve.simulation.funds.paths import Paths
 from jcurve.simulation.funds.portfolio import Portfolio, assemble
+from jcurve.simulation.funds.returns import earned
 from jcurve.simulation.funds.segments import matched_types
 from jcurve.simulation.measures import Sample, thin_tail_warnings
 from jcurve.simulation.portfolio.cases import cases_of, in_words, listed_in, prepared
@@ -165,6 +166,10 @@ def budget_of(
     inside, base = portfolio.inside, _as_paths(total if scenarios else total[:, :4], opening)
     portfolio = prepared(portfolio, scenarios, calendar.year_ends, paths, workers, base)
     before = total - kinds[PLANNED] if PLANNED in kinds else None
+    if engine.own_market is not None and portfolio.options["mean_return"] is not None:
+        funds = _as_paths(total - kinds.get(DIRECT, 0), opening[opening[KIND] != DIRECT])
+        taken = {"mean_return": earned(funds), "own_market": True}
+        portfolio = replace(portfolio, options=portfolio.options | taken)
     return Budget(
         budget=table[~so_far & (table["group"] != KIND)].reset_index(drop=True),
         to_date=table[so_far].drop(columns="frequency").reset_index(drop=True),

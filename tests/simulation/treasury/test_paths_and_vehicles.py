@@ -47,6 +47,15 @@ def test_the_users_market_paths_drive_the_funds_and_keep_their_ids():
     assert up > 1.2 * down
 
 
+def test_the_stated_return_is_the_one_on_the_users_paths():
+    falling = economy(dict.fromkeys(range(200), 0.95))
+    result = jcurve.forecast(PRESET, FUND, years=1, returns=0.08, market_paths=falling)
+    year, stated = result.total("year").iloc[0], result.options["mean_return"]
+    gain = year["nav"] + year["net_cash"] - 170
+    assert stated < 0 and stated == pytest.approx(gain / 170, abs=0.02)
+    assert f"your market paths the funds earn a mean of {stated:.1%}" in result.returns_taken()[0]
+
+
 def test_a_few_yearly_paths_are_spread_over_their_quarters_with_a_warning():
     given = economy({"up": 1.21, "down": 0.81}, "YE", 2)
     result = jcurve.forecast(PRESET, FUND, years=1, market_paths=given, write_paths=True)
