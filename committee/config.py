@@ -73,7 +73,7 @@ class DealTable(Options):
     """Co-investments and direct deals, with an exit model or a ledger to fit one on."""
 
     _: KW_ONLY
-    holdings: Annotated[str, Input("The deals that are held.")]
+    holdings: Annotated[str | None, Input("The deals that are held, if not the ledger's.")] = None
     model: portfolio.DealModel = None
     ledger: Annotated[str | None, Input("Deals to fit the exit model on.")] = None
     dynamics: Annotated[
@@ -88,6 +88,8 @@ class DealTable(Options):
         super().__post_init__()
         if not (self.model or self.ledger):
             raise InputError("give a model, or a ledger to fit one on.")
+        if not (self.holdings or self.ledger):
+            raise InputError("give the holdings, or a ledger that has them.")
 
 
 _Limit = Annotated[float | None, Option("The committee's limit on this one-year figure.")]

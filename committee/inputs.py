@@ -77,7 +77,7 @@ def read_inputs(config: Config, folder: Path, objects: Mapping[str, Any]) -> Inp
         commitments=optional(read_commitments, data.commitments),
         facts=optional(read_facts, data.facts),
         returns=optional(read_returns, data.returns),
-        deals=optional(read_holdings, deals.holdings if deals else None, as_of=as_of),
+        deals=optional(read_holdings, deals and (deals.holdings or deals.ledger), as_of=as_of),
         ledger=optional(read_ledger, deals.ledger if deals else None),
         terms=optional(read_terms, deals.terms if deals else None),
         model=locate(config.model.file) if config.model.file else None,

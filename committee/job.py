@@ -59,6 +59,7 @@ from jcurve.simulation.portfolio.shocks import gather, trials
 from jcurve.simulation.portfolio.stress import stress_portfolio
 from jcurve.simulation.treasury.allocation import Allocation
 from jcurve.simulation.treasury.budget import Budget, budget_of
+from jcurve.simulation.treasury.lines import DEALS
 from jcurve.simulation.treasury.paced import Pacing
 from jcurve.simulation.treasury.pacing import pacing
 
@@ -67,6 +68,7 @@ _STRESS_HORIZONS = (1.0, 3.0)
 _PLAN_YEARS, _PLAN_PATHS = 10, 5000
 # The paper rests on none of these steps' doubts, or says the same in its own words.
 _OF_THE_ANNEX = ("funding", "diversification", "capital", "nav", "cashflow", "performance")
+_ON_A_BOUND = " sits on its bound of "
 
 
 @job(Run)
@@ -159,9 +161,14 @@ def run(options: Run) -> Committee:
     )
 
 
+def _weighed(warning: str) -> Doubt:
+    for_validator = warning.startswith(MISSES) or _ON_A_BOUND in warning
+    return Doubt(warning, 0 if for_validator else stake_of(warning))
+
+
 def _titled(part: str, warning: str) -> Doubt:
-    for_validator = part in _OF_THE_ANNEX or warning.startswith(MISSES)
-    return Doubt(f"{TITLES[part]}: {warning}", 0 if for_validator else stake_of(warning))
+    at_stake = 0 if part in _OF_THE_ANNEX else _weighed(warning).at_stake
+    return Doubt(f"{TITLES[part]}: {warning}", at_stake)
 
 
 @dataclass
@@ -302,12 +309,14 @@ class _Steps:
             )
 
     def warnings(self, general: tuple[str, ...]) -> tuple[str, ...]:
-        """The `general` ones, and then each step's own under its title."""
+        """The `general` ones, and then each step's own under its title. None comes twice."""
         first: dict[str, str] = {}
         for part, result in self.parts.items():
             first |= {text: part for text in result.warnings if text not in first}
-        own = [_titled(part, text) for text, part in first.items() if text not in general]
-        return (*general, *self.gaps, *own)
+        # A deal model carries its fit's warnings into the portfolio, under a heading.
+        said = {*general, *(text.removeprefix(f"{DEALS}: ") for text in general)}
+        own = [_titled(part, text) for text, part in first.items() if text not in said]
+        return (*map(_weighed, general), *self.gaps, *own)
 
     def attempt(self, part: str, step: Callable[[], Result]) -> None:
         """A step that needs more history than the funds have must not cost the whole report."""

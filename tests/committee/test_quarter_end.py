@@ -99,13 +99,16 @@ def test_faulty_settings_get_one_error_and_no_output(job, cli, tmp_path, text, w
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize(("setting", "kind"), [("", "MarksFit"), ('dynamics = "paper"', "ExitFit")])
+@pytest.mark.parametrize(
+    ("setting", "kind"),
+    [("", "MarksFit"), ('dynamics = "paper"\nholdings = "deals.csv"', "ExitFit")],
+)
 def test_a_ledger_whose_marks_move_is_fitted_by_the_marks_model(job, world, setting, kind):
     ledger, market, _ = world
     settings = job("backtest = false")
     ledger[ledger["company_id"] < "D3"].to_csv(settings.with_name("deals.csv"), index=False)
     market.to_csv(settings.with_name("market.csv"), index=False)
-    deals = f'[deals]\nholdings = "deals.csv"\nledger = "deals.csv"\n{setting}\n'
+    deals = f'[deals]\nledger = "deals.csv"\n{setting}\n'
     text = settings.read_text().replace("[data]", '[data]\nmarket = "market.csv"')
     settings.write_text(text + deals)
     result = jcurve.run(settings, paths=100)

@@ -1,4 +1,5 @@
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,8 @@ from python_calamine import CalamineWorkbook
 
 import jcurve
 from jcurve.committee.assumptions import limits_in_doubt
+from jcurve.committee.job import _Steps
+from jcurve.data.doubts import stake_of
 from jcurve.data.result import doubts_of
 from jcurve.reports.committee.opening import findings
 
@@ -185,3 +188,10 @@ def test_funds_that_have_paid_nothing_in_run_on_the_prior():
 def test_a_limit_in_another_unit_is_doubted():
     doubts = list(limits_in_doubt({"var": 80, "lvar": 8e7, "cfar": 0}, 2e8))
     assert len(doubts) == 1 and "limit of 80 on var" in doubts[0]
+
+
+def test_a_deal_models_warning_comes_once_and_a_term_on_its_bound_goes_to_the_annex():
+    texts = ("BO: No exit has a known price.", "BO: marks.staleness sits on its bound of 0.8.")
+    steps = _Steps(None, None, None, {"deal_fit": SimpleNamespace(warnings=texts)})
+    found = steps.warnings(carried := tuple(f"Direct deals: {text}" for text in texts))
+    assert found == carried and [*map(stake_of, found)] == [None, 0]
