@@ -17,8 +17,6 @@ from jcurve.simulation.funds.beside import spot_rates
 from jcurve.simulation.funds.engine import Engine
 
 _BOOKED = ["booked_calls", "booked_distributions"]
-# The last business day of a quarter is its end.
-_GRACE = pd.Timedelta(days=5)
 # In a file that lists all flows, at least this share of the funds has one in any quarter. Its
 # funds are those with a row in so many last quarters.
 _ACTIVE, _RECENT = 0.2, 8
@@ -27,7 +25,8 @@ _DAYS = 91.3
 
 def opening_quarter(date: pd.Timestamp, known: Histories | None = None) -> int:
     """The last quarter that ended. Or the running one, if most funds are valued late in it."""
-    ended = int(quarter_of((date + _GRACE + pd.Timedelta(days=1)).to_datetime64())) - 1
+    # A quarter has ended once it has no weekday left.
+    ended = int(quarter_of((date + pd.offsets.BDay()).to_datetime64())) - 1
     if known is not None and _left(date, ended) < 0.5:
         valued = known.rows[known.rows["nav"] > 0]
         counts = valued.loc[valued["quarter"] >= ended, "quarter"].value_counts()

@@ -23,7 +23,7 @@ from jcurve.data.funds.plans import (
 )
 from jcurve.data.funds.positions import new_positions
 from jcurve.data.notes import amount_text
-from jcurve.data.periods import quarter_of
+from jcurve.data.periods import quarter_end, quarter_of
 from jcurve.data.table import Checks
 from jcurve.simulation.funds.beside import spot_rates
 from jcurve.simulation.funds.engine import CHUNK, Engine
@@ -119,6 +119,14 @@ def with_facts(
         checks.add("fact_has_passed", "warning", rows.index[past], f"{text}.")
         warnings.append(f"{facts.name}, {_rows(rows.index[past])}: {text}.")
     rows = rows[~past]
+    if len(early := rows.index[quarter_of(rows["date"]) <= quarter]):
+        start = pd.Timestamp(quarter_end([quarter])[0])
+        text = (
+            f"The forecast starts on {start:%Y-%m-%d}, so facts that are due by then count in the "
+            "quarter after it. To keep them in their own, book them in the funds file"
+        )
+        checks.add("fact_before_start", "warning", early, f"{text}.")
+        warnings.append(f"{facts.name}, {_rows(early)}: {text}.")
     fund, lived = rows["fund"].to_numpy(), rows["step"] - book.start[rows["fund"]] + 1
     refuse(facts, lived < 1, "date", "is before the commitment to this fund. Correct one of them.")
 

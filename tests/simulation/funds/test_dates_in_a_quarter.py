@@ -72,3 +72,21 @@ def test_one_late_row_does_not_stop_the_estimates_of_the_other_funds():
 def test_valuations_late_in_a_quarter_count_for_its_end(valued):
     funds = books().groupby("fund_id").tail(1).assign(date=pd.Timestamp(valued), contribution=44)
     assert budget(funds).options["opening_date"] == pd.Timestamp("2025-03-31")
+
+
+DUE = pd.DataFrame({"fund_id": ["F0"], "date": "2025-03-31", "fact": "call", "amount": 20})
+
+
+@pytest.mark.parametrize("today", ["2025-03-26", "2025-03-30"])
+def test_a_call_on_the_years_last_day_stays_in_that_year(today):
+    assert march(budget(books(), facts=DUE, as_of=today), name="F0")["p05"] == pytest.approx(20)
+
+
+def test_a_quarter_with_only_a_weekend_left_has_ended():
+    opening = budget(books(), as_of="2024-03-29").options["opening_date"]
+    assert opening == pd.Timestamp("2024-03-31")
+
+
+def test_a_call_that_is_due_before_the_start_is_named():
+    funds = books().groupby("fund_id").tail(1).assign(date="2025-03-20", contribution=44)
+    assert any("due by then count in the quarter" in x for x in budget(funds, facts=DUE).warnings)
