@@ -212,7 +212,7 @@ def _describe(frame: pd.DataFrame, rows: pd.DataFrame, states_totals: bool) -> p
     implied = grouped["contribution"].sum() + funds["opening"] + funds["unfunded"]
     funds["commitment"] = funds["commitment"].fillna(implied.where(implied > 0))
     paid_in = most["paid_in"].clip(lower=0) + funds["opening"]
-    size = funds["commitment"].where(_MOST_PAID_IN * funds["commitment"] >= paid_in, paid_in)
+    size = funds["commitment"].mask(paid_in > _MOST_PAID_IN * funds["commitment"]).fillna(paid_in)
     return funds.assign(size=size.where(size > 0), reported=grouped["nav"].count() > 0)
 
 

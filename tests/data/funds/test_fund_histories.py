@@ -82,8 +82,9 @@ def test_wound_up_and_silent_funds_are_named_and_not_simulated():
 
 
 def test_a_commitment_without_flows_is_a_new_fund():
-    fund = live(funds(*ROWS, ("N", "2020-09-30", 0, 0, 0), commitment=100)).loc["N"]
-    assert list(fund[["age", "paid_in", "nav"]]) == [0, 0, 0]
+    table = funds(*ROWS, ("N", "2020-09-30", 0, 0, 0), commitment=100)
+    assert list(live(table).loc["N", ["age", "paid_in", "nav"]]) == [0, 0, 0]
+    assert list(histories(table).funds["size"]) == [100, 100]
 
 
 @pytest.mark.parametrize("date, nav", [("2019-06-30", 0), ("2015-06-30", None)])
