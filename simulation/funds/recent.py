@@ -43,8 +43,11 @@ def last_year(known: Histories, prices: Mapping[str, float]) -> "pd.Series[float
         return None
     rows[_FLOWS] = rows[_FLOWS].mul(YEAR / rows["length"], axis=0)
     price = known.funds["currency"].map(lambda code: prices.get(str(code).upper(), 1.0))
-    size = rows["unit"] * rows["fund"].map(price)
-    return rows[[*_FLOWS, "undrawn", "nav"]].mul(size, axis=0).sum()
+    money = rows[[*_FLOWS, "undrawn", "nav"]].mul(rows["unit"], axis=0)
+    # A fund that is far overdrawn is measured by its paid-in, which nobody promised.
+    beyond = rows["fund"].map(known.funds["size"] - known.funds["commitment"]).fillna(0)
+    money["undrawn"] = (money["undrawn"] - beyond).clip(lower=0)
+    return money.mul(rows["fund"].map(price), axis=0).sum()
 
 
 def far_from_recent(

@@ -8,6 +8,7 @@ from jcurve.data.funds.histories import histories
 from jcurve.data.funds.windows import windows
 from jcurve.estimation.funds.lifecycle.sample import pooled_returns
 from jcurve.estimation.funds.reported import nav_returns
+from jcurve.simulation.funds.recent import last_year
 
 PRESET = "preset:funds-2026"
 SLIPS = [
@@ -66,3 +67,10 @@ def test_a_large_funds_high_nav_counts_in_full():
     one = pd.DataFrame({"date": dates, "contribution": [90, 0, 0], "nav": [200, 800, 700]})
     funds = jcurve.read_funds(one.assign(fund_id="A", distribution=0, commitment=100))
     assert windows(histories(funds))["nav"].tolist() == [0, 2, 8]
+
+
+def test_last_years_amounts_are_the_books_own():
+    dates = pd.date_range("2020-12-31", periods=3, freq="YE")
+    one = pd.DataFrame({"date": dates, "contribution": [90, 60, 100], "nav": [90, 150, 250]})
+    funds = jcurve.read_funds(one.assign(fund_id="A", distribution=0, commitment=100))
+    assert last_year(histories(funds), {}).tolist() == pytest.approx([100, 0, 0, 150])
