@@ -96,7 +96,7 @@ def live_positions(known: Histories) -> Positions:
 
 def _counted(funds: pd.DataFrame) -> str:
     undrawn = (funds["commitment"] - funds["paid_in"]).clip(lower=0).fillna(0)
-    largest = funds["fund_id"][(funds["nav"] + undrawn).idxmax()]
+    largest = funds["fund_id"].iloc[int((funds["nav"] + undrawn).argmax())]
     named = f"The largest is {largest}; data_checks.csv names all" if len(funds) > 1 else None
     return (
         f"{len(funds):,}, with a NAV of {funds['nav'].sum():,.0f} and {undrawn.sum():,.0f} "

@@ -45,7 +45,8 @@ def last_year(known: Histories, prices: Mapping[str, float]) -> "pd.Series[float
     price = known.funds["currency"].map(lambda code: prices.get(str(code).upper(), 1.0))
     money = rows[[*_FLOWS, "undrawn", "nav"]].mul(rows["unit"], axis=0)
     # A fund that is far overdrawn is measured by its paid-in, which nobody promised.
-    beyond = rows["fund"].map(known.funds["size"] - known.funds["commitment"]).fillna(0)
+    unstated = known.funds[known.funds["unfunded"].isna()]
+    beyond = rows["fund"].map(unstated["size"] - unstated["commitment"]).fillna(0)
     money["undrawn"] = (money["undrawn"] - beyond).clip(lower=0)
     return money.mul(rows["fund"].map(price), axis=0).sum()
 

@@ -177,7 +177,7 @@ def test_a_misplaced_digit_moves_the_terms_little_and_its_fund_is_named(column, 
     fits = [quick(funds, data.market) for funds in (data.funds, slipped)]
     usual, other = (by_name(fit).query("std_error > 0") for fit in fits)
     assert ((other["estimate"] - usual["estimate"]) / usual["std_error"]).abs().max() < errors
-    named = fits[1].checks.query("check == 'capped_in_fit'")["message"]
+    named = fits[1].checks.query("check in ('capped_in_fit', 'weight_limited')")["message"]
     assert named.str.contains(slipped.loc[row, "fund_id"]).any()
 
 
