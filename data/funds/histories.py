@@ -7,6 +7,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Flags
 from jcurve.data.as_of import rows_until
+from jcurve.data.funds.plausibility import spikes
 from jcurve.data.funds.reader import LABELS, VEHICLE, Funds
 from jcurve.data.funds.unfunded import stated_unfunded
 from jcurve.data.periods import DateLike, as_date, quarter_of
@@ -112,18 +113,26 @@ def histories(funds: Funds, as_of: DateLike | None = None) -> Histories:
     frame = rows_until(funds.frame, date, checks)
     frame = frame.assign(fund=pd.factorize(frame["fund_id"])[0], quarter=quarter_of(frame["date"]))
     rows = _quarterly(frame)
-    described = _describe(frame, rows, funds.states_totals)
+    spiked = _spiked(rows)
+    described = _describe(frame, rows[~spiked], funds.states_totals)
     period = _period(frame, rows)
     described = described.join(_births(described, frame, rows, period, checks))
     known = Histories(described, rows, period, date, funds.checks, funds.name)
     _reconcile(standing(frame, frame["fund"]), known.standing(), checks)
     _note_fiscal_quarters(frame, checks)
-    return replace(known, rows=rows.assign(say=_says(known, checks)), checks=checks.frame())
+    rows = rows.assign(say=_says(known, spiked, checks))
+    return replace(known, rows=rows, checks=checks.frame())
 
 
-def _says(known: Histories, checks: Checks) -> "pd.Series[float]":
+def _spiked(rows: pd.DataFrame) -> Flags:
+    fund = rows["fund"].to_numpy()
+    paid_in, distributed = (rows[name].to_numpy(float) for name in ("paid_in", "distributed"))
+    return spikes(fund, paid_in) | spikes(fund, distributed)
+
+
+def _says(known: Histories, spiked: Flags, checks: Checks) -> "pd.Series[float]":
     """An outsized NAV counts as a large one, or by its money if that is more. An unreal period
-    counts for nothing.
+    counts for nothing, as does one that opens or closes on a `spiked` row.
     """
     funds, rows = known.funds, known.periods()
     nav = rows["nav_before"].ffill()
@@ -134,7 +143,7 @@ def _says(known: Histories, checks: Checks) -> "pd.Series[float]":
     most = (_UNREAL_RATE * held).clip(lower=_UNREAL_PAYOUT)
     # Without an earlier NAV, nothing tells what a fund can pay.
     paid = (rows["distributed"] - rows["distributed_before"]).where(nav > 0)
-    say = say.mask((nav > _UNREAL_NAV) | (paid > most), 0.0)
+    say = say.mask((nav > _UNREAL_NAV) | (paid > most) | spiked | np.roll(spiked, 1), 0.0)
 
     named = funds[(funds["size"] > funds["commitment"]) | funds.index.isin(rows["fund"][say < 1])]
     text = (

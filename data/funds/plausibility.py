@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from jcurve.core.arrays import Floats
+from jcurve.core.arrays import Flags, Floats, Ints
 from jcurve.data.intake.flows.roll_forward import Record, check_roll_forward
-from jcurve.data.notes import amount_text
+from jcurve.data.notes import SLIPS, amount_text
 from jcurve.data.table import Checks
 
 # Real funds that recycle have paid in up to about three times their commitment.
@@ -15,6 +15,9 @@ _SLOWEST = ((1, 0.0015), (3, 0.02), (5, 0.15))
 _SEVERAL_CALLS = 3
 _ABOVE_PEERS, _APART = 30, 100
 _FEWEST_PEERS = 4
+# A spike rises by the first factor, and later falls by the second.
+_SPIKE, _FALLS_BACK = 100, 10
+_ROUNDING = 1e-9
 
 
 def check_plausibility(frame: pd.DataFrame, checks: Checks, *, running_totals: bool) -> None:
@@ -32,6 +35,58 @@ def check_plausibility(frame: pd.DataFrame, checks: Checks, *, running_totals: b
         checks,
         running_totals=running_totals,
     )
+    _check_spikes(record, names, checks)
+
+
+def spikes(fund: Ints, total: Floats) -> Flags:
+    """The rows from a hundredfold jump of a running total until it falls back.
+
+    The rows are in order of `fund` and date.
+    """
+    same = fund[1:] == fund[:-1]
+    if not (same & (_FALLS_BACK * total[1:] < total[:-1])).any():
+        return np.zeros(len(total), dtype=bool)
+    backwards = pd.Series(total[::-1]).groupby(fund[::-1])
+    least, last = (x.to_numpy()[::-1] for x in (backwards.cummin(), backwards.transform("first")))
+    high = (total > _FALLS_BACK * least) & (least > _ROUNDING * total)
+    before = np.append(0, total[:-1] * same)
+    # A first flow has nothing before it, so the rows after it are its measure.
+    jumps = np.where(
+        before > _ROUNDING * total,
+        total >= _SPIKE * before * (1 - _ROUNDING),
+        (total >= _SPIKE * least) & (total > _FALLS_BACK * last),
+    )
+    run = np.cumsum(np.append(True, ~same | (high[1:] != high[:-1])))
+    return np.asarray(pd.Series(high & jumps).groupby(run).cummax(), dtype=bool)
+
+
+def _check_spikes(record: Record, names: "pd.Series[str]", checks: Checks) -> None:
+    """A row whose NAV is in the same wrong unit as its totals rolls forward, and shows only so."""
+    for word, flows in (("calls", record.calls), ("distributions", record.payouts)):
+        if not (flows < 0).any():
+            continue
+        total = np.asarray(pd.Series(flows).groupby(record.holding).cumsum(), dtype=np.float64)
+        # A fund's last row is never in a spike, so each has an end.
+        edges = np.flatnonzero(np.diff(spikes(record.holding, total).astype(int), prepend=0))
+        if not len(edges):
+            continue
+        said = checks.frame()
+        named = {*said.loc[said["check"].isin(SLIPS), "row"].dropna()}
+        found = [
+            (start, end)
+            for start, end in edges.reshape(-1, 2)
+            if named.isdisjoint(record.rows[start : end + 1])
+        ]
+        messages = [
+            f"Fund {names.iloc[start]} has a running total of {word} that jumps from "
+            f"{amount_text(total[start] - flows[start])} to {amount_text(total[start])}, and "
+            f"falls back to {amount_text(total[end])}. The row may be in another unit. "
+            f"At stake: {amount_text(total[start] - total[end])}."
+            for start, end in found
+        ]
+        first, after = np.array(found, dtype=np.int64).reshape(-1, 2).T
+        at_stake = total[first] - total[after]
+        checks.add("implausible_flow", "warning", record.rows[first], messages, at_stake)
 
 
 def _by_fund(frame: pd.DataFrame, record: Record) -> pd.DataFrame:

@@ -79,6 +79,18 @@ def test_a_mistyped_running_total_a_late_call_and_a_snapshot_are_checked_too():
     assert slips(jcurve.read_funds(late))["row"].tolist() == [26]
 
 
+@pytest.mark.parametrize("wrong", [[0], [5], [5, 6], [10]])
+def test_a_running_total_that_jumps_with_its_nav_and_falls_back_is_named_once(wrong):
+    rows = book().assign(distribution=0.0, nav=np.tile(np.cumsum(CALLS + GAINS), 2))
+    rows["contribution"] = rows.groupby("fund_id")["contribution"].cumsum()
+    rows.loc[wrong, ["contribution", "nav"]] *= 1000
+    table = jcurve.read_funds(rows, cumulative=True)
+    (found,) = slips(table).itertuples()
+    assert found.row == wrong[0] + 2 and found.message in table.notes[0].text
+    assert wrong == [0] or "falls back" in found.message
+    assert table.frame["contribution"].cumsum().iloc[wrong[0]] == rows["contribution"][wrong[0]]
+
+
 def test_a_fund_that_is_all_in_another_unit_stands_out_from_the_others():
     rows = book("ABCDE")
     rows.loc[rows["fund_id"] == "C", [*FLOWS, "nav", "commitment"]] *= 1000

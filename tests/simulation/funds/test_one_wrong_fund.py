@@ -74,3 +74,15 @@ def test_last_years_amounts_are_the_books_own():
     one = pd.DataFrame({"date": dates, "contribution": [90, 60, 100], "nav": [90, 150, 250]})
     funds = jcurve.read_funds(one.assign(fund_id="A", distribution=0, commitment=100))
     assert last_year(histories(funds), {}).tolist() == pytest.approx([100, 0, 0, 150])
+
+
+@pytest.mark.parametrize("at", [-9, -6, -5, -2])
+def test_a_row_in_another_unit_leaves_the_funds_size_and_the_recent_rates(others, at):
+    rows, flows = with_tiny(others), ["contribution", "distribution"]
+    rows[flows] = rows.groupby("fund_id")[flows].cumsum()
+    clean = histories(jcurve.read_funds(rows, cumulative=True))
+    rows.loc[rows.index[at], ["contribution", "nav"]] *= 1e6
+    known = histories(jcurve.read_funds(rows, cumulative=True))
+    assert known.funds["size"].equals(clean.funds["size"])
+    assert last_year(known, {}).tolist() == pytest.approx(last_year(clean, {}).tolist(), rel=1e-3)
+    assert windows(known)["calls"].abs().max() == windows(clean)["calls"].abs().max()
