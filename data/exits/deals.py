@@ -240,6 +240,11 @@ def _rolled_forward(quarters: pd.DataFrame) -> "pd.Series[float]":
     return (quarters["nav"].groupby(deal).last() + since.groupby(deal).sum()).clip(lower=0)
 
 
+def at_cost(rvpi: "pd.Series[float]") -> "pd.Series[bool]":
+    """Where RVPI - 1 is only rounding error, which a fit must not take for a covariate."""
+    return (rvpi - 1).abs() < _ROUNDING
+
+
 def _marks(quarters: pd.DataFrame, exit_quarter: "pd.Series[int]") -> pd.DataFrame:
     """Equation 1 at each quarter end before the exit."""
     deal = quarters["deal"]
@@ -250,9 +255,10 @@ def _marks(quarters: pd.DataFrame, exit_quarter: "pd.Series[int]") -> pd.DataFra
     received = later["distribution"].where(later["distribution"] > _ROUNDING * gross, 0.0)
     staked = quarters["nav"] + later["contribution"]
     usable = (staked > 0) & (quarters["paid_in"] > 0)
+    rvpi = quarters["nav"] / quarters["paid_in"]
     marks = quarters[["deal", "row", "position", "nav", "paid_in"]].assign(
         month=3 * quarters["quarter"] + 3,
-        rvpi=(quarters["nav"] / quarters["paid_in"]).where(usable | (quarters["nav"] == 0)),
+        rvpi=rvpi.mask(at_cost(rvpi), 1.0).where(usable | (quarters["nav"] == 0)),
         multiple=received / staked.where(staked > 0, 1.0),
     )
     ends = deal.map(exit_quarter)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jcurve.data.exits.deals import Deals
+from jcurve.data.exits.deals import Deals, at_cost
 from jcurve.models.deals.terms import AMOUNTS
 from jcurve.models.exits.terms import RVPI
 
@@ -24,7 +24,7 @@ def states_of(deals: Deals, chosen: pd.DataFrame) -> pd.DataFrame:
     later = deals.states.join(chosen["end"], on="deal", how="inner")
     later = later.loc[later["month"] < later["end"], list(opening)]
     rows = pd.concat([opening, later] if len(later) else [opening], ignore_index=True)
-    return rows.assign(**{RVPI: rows["rvpi"] - 1})
+    return rows.assign(**{RVPI: 0.0 if at_cost(rows["rvpi"]).all() else rows["rvpi"] - 1})
 
 
 def changes(deals: Deals, chosen: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -242,6 +242,25 @@ def test_what_has_no_single_meaning_is_refused_with_its_cause(formula, change, w
         fit(formula, LEDGER.assign(**change))
 
 
+def test_navs_at_cost_but_for_rounding_are_left_out_as_constant():
+    deals = LEDGER.head(80).assign(proceeds=lambda x: x["proceeds"] * (x.index % 4 > 0))
+    held = deals.assign(date=deals["entry_date"] + pd.offsets.QuarterEnd(), contribution=10.0)
+    sold = deals.assign(date=deals["exit_date"], distribution=deals["proceeds"], nav=0.0)
+    noise = np.random.default_rng(0).choice([-2e-15, 0, 2e-15], len(deals))
+    formula = {"payout": "rvpi_minus_1", "mean": "1", "dispersion": "1", "timing": "rvpi_minus_1"}
+    exact, noisy = (
+        fit(
+            "",
+            pd.concat([held.assign(nav=nav), sold]).drop(columns=["cost", "proceeds"]),
+            formula=formula,
+        )
+        for nav in (10.0, 10 + noise)
+    )
+    assert "rvpi_minus_1" not in {*noisy.estimates["term"]}
+    pd.testing.assert_frame_equal(noisy.estimates, exact.estimates)
+    assert noisy.warnings == exact.warnings
+
+
 def test_a_model_file_holds_no_deals_own_value():
     odd = LEDGER.head(101)
     text = fit("bs(size, df=4) + cr(growth, df=3) + scale(log(size))", odd).model.to_json()
