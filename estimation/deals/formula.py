@@ -48,11 +48,11 @@ def terms_of(
     for kind, text in list(_tokens(scope.part, formula)):
         if text == ".":
             tokens.append(f"({' + '.join(map(placeholder, defaults)) or '1'})")
-        elif kind == "operator" or text == INTERCEPT:
+        elif kind == "operator" or (text == INTERCEPT and text not in scope.covariates):
             tokens.append({"^": "**", INTERCEPT: "1"}.get(text, text))
         else:
             tokens.append(placeholder(text))
-    parsed = _parsed(scope.part, formula, " ".join(tokens))
+    parsed = _parsed(scope.part, formula, _without_in(scope.part, " ".join(tokens)))
     products = [[factor.expr for factor in term.factors if factor.expr != "1"] for term in parsed]
     if not all(name.startswith("f") for names in products for name in names):
         raise InputError(f"The {scope.part} formula has a number as a term. Put it inside I().")
@@ -70,6 +70,16 @@ def terms_of(
             raise _too_many(scope.part)
         terms += map(":".join, product(*choices))
     return list(dict.fromkeys(terms))
+
+
+def _without_in(part: str, placeholders: str) -> str:
+    """In R `a %in% b` is `a:b`, where formulaic would add `b`. R does not expand a sum after it."""
+    if re.search(r"%in% (\w+ : )*\(", placeholders):
+        raise InputError(
+            f"The {part} formula has a group after %in%. Write a:b for a %in% b, and a:b:c for "
+            "a %in% (b + c)."
+        )
+    return placeholders.replace("%in%", ":")
 
 
 def _too_many(part: str) -> InputError:
@@ -128,7 +138,7 @@ def _parsed(part: str, formula: str, placeholders: str) -> Any:
         raise _unreadable(part, formula)
 
     try:
-        as_python = re.sub(r":|%in%", "*", placeholders) or "1"
+        as_python = placeholders.replace(":", "*") or "1"
         if size(ast.parse(as_python, mode="eval").body) > _MOST_PRODUCTS:
             raise _too_many(part)
         return Formula(placeholders)

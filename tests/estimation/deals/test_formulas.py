@@ -114,7 +114,7 @@ def test_a_design_has_the_columns_and_the_span_of_patsys(formula):
     ("ours", "theirs"),
     [
         ("(sector + region + growth)^2", "(sector + region + growth)**2"),
-        ("growth %in% sector", "sector / growth"),
+        ("growth %in% sector", "growth:sector"),
         ("factor(code) + I(growth^2)", "C(code) + I(growth**2)"),
         ("C(sector, contr.treatment(base='Software'))", "C(sector, Treatment('software'))"),
         ("C(code, levels=c(10, 2, 1))", "C(code, levels=[10, 2, 1])"),
@@ -186,6 +186,7 @@ def slope():
         ("Age", "age", "age"),
         ("Weight", "center(Weight)", "center(weight)"),
         ("Scale", "scale", "own_scale"),
+        ("intercept", "intercept", "own_intercept"),
     ],
 )
 def test_a_column_of_any_name_is_fitted_and_simulated(header, written, term, slope):
@@ -228,6 +229,7 @@ def test_codes_and_other_spellings_are_levels_in_the_fit_and_in_the_holdings():
         ("C(time_to_exit)", {}, "has no levels"),
         ("log(sector)", {}, "holds text"),
         ("growth^2", {}, r"I\(x\*\*2\)"),
+        ("growth %in% (sector + region)", {}, "a:b:c"),
         ("2:growth", {}, "number as a term"),
         ("proceeds ~ growth", {}, "right-hand side"),
         (". - grwoth", {}, "Did you mean growth"),
