@@ -113,6 +113,7 @@ def _sales(before: Book, after: Book, scenario: Scenario) -> dict[str, Any]:
 def noted(portfolio: Portfolio, scenario: Scenario, own: Portfolio) -> Portfolio:
     """The portfolio with the inputs, checks and warnings that a scenario's `own` one adds."""
     new = (text for text in own.warnings if text not in portfolio.warnings)
+    said = (*portfolio.warnings, *(f"Scenario {scenario.name}: {text}" for text in new))
     sources = {(s.name, s.sha256): s for s in portfolio.sources + own.sources}
     checks = portfolio.checks
     if own.checks is not checks:
@@ -123,7 +124,20 @@ def noted(portfolio: Portfolio, scenario: Scenario, own: Portfolio) -> Portfolio
         options=portfolio.options | ({SALES: sales} if sales else {}),
         sources=tuple(sources.values()),
         checks=checks,
-        warnings=(*portfolio.warnings, *(f"Scenario {scenario.name}: {text}" for text in new)),
+        warnings=(*said, *(text for text in _funds_only(portfolio, scenario) if text not in said)),
+    )
+
+
+def _funds_only(portfolio: Portfolio, scenario: Scenario) -> tuple[str, ...]:
+    """It names no scenario, so that several give one warning."""
+    engine = portfolio.engine
+    if not (engine.deals and (scenario.has_view or scenario.takahashi_alexander)):
+        return ()
+    deals = engine.deals.nav.sum()
+    share = deals / ((deals + engine.book.nav.sum()) or 1)
+    return (
+        "A scenario's net_return, distribution_yield, call_rate and takahashi_alexander hold for "
+        f"the funds only. The direct deals, with {share:.1%} of the NAV, follow their own model.",
     )
 
 

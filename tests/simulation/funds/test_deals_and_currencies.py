@@ -13,6 +13,7 @@ PRESET, EXITS = "preset:funds-2026", "preset:tausch-2022"
 DATES = pd.date_range("1975-01-31", "2024-12-31", freq="ME")
 CALM = {f"{part}.volatility": 0 for part in ("drawdown", "distribution", "market")}
 CALM["value.idiosyncratic_volatility"] = 0
+TAKAHASHI = {"contribution_rates": [0.3], "bow": 2.5, "growth": 0.1, "yield": 0, "life": 12}
 
 
 @cache
@@ -179,3 +180,19 @@ def test_deals_in_another_currency_are_not_set_beside_their_fund():
 def test_a_rate_that_the_deals_model_cannot_take_is_warned_of():
     told = [assemble(PRESET, fund(), returns=x, **deals()).warnings for x in (0.05, "prudent")]
     assert [any("funds only" in text for text in texts) for texts in told] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("typed", "beside", "count"),
+    [
+        ({"net_return": 0.05}, True, 1),
+        ({"takahashi_alexander": TAKAHASHI}, True, 1),
+        ({"lower_returns": 0.05}, True, 0),
+        ({"net_return": 0.05}, False, 0),
+    ],
+)
+def test_typed_means_are_said_once_to_leave_out_the_deals(typed, beside, count):
+    setup = {"scenarios": [{"name": name} | typed for name in "ab"]} | (deals() if beside else {})
+    found = jcurve.forecast(PRESET, fund(), years=1, paths=50, **setup)
+    told = [text for text in found.warnings if "funds only" in text]
+    assert len(told) == count and all("57.8% of the NAV" in text for text in told)
