@@ -149,6 +149,8 @@ def _warnings(engine: Engine, tally: Tally, capped: pd.DataFrame) -> list[str]:
         warnings.append(
             f"{cash[-1]:.1%} of the cash is from exits over {engine.months // 12} years ahead, "
             "which are valued at that date."
+            + " So slow a model gives no credible lifetime figures."
+            * bool(cash[-1] >= 0.2)
         )
     if scenario := engine.futures.scenario:
         covered = scenario.returns.shape[1] // 3

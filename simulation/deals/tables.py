@@ -17,6 +17,7 @@ Series = Mapping[str, Floats]
 _EVERY_QUARTER = 12
 _BAND_LEVELS = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 _RETURN_YEARS = 10
+_TRIED_RATES = 100
 _RATES = (-0.999, 1000.0)
 
 
@@ -74,10 +75,12 @@ def implied_return(means: Series, nav: float, years: Floats) -> float:
     def surplus(rate: float) -> float:
         return float(flows @ np.exp(np.minimum(-years * np.log1p(rate), 600)) - nav)
 
-    low, high = _RATES
-    if surplus(low) <= 0 or surplus(high) >= 0:
-        return high if surplus(high) >= 0 else -1.0
-    return float(brentq(surplus, low, high))
+    # A late follow-on can turn the surplus negative again at low rates, so the highest root counts.
+    rates = np.geomspace(1 + _RATES[0], 1 + _RATES[1], _TRIED_RATES) - 1
+    enough = np.flatnonzero([surplus(rate) > 0 for rate in rates])
+    if not len(enough) or enough[-1] == len(rates) - 1:
+        return _RATES[1] if len(enough) else -1.0
+    return float(brentq(surplus, *rates[enough[-1] :][:2]))
 
 
 def return_table(means: Series, nav: float, years: Floats) -> pd.DataFrame:
