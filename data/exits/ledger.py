@@ -53,7 +53,7 @@ class Ledger(Table):
             return False
         deals = self.deals()
         rows = quarterly(deals, deals.frame.index)
-        return bool((rows["gain"] != 1)[rows["nav"] > 0].mean() >= FEWEST_MOVES)
+        return bool(rows["revalued"][rows["nav"] > 0].mean() >= FEWEST_MOVES)
 
     def unconverted(self) -> list[str]:
         """A warning for a job that weighs deals by their amounts, if those cannot be compared."""

@@ -12,13 +12,19 @@ FEWEST_MOVES = 0.02
 """Marks that move in a smaller share of the quarters are taken to be at cost."""
 # Books are rounded, so a mark that differs from the rolled-forward one by less has not moved.
 _UNMOVED = 2e-3
+# A contribution under this share of paid-in is a fee or a correction, and no round.
+_LEAST_ROUND = 0.01
+# A NAV of 0 means "not valued" if, within so many quarters, so much of the old value is back.
+_LONGEST_GAP, _BACK = 4, 0.7
 
 
 def quarterly(deals: Deals, chosen: "pd.Index[int]") -> pd.DataFrame:
     """A row for each `chosen` deal and each quarter from its first row to its end.
 
     A quarter without a NAV has the last one, moved by the flows since. `gain` is the factor by
-    which the mark moved, net of flows, and 1 where it did not.
+    which the mark moved, net of flows, and 1 where it did not. It was `revalued` unless it stands
+    where it stood, beside a dividend or a fee. The deal `raised` money in a round, and a NAV of 0
+    is `unvalued` if it stands for a missing one.
     """
     rows = deals.quarters[deals.quarters["deal"].isin(chosen)]
     first = rows.groupby("deal")["quarter"].first()
@@ -37,17 +43,34 @@ def quarterly(deals: Deals, chosen: "pd.Index[int]") -> pd.DataFrame:
     flows = panel[["contribution", "distribution"]].fillna(0.0)
     added = flows["contribution"] - flows["distribution"]
     invested = added.groupby(deal).cumsum()
-    nav = panel["nav"].fillna(invested + carried(panel["nav"] - invested).fillna(0)).clip(lower=0)
+
+    def rolled(marks: "pd.Series[float]") -> "pd.Series[float]":
+        return marks.fillna(invested + carried(marks - invested).fillna(0)).clip(lower=0)
+
+    positive = panel["nav"].where(panel["nav"] > 0)
+    worth = positive.fillna(0) + flows["distribution"]
+    seen = positive.notna() | ((panel["nav"] == 0) & (worth > 0))
+    back = worth - flows["contribution"] > _BACK * rolled(positive).shift()
+    when = panel["quarter"].where(seen)
+    gap = when.groupby(deal).bfill() - carried(panel["quarter"].where(seen | opening))
+    returns = back.astype(float).where(seen).groupby(deal).bfill() == 1
+    unvalued = (panel["nav"] == 0) & ~seen & returns & (gap <= _LONGEST_GAP + 1)
+    nav = rolled(panel["nav"].mask(unvalued))
     before = nav.shift().mask(opening)
-    moved = (nav - added - before).abs() > _UNMOVED * np.maximum(before, nav)
+    least = _UNMOVED * np.maximum(before, nav)
+    gained = (nav - added - before).abs() > least
     paid_in, age = carried(panel["paid_in"]), panel["quarter"] - deal.map(facts["start"] // 3)
-    follow_on = (flows["contribution"] > 0) & ~opening
+    follow_on = (flows["contribution"] > _LEAST_ROUND * paid_in.clip(lower=0)) & ~opening
+    moved = gained & (((nav - before).abs() > least) | follow_on)
     return panel[["deal", "quarter"]].assign(
         **flows,
         age=age,
         nav=nav,
         paid_in=paid_in,
-        gain=((nav - added) / before).where(moved, 1.0),
+        gain=((nav - added) / before).where(gained, 1.0),
+        revalued=moved,
+        raised=follow_on,
+        unvalued=unvalued,
         returned=(flows["distribution"].groupby(deal).cumsum() / paid_in).clip(lower=0),
         rounds=1 + follow_on.groupby(deal).cumsum(),
         since_round=age - carried(age.where(follow_on)).fillna(0).astype(int),

@@ -88,7 +88,7 @@ def proceeds_of(sample: Sample, prices: PriceFit, route: str, rate: float) -> Pa
 def marks_of(sample: Sample, prices: PriceFit, growth: Estimate) -> Part:
     """How often marks move, and the news of their own that they then show."""
     held = sample.rows[sample.rows["route"].isna()]
-    moved, in_round = 1.0 * (held["gain"] != 1), held["contribution"] > 0
+    moved, in_round = 1.0 * held["revalued"], held["raised"]
     marks = prices.prices[prices.prices["route"].isna()].sort_index()
     rounds = marks[marks["kind"] == ROUND]
     steps = np.exp(_own_change(rounds, growth.value / 4))

@@ -1,10 +1,9 @@
-"""Set one segment's fit against its ledger: tables for the report, and what deserves a warning."""
+"""Set one segment's fit against its ledger, in tables for the report."""
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from jcurve.data.exits.panel import FEWEST_MOVES
 from jcurve.data.periods import quarter_end
 from jcurve.estimation.deals.ranking import auc
 from jcurve.estimation.inference import Z_95
@@ -17,10 +16,7 @@ from jcurve.models.marks.model import AMOUNT
 from jcurve.models.marks.terms import INTERCEPT
 
 _BORROWED = 0.05  # an own weight below this is the prior's figure
-_FAR = 3.0  # standard deviations of the prior
 _AGE_BANDS = np.array([0, 1, 2, 3, 4, 6, 8, 10])
-_MANY_UNDISCLOSED, _BUNCHED = 0.1, 0.8
-_MISFIT = 0.001
 _NEAR = 0.03
 
 
@@ -147,54 +143,3 @@ def influence(fit: SegmentFit, companies: "pd.Series[str]") -> pd.DataFrame:
         shifts[f"proceeds_{route}.multiple"] = parts.groupby(paid["deal"].map(companies)).sum()
         errors.append(found.std_error)
     return largest_shifts(pd.DataFrame(shifts, dtype=float).fillna(0.0), np.array(errors))
-
-
-def doubts(fit: SegmentFit, tested: pd.DataFrame) -> list[str]:
-    """What a user of this segment's forecasts must know."""
-    rows, anchor, found = fit.sample.rows, fit.anchor, []
-    exits = rows[rows["route"].notna()]
-    sold = exits[~(exits["multiple"] == 0)]
-    if (hidden := int(sold["multiple"].isna().sum())) == len(sold):
-        found.append(
-            "No exit has a known price above zero, so proceeds are borrowed from the prior: a "
-            "little above the last mark. Without proceeds the marks cannot show the mean return "
-            f"(alone they give {np.expm1(anchor.ledger):.0%} a year), so the model's "
-            f"{np.expm1(anchor.rate):.0%} is mostly the prior's too. Set your own with --returns."
-        )
-    elif hidden > _MANY_UNDISCLOSED * len(sold):
-        found.append(
-            f"{hidden:,} of {len(exits):,} exits have no disclosed price, and are taken to pay "
-            "like the others of their route. Quiet prices tend to be low, so early cash may be "
-            "too high."
-        )
-    if (rows["gain"] != 1)[rows["route"].isna()].mean() < FEWEST_MOVES:
-        found.append(
-            "The marks hardly ever move, but this model takes NAV for fair value. For deals that "
-            "are held at cost, use --dynamics paper."
-        )
-    if fit.prices.staleness[0] > STALEST - _NEAR:
-        found.append(
-            f"marks.staleness sits on its bound of {STALEST:g}: the marks follow the market very "
-            "slowly, so beta rests on the prior, and today's true value is uncertain."
-        )
-    if hidden < len(sold) and abs(anchor.ledger - anchor.rate) > _FAR * anchor.error:
-        found.append(
-            f"In a usual market these deals would have earned {np.expm1(anchor.ledger):.0%} a "
-            "year. So few years cannot show that this lasts, and the model expects "
-            f"{np.expm1(anchor.rate):.0%}. Set your own view with --returns."
-        )
-    if unseen := int(np.isnan(fit.stocks).sum()):
-        found.append(
-            f"The market series lacks the ledger's first {unseen} quarters, in which stocks are "
-            "taken to have earned their mean. A longer series measures beta better."
-        )
-    for name in (
-        n for n in fit.sample.routes if fit.hazards[n].cycle.parameters.volatility > _BUNCHED
-    ):
-        found.append(
-            f"The dates of {name} bunch in a few years. If they were booked late, the forecast of "
-            "their timing is poor."
-        )
-    if misfit := list(tested.loc[tested["p_value_by_age"] < _MISFIT, "event"]):
-        found.append(f"By age, the fitted hazard departs from the ledger for {', '.join(misfit)}.")
-    return found

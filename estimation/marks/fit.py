@@ -11,6 +11,7 @@ from jcurve.data.market import Market
 from jcurve.data.table import Checks, join_checks
 from jcurve.estimation.deals.segments import by_segment, formulas_of, segments_of
 from jcurve.estimation.marks import evidence
+from jcurve.estimation.marks.doubts import doubts_about, outliers
 from jcurve.estimation.marks.kit import MarksKit
 from jcurve.estimation.marks.result import MarksFit
 from jcurve.estimation.marks.segment import SegmentFit, fit_segment
@@ -46,7 +47,8 @@ def fit_marks(ledger: Ledger, market: Market, deals: Deals, choices: ExitChoices
 
     events, segments = table(evidence.events), {}
     for name, fit in fits.items():
-        doubts = tuple(evidence.doubts(fit, events[events["segment"] == name]))
+        outliers(fit, deals.frame["company_id"], checks)
+        doubts = tuple(doubts_about(fit, events[events["segment"] == name]))
         segments[name] = fit.parameters.model_copy(update={"warnings": doubts})
         warnings += [f"{name}: {text}" for text in doubts]
     unused = [o.name for o in declared(PaperChoices) if getattr(choices, o.name) != o.default]

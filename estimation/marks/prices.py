@@ -105,8 +105,8 @@ class _Prices:
     def __init__(self, sample: Sample, surprises: Floats, strategy: Strategy) -> None:
         rows, self._surprises, self._strategy = sample.rows, surprises, strategy
         exited = rows["route"].notna()
-        revalued = ((rows["gain"] != 1) & ~exited).to_numpy()
-        kind = rows["route"].mask(~exited, np.where(rows["contribution"] > 0, ROUND, PLAIN))
+        revalued = (rows["revalued"] & ~exited).to_numpy()
+        kind = rows["route"].mask(~exited, np.where(rows["raised"], ROUND, PLAIN))
         chosen = rows.assign(kind=kind)[revalued | (rows["multiple"] > 0)]
         self.rows = chosen.sort_values("quarter", kind="stable")
         at, sold = self.rows.index.to_numpy(), self.rows["route"].notna().to_numpy()

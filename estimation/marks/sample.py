@@ -18,6 +18,8 @@ LOWEST_MARK = 0.01
 """A mark of zero that later recovers counts as this share of paid-in."""
 _STEADYING_DEALS = 5  # so that the typical size is never one deal's own
 _YEARLY = 0.2  # the share of quarters in which a yearly valuation moves a mark
+_HAIR = 0.02
+_EVENTS = ["contribution", "distribution", "gain", "raised", "revalued"]
 _STATE = ["age", "nav", "paid_in", "returned", "rounds", "since_round", "position"]
 
 
@@ -27,8 +29,9 @@ class Sample:
 
     rows: pd.DataFrame
     """In order of `deal` and `quarter`: the facts of `TERMS`, `nav`, `paid_in` and `position` at
-    the quarter's start; its `contribution`, `distribution`, `closing` NAV and `gain`; and at an
-    exit the `route`, and the `multiple` of the last mark, which is NaN if undisclosed."""
+    the quarter's start; its `contribution`, `distribution`, `closing` NAV and `gain`, and whether
+    it `raised` money or was `revalued`; and at an exit the `route`, and the `multiple` of the last
+    mark, which is NaN if undisclosed."""
     routes: dict[str, RouteKind]
     typical_paid_in: float
     counts: pd.DataFrame
@@ -36,9 +39,7 @@ class Sample:
     @property
     def selected(self) -> float:
         """1 if marks move only in rounds, and 0 if they move at least yearly without one."""
-        quiet = self.rows["route"].isna() & (self.rows["contribution"] <= 0)
-        moved = (self.rows["gain"] != 1)[quiet].sum() / max(quiet.sum(), 1)
-        return float(max(1 - moved / _YEARLY, 0))
+        return float(max(1 - _share_moved(self.rows, self.rows["revalued"]) / _YEARLY, 0))
 
     def design(self, terms: list[str], rows: pd.DataFrame) -> Floats:
         """The values of some of `TERMS`, a column for each."""
@@ -52,8 +53,8 @@ class Sample:
             name: (np.asarray(rows["route"] == name, dtype=float), 1 - exited / 2)
             for name in self.routes
         }
-        for name, flow in ((FOLLOW_ON, "contribution"), (INTERIM, "distribution")):
-            came = np.asarray((rows[flow] > 0) & ~exited, dtype=float)
+        for name, flowed in ((FOLLOW_ON, rows["raised"]), (INTERIM, rows["distribution"] > 0)):
+            came = np.asarray(flowed & ~exited, dtype=float)
             found[name] = came, (1 - came / 2) * ~exited
         return found
 
@@ -67,20 +68,28 @@ def sample_of(deals: Deals, segment: pd.DataFrame, checks: Checks) -> Sample:
     low = panel["nav"] < LOWEST_MARK * panel["paid_in"]
     before = panel.assign(nav=panel["nav"].mask(low, LOWEST_MARK * panel["paid_in"]))
     rows = before[_STATE].shift().join(panel[["deal", "quarter", "row"]])
-    rows = rows.join(panel[["contribution", "distribution", "gain"]]).assign(closing=before["nav"])
+    rows = rows.join(panel[_EVENTS]).assign(closing=before["nav"])
     rows = rows[panel["deal"].duplicated()]
     # A mark of zero has no ratio, so around one the gain is taken between the floors.
     floored = (low | low.shift(fill_value=False))[rows.index]
     moved = (rows["closing"] + rows["distribution"] - rows["contribution"]) / rows["nav"]
     rows["gain"] = rows["gain"].mask(floored, moved).clip(lower=LOWEST_MARK)
+    rows["revalued"] = rows["revalued"].mask(floored, rows["gain"] != 1)
     last = rows["quarter"] == rows["deal"].map(ends["quarter"])
     rows["route"] = rows["deal"].map(ends["route"]).where(last)
+    clear = rows["revalued"] & (np.abs(np.log(rows["gain"])) > _HAIR)
+    if _share_moved(rows, clear) < _YEARLY / 2:
+        # Nobody appraises these marks, so their small moves are rounding or accruals.
+        rows["revalued"] &= clear | rows["raised"]
     paid = rows["deal"].map(ends["proceeds"])
     # Money put in on the way out comes back with the proceeds, and is no gain.
     net = np.maximum(paid - rows["contribution"], LOWEST_MARK * paid)
     rows["multiple"] = (net / rows["nav"]).where(rows["route"].notna())
     message = "A mark under 1% of paid-in counts as 1% of it."
     checks.add("mark_floored", "info", rows.loc[low[rows.index] & ~last, "row"].unique(), message)
+    unvalued = panel[panel["unvalued"]]
+    message = "A NAV of 0 between two marks counts as not valued, and the last mark stands."
+    checks.add("lost_nav", "warning", unvalued["row"], message, unvalued["nav"])
     unused = segment.loc[~segment.index.isin(rows["deal"]), "row"]
     checks.add("no_whole_quarter", "info", unused, "The deal has no whole quarter to fit on.")
 
@@ -96,7 +105,7 @@ def sample_of(deals: Deals, segment: pd.DataFrame, checks: Checks) -> Sample:
         ("left out: no whole quarter", "deals", len(unused)),
         ("used", "deals", rows["deal"].nunique()),
         ("at risk", "quarters", len(rows)),
-        ("of which the mark moved", "quarters", (rows["gain"] != 1)[~rows["route"].notna()].sum()),
+        ("of which the mark moved", "quarters", rows["revalued"][rows["route"].isna()].sum()),
         *((f"exited by {name}", "deals", (exits["route"] == name).sum()) for name in routes),
         ("of all exits, price undisclosed", "deals", exits["multiple"].isna().sum()),
     ]
@@ -106,6 +115,12 @@ def sample_of(deals: Deals, segment: pd.DataFrame, checks: Checks) -> Sample:
         float(np.exp(typical.iloc[-1])) if len(rows) else 1.0,
         pd.DataFrame(counts, columns=["step", "unit", "count"]),
     )
+
+
+def _share_moved(rows: pd.DataFrame, moved: "pd.Series[bool]") -> float:
+    """Among the quarters without a round or an exit."""
+    quiet = rows["route"].isna() & ~rows["raised"]
+    return float(moved[quiet].sum() / max(quiet.sum(), 1))
 
 
 def _endings(
