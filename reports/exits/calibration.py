@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from jcurve.data.result import doubts_of
 from jcurve.estimation.deals.proportional import ALL_TERMS
 from jcurve.estimation.exits.result import ExitFit
 from jcurve.models.deals.terms import block_of
@@ -50,7 +51,7 @@ def _(fit: ExitFit) -> Document:
             (f"{counts['deals'].sum():,}", "deals"),
             (f"{counts['exits'].sum():,}", "exits"),
             (f"{counts['multiple_companies'].sum():,}", "companies behind the multiple"),
-            (f"{len(fit.warnings)}", "warnings"),
+            (f"{len(doubts_of(fit).major)}", "warnings"),
         ],
         findings=[
             text if len(names) == 1 else f"{name}: {text}"

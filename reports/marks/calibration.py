@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from jcurve.data.result import doubts_of
 from jcurve.estimation.marks.result import MarksFit
 from jcurve.models.marks.model import AMOUNT, FOLLOW_ON, INTERIM, MarksSegment
 from jcurve.reports.deals import checks
@@ -43,7 +44,7 @@ def _(fit: MarksFit) -> Document:
             (f"{exits['count'].sum():,}", "exits"),
             *[(f"{only.beta:.2f}", "beta"), (f"{only.mean_return:.1%}", "mean return, gross")]
             * (len(names) == 1),
-            (f"{len(fit.warnings)}", "warnings"),
+            (f"{len(doubts_of(fit).major)}", "warnings"),
         ],
         findings=[
             text if len(names) == 1 else f"{name}: {text}"
