@@ -166,7 +166,7 @@ def budget_of(
     inside, base = portfolio.inside, _as_paths(total if scenarios else total[:, :4], opening)
     portfolio = prepared(portfolio, scenarios, calendar.year_ends, paths, workers, base)
     before = total - kinds[PLANNED] if PLANNED in kinds else None
-    if engine.own_market is not None and portfolio.options["mean_return"] is not None:
+    if engine.own_market.size and portfolio.options["mean_return"] is not None:
         funds = _as_paths(total - kinds.get(DIRECT, 0), opening[opening[KIND] != DIRECT])
         taken = {"mean_return": earned(funds), "own_market": True}
         portfolio = replace(portfolio, options=portfolio.options | taken)

@@ -56,6 +56,13 @@ def test_the_stated_return_is_the_one_on_the_users_paths():
     assert f"your market paths the funds earn a mean of {stated:.1%}" in result.returns_taken()[0]
 
 
+def test_without_the_users_paths_the_stated_return_is_the_views():
+    result = jcurve.forecast(PRESET, FUND, years=1, returns=0.08, paths=100)
+    assert result.returns_taken() == [
+        "Returns follow your own rate. The funds then earn a mean of 8.0% a year."
+    ]
+
+
 def test_a_few_yearly_paths_are_spread_over_their_quarters_with_a_warning():
     given = economy({"up": 1.21, "down": 0.81}, "YE", 2)
     result = jcurve.forecast(PRESET, FUND, years=1, market_paths=given, write_paths=True)
