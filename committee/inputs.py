@@ -67,6 +67,10 @@ def read_inputs(config: Config, folder: Path, objects: Mapping[str, Any]) -> Inp
     if deals and not markets:
         raise InputError("The deals need a market. Add market to the [data] table.")
     located = [locate(name) for name in markets or ()]
+    ledger = optional(read_ledger, deals.ledger if deals else None)
+    held = optional(read_holdings, deals.holdings if deals else None, as_of=as_of)
+    if held is None and ledger is not None:
+        held = ledger.holdings(as_of)
     return Inputs(
         as_of=as_of,
         funds=funds,
@@ -77,8 +81,8 @@ def read_inputs(config: Config, folder: Path, objects: Mapping[str, Any]) -> Inp
         commitments=optional(read_commitments, data.commitments),
         facts=optional(read_facts, data.facts),
         returns=optional(read_returns, data.returns),
-        deals=optional(read_holdings, deals and (deals.holdings or deals.ledger), as_of=as_of),
-        ledger=optional(read_ledger, deals.ledger if deals else None),
+        deals=held,
+        ledger=ledger,
         terms=optional(read_terms, deals.terms if deals else None),
         model=locate(config.model.file) if config.model.file else None,
         prior=prior if prior is None or str(prior).casefold() == "none" else locate(prior),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jcurve.core.arrays import Flags
 from jcurve.data.exits.deals import Deals
 
 HISTORY = ["returned", "rounds", "since_round", "since_mark"]
@@ -42,20 +43,8 @@ def quarterly(deals: Deals, chosen: "pd.Index[int]") -> pd.DataFrame:
 
     flows = panel[["contribution", "distribution"]].fillna(0.0)
     added = flows["contribution"] - flows["distribution"]
-    invested = added.groupby(deal).cumsum()
-
-    def rolled(marks: "pd.Series[float]") -> "pd.Series[float]":
-        return marks.fillna(invested + carried(marks - invested).fillna(0)).clip(lower=0)
-
-    positive = panel["nav"].where(panel["nav"] > 0)
-    worth = positive.fillna(0) + flows["distribution"]
-    seen = positive.notna() | ((panel["nav"] == 0) & (worth > 0))
-    back = worth - flows["contribution"] > _BACK * rolled(positive).shift()
-    when = panel["quarter"].where(seen)
-    gap = when.groupby(deal).bfill() - carried(panel["quarter"].where(seen | opening))
-    returns = back.astype(float).where(seen).groupby(deal).bfill() == 1
-    unvalued = (panel["nav"] == 0) & ~seen & returns & (gap <= _LONGEST_GAP + 1)
-    nav = rolled(panel["nav"].mask(unvalued))
+    unvalued = _unvalued(panel, flows, opening)
+    nav = _rolled(panel["nav"].mask(unvalued), added, deal)
     before = nav.shift().mask(opening)
     least = _UNMOVED * np.maximum(before, nav)
     gained = (nav - added - before).abs() > least
@@ -78,3 +67,25 @@ def quarterly(deals: Deals, chosen: "pd.Index[int]") -> pd.DataFrame:
         position=carried(panel["position"]).astype(int),
         row=carried(panel["row"]).astype(int),
     )
+
+
+def _rolled(
+    marks: "pd.Series[float]", added: "pd.Series[float]", deal: "pd.Series[int]"
+) -> "pd.Series[float]":
+    """The marks, with each missing one as the last, moved by the money `added` since."""
+    invested = added.groupby(deal).cumsum()
+    return marks.fillna(invested + (marks - invested).groupby(deal).ffill().fillna(0)).clip(lower=0)
+
+
+def _unvalued(panel: pd.DataFrame, flows: pd.DataFrame, opening: Flags) -> "pd.Series[bool]":
+    """The NAVs of 0 after which the old value is soon back, as a mark or as proceeds."""
+    deal, zero = panel["deal"], panel["nav"] == 0
+    positive = panel["nav"].where(panel["nav"] > 0)
+    worth = positive.fillna(0) + flows["distribution"]
+    seen = positive.notna() | (zero & (worth > 0))
+    last = _rolled(positive, flows["contribution"] - flows["distribution"], deal).shift()
+    back = worth - flows["contribution"] > _BACK * last
+    next_is_back = back.astype(float).where(seen).groupby(deal).bfill() == 1
+    next_seen = panel["quarter"].where(seen).groupby(deal).bfill()
+    last_seen = panel["quarter"].where(seen | opening).groupby(deal).ffill()
+    return zero & ~seen & next_is_back & (next_seen - last_seen <= _LONGEST_GAP + 1)

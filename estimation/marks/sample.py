@@ -18,7 +18,7 @@ LOWEST_MARK = 0.01
 """A mark of zero that later recovers counts as this share of paid-in."""
 _STEADYING_DEALS = 5  # so that the typical size is never one deal's own
 _YEARLY = 0.2  # the share of quarters in which a yearly valuation moves a mark
-_HAIR = 0.02
+_HAIR = 0.02  # in logs: a smaller move of a mark may be rounding or an accrual
 _EVENTS = ["contribution", "distribution", "gain", "raised", "revalued"]
 _STATE = ["age", "nav", "paid_in", "returned", "rounds", "since_round", "position"]
 

@@ -146,11 +146,10 @@ def _warnings(engine: Engine, tally: Tally, capped: pd.DataFrame) -> list[str]:
     ]
     cash = tally.means[CASH] / max(tally.means[CASH].sum(), 1e-300)
     if cash[-1] >= 0.01:
+        verdict = " So slow a model gives no credible lifetime figures." if cash[-1] >= 0.2 else ""
         warnings.append(
             f"{cash[-1]:.1%} of the cash is from exits over {engine.months // 12} years ahead, "
-            "which are valued at that date."
-            + " So slow a model gives no credible lifetime figures."
-            * bool(cash[-1] >= 0.2)
+            f"which are valued at that date.{verdict}"
         )
     if scenario := engine.futures.scenario:
         covered = scenario.returns.shape[1] // 3

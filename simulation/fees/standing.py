@@ -8,6 +8,7 @@ import pandas as pd
 
 from jcurve.core.arrays import Floats, Ints
 from jcurve.core.errors import InputError, suggestion
+from jcurve.data.exits.columns import currencies_of
 from jcurve.data.exits.held import Holdings
 from jcurve.data.fees.terms import Terms
 from jcurve.data.table import Checks
@@ -113,14 +114,13 @@ def standings(
 
 
 def _refuse_mixed_currencies(held: pd.DataFrame, rows: "pd.Series[float]", file: str) -> None:
-    if "currency" in held:
-        counts = held["currency"].map(str.upper, na_action="ignore").groupby(rows).nunique()
-        if (counts > 1).any():
-            raise InputError(
-                "this fund's holdings are in several currencies. Give them in the fund's own.",
-                file=file,
-                row=int(counts.index[counts > 1][0]),
-            )
+    counts = currencies_of(held).groupby(rows).nunique()
+    if (counts > 1).any():
+        raise InputError(
+            "this fund's holdings are in several currencies. Give them in the fund's own.",
+            file=file,
+            row=int(counts.index[counts > 1][0]),
+        )
 
 
 def _standing(
